@@ -1,0 +1,64 @@
+package shiro
+
+import (
+	"slices"
+	"strings"
+)
+
+// Expand returns the grants without lists that together equal a well-formed grant.
+func Expand(grant string) []string {
+	sections := split(grant)
+	if len(sections) == 0 {
+		return []string{wildcard}
+	}
+	paths := sections[0]
+	for _, values := range sections[1:] {
+		var longer []string
+		for _, path := range paths {
+			for _, value := range values {
+				longer = append(longer, path+":"+value)
+			}
+		}
+		paths = longer
+	}
+	return paths
+}
+
+// Intersect returns the grant that allows just what both well-formed grants allow,
+// or false if they allow nothing in common.
+func Intersect(a, b string) (string, bool) {
+	long, short := split(a), split(b)
+	if len(long) < len(short) {
+		long, short = short, long
+	}
+	if len(long) == 0 {
+		return wildcard, true
+	}
+	sections := make([]string, len(long))
+	for i, values := range long {
+		switch {
+		case i >= len(short) || short[i][0] == wildcard:
+		case values[0] == wildcard:
+			values = short[i]
+		default:
+			values = slices.DeleteFunc(values, func(v string) bool { return !slices.Contains(short[i], v) })
+		}
+		if len(values) == 0 {
+			return "", false
+		}
+		sections[i] = strings.Join(values, ",")
+	}
+	return strings.Join(sections, ":"), true
+}
+
+// Overlaps reports whether two well-formed grants allow any permission in common.
+func Overlaps(a, b string) bool {
+	_, ok := Intersect(a, b)
+	return ok
+}
+
+// Implies reports whether one grant allows a permission. It is false if either is malformed.
+func Implies(grant, permission string) bool {
+	t, err := New(grant)
+	return err == nil && t.Check(permission)
+}

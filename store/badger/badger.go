@@ -1,0 +1,211 @@
+// Package badger keeps the store in a folder, for one process.
+package badger
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/options"
+
+	"github.com/grantbot/grantbot/store"
+)
+
+// The keys of format 1. Their parts are joined by NUL.
+const (
+	formatKey   = "m\x00format"
+	revisionKey = "m\x00revision"
+	sealKey     = "m\x00sealed" // present while a whole journal waits to be applied
+	rowPrefix   = "r\x00"       // kind, id
+	entryPrefix = "e\x00"       // id; the value starts with the number of further parts
+	partPrefix  = "p\x00"       // id, number
+	indexPrefix = "i\x00"       // key, id
+	journalKey  = "j\x00"       // number
+)
+
+// Store implements store.Store.
+type Store struct {
+	db   *badger.DB
+	dir  string
+	free func(dir string) (uint64, error)
+
+	mu       sync.RWMutex // held to write anything, and shared to read rows
+	revision store.Revision
+	broken   error // a write that may be half applied; reopening mends it
+}
+
+// Open opens the store in dir, making it if need be.
+func Open(dir string) (*Store, error) { return open(dir, freeBytes) }
+
+func open(dir string, free func(string) (uint64, error)) (*Store, error) {
+	s := &Store{dir: dir, free: free}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, fmt.Errorf("cannot make the data folder: %w", err)
+	}
+	if err := s.checkSpace(0); err != nil {
+		return nil, err
+	}
+	// The format also stands in a plain file, since Badger cannot be opened without writing to it.
+	marker := filepath.Join(dir, "FORMAT")
+	var marked uint64
+	if data, err := os.ReadFile(marker); err == nil {
+		_, _ = fmt.Sscan(string(data), &marked) // an unreadable marker is written anew
+	}
+	if marked > store.Format {
+		return nil, newer(dir, marked)
+	}
+	var err error
+	// A kill while Badger starts can leave an empty .mem or .vlog file; each try mends one.
+	for range 3 {
+		if s.db, err = badger.Open(profile(dir)); err == nil || !strings.Contains(err.Error(), "Create a new file") {
+			break
+		}
+	}
+	if err != nil {
+		reason, _, _ := strings.Cut(err.Error(), "\n")
+		if strings.Contains(reason, "Another process is using") {
+			return nil, fmt.Errorf("the data folder %s is in use by another grantbot; stop it, or give this one its own --data", dir)
+		}
+		return nil, fmt.Errorf("cannot open the data folder %s: %s", dir, reason)
+	}
+	if err = s.start(); err == nil && marked != store.Format {
+		err = os.WriteFile(marker, fmt.Appendln(nil, store.Format), 0o600)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.db.Close())
+	}
+	return s, nil
+}
+
+// profile trades bulk speed for memory and disk: Badger's defaults map 2 GiB.
+func profile(dir string) badger.Options {
+	return badger.DefaultOptions(dir).WithLogger(nil).WithSyncWrites(true).WithDetectConflicts(false).
+		WithMemTableSize(8 << 20).WithNumMemtables(2).WithValueThreshold(64 << 10).WithValueLogFileSize(16 << 20).
+		WithCompression(options.None).WithBlockCacheSize(0).WithNumCompactors(2).
+		WithNumLevelZeroTables(2).WithNumLevelZeroTablesStall(8).WithMetricsEnabled(false)
+}
+
+func newer(dir string, format uint64) error {
+	return fmt.Errorf("the data folder %s has format %d, from a newer grantbot; this one reads up to %d", dir, format, store.Format)
+}
+
+func (s *Store) start() error {
+	format, err := s.number(formatKey)
+	switch {
+	case err != nil:
+		return err
+	case format > store.Format:
+		return newer(s.dir, format)
+	case format == 0:
+		err = s.commit([]write{{formatKey, encodeNumber(store.Format)}})
+	default:
+		err = s.replay()
+	}
+	if err != nil {
+		return err
+	}
+	revision, err := s.number(revisionKey)
+	s.revision = store.Revision(revision)
+	return err
+}
+
+// number reads a counter; a missing one is 0.
+func (s *Store) number(key string) (n uint64, err error) {
+	err = s.db.View(func(txn *badger.Txn) error {
+		value, err := get(txn, key)
+		if len(value) == 8 {
+			n = binary.BigEndian.Uint64(value)
+		}
+		return err
+	})
+	if errors.Is(err, badger.ErrKeyNotFound) {
+		return 0, nil
+	}
+	return n, err
+}
+
+func encodeNumber(n uint64) []byte { return binary.BigEndian.AppendUint64(nil, n) }
+
+func get(txn *badger.Txn, key string) ([]byte, error) {
+	item, err := txn.Get([]byte(key))
+	if err != nil {
+		return nil, err
+	}
+	return item.ValueCopy(nil)
+}
+
+// scan calls each for the keys with a prefix, in order. The value is its to keep.
+func (s *Store) scan(prefix string, each func(key string, value []byte) error) error {
+	return s.db.View(func(txn *badger.Txn) error {
+		it := txn.NewIterator(badger.IteratorOptions{Prefix: []byte(prefix)})
+		defer it.Close()
+		for it.Rewind(); it.Valid(); it.Next() {
+			value, err := it.Item().ValueCopy([]byte{})
+			if err != nil {
+				return err
+			}
+			if err := each(string(it.Item().Key()), value); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// Read implements store.Store. With one process there is nobody to fall behind, so it keeps no history.
+func (s *Store) Read(_ context.Context, since store.Revision, each func(store.Row) error) (store.Revision, error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	switch {
+	case s.broken != nil:
+		return 0, s.broken
+	case since == s.revision:
+		return since, nil
+	case since != 0:
+		return 0, store.ErrBehind
+	}
+	return s.revision, s.scan(rowPrefix, func(key string, value []byte) error {
+		kind, id, _ := strings.Cut(key[len(rowPrefix):], "\x00")
+		return each(store.Row{Kind: kind, ID: id, Value: value})
+	})
+}
+
+// Update implements store.Store.
+func (s *Store) Update(_ context.Context, since store.Revision, build func([]store.Row) (store.Batch, error)) (store.Revision, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if since != s.revision {
+		return 0, store.ErrBehind
+	}
+	batch, err := build(nil)
+	if err != nil {
+		return 0, err
+	}
+	writes, revision := entryWrites(batch.Entries), s.revision
+	for _, row := range batch.Rows {
+		writes = append(writes, write{rowPrefix + row.Kind + "\x00" + row.ID, row.Value})
+	}
+	if len(batch.Rows) > 0 {
+		revision++
+		writes = append(writes, write{revisionKey, encodeNumber(uint64(revision))})
+	}
+	if err := s.write(writes); err != nil {
+		return 0, err
+	}
+	s.revision = revision
+	return revision, nil
+}
+
+// Close implements store.Store.
+func (s *Store) Close() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.broken = errors.New("the store is closed")
+	return s.db.Close()
+}

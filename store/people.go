@@ -1,0 +1,80 @@
+package store
+
+import "time"
+
+// Givers are the user IDs and identities that stand behind a right or a credential.
+// The two-person rule ignores whatever the asker gave.
+type Givers []string
+
+// A User is a person or a service.
+type User struct {
+	ID      string    `json:"id"`
+	Name    string    `json:"name"`
+	Created time.Time `json:"created"`
+
+	Password      string `json:"password,omitempty"`      // a hash that names its scheme
+	Authenticator string `json:"authenticator,omitempty"` // the outside login that vouches for the user
+	CredentialBy  Givers `json:"credential_by,omitempty"` // who set either, if not the user
+	Shield        string `json:"shield,omitempty"`        // a permission needed to act against the user
+}
+
+// Key implements Record.
+func (u *User) Key() (kind, id string) { return "user", u.ID }
+
+// Public implements Guarded.
+func (u *User) Public() Record {
+	public := *u
+	if public.Password != "" {
+		public.Password = "(set)"
+	}
+	return &public
+}
+
+// An Identity links LISTENER/UID to a user.
+type Identity struct {
+	ID        string `json:"id"`
+	User      string `json:"user"`
+	LoggedOut bool   `json:"logged_out,omitempty"`
+}
+
+// Key implements Record.
+func (i *Identity) Key() (kind, id string) { return "identity", i.ID }
+
+// A Session is an explicit login. A linked identity that is logged in by its link needs none.
+type Session struct {
+	ID      string    `json:"id"` // the seat: an identity, a terminal or a browser
+	User    string    `json:"user"`
+	Proof   string    `json:"proof"`
+	Token   string    `json:"token,omitempty"`
+	Login   string    `json:"login,omitempty"`
+	Started time.Time `json:"started"`
+	Seen    time.Time `json:"seen"`
+	Expires time.Time `json:"expires,omitzero"`
+}
+
+// Key implements Record.
+func (s *Session) Key() (kind, id string) { return "session", s.ID }
+
+// Expiry implements Expiring.
+func (s *Session) Expiry() time.Time { return s.Expires }
+
+// A Token is the record behind a JWT. The JWT itself is never stored.
+type Token struct {
+	ID       string    `json:"id"`
+	User     string    `json:"user"`
+	Label    string    `json:"label,omitempty"`
+	Grants   []string  `json:"grants"`
+	Parent   string    `json:"parent,omitempty"`   // the token it was made from
+	Login    string    `json:"login,omitempty"`    // the outside login it was made in
+	Origin   string    `json:"origin,omitempty"`   // the user's identity that made it, whose blocks it shares
+	Password bool      `json:"password,omitempty"` // it stands for a password login, and ends with the password
+	By       Givers    `json:"by,omitempty"`       // who made it, if not the user
+	Created  time.Time `json:"created"`
+	Expires  time.Time `json:"expires"`
+}
+
+// Key implements Record.
+func (t *Token) Key() (kind, id string) { return "token", t.ID }
+
+// Expiry implements Expiring.
+func (t *Token) Expiry() time.Time { return t.Expires }

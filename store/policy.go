@@ -1,0 +1,68 @@
+package store
+
+import "time"
+
+// A Role is a named set of grants. A deleted one stays as a tombstone: it gives nothing,
+// and its assignments stay in place, so that deleting it is one write and can be undone.
+type Role struct {
+	ID          string   `json:"id"`
+	Name        string   `json:"name"`
+	Grants      []string `json:"grants,omitempty"`
+	Includes    []string `json:"includes,omitempty"`
+	Manages     []string `json:"manages,omitempty"` // included, and may be assigned and unassigned
+	Joinable    bool     `json:"joinable,omitempty"`
+	Requestable bool     `json:"requestable,omitempty"`
+
+	By      map[string]Givers `json:"by,omitempty"` // who added each grant, role ID or setting
+	Deleted time.Time         `json:"deleted,omitzero"`
+}
+
+// Key implements Record.
+func (r *Role) Key() (kind, id string) { return "role", r.ID }
+
+// An Assignment gives a role to a user (by ID) or a platform group (LISTENER/&ID).
+type Assignment struct {
+	Subject string    `json:"subject"`
+	Role    string    `json:"role"`
+	Channel string    `json:"channel,omitempty"` // LISTENER/ID; empty for everywhere
+	Expires time.Time `json:"expires,omitzero"`
+	By      Givers    `json:"by,omitempty"`
+}
+
+// Key implements Record. None of the ID's three parts holds a space.
+func (a *Assignment) Key() (kind, id string) {
+	return "assignment", a.Subject + " " + a.Role + " " + a.Channel
+}
+
+// Expiry implements Expiring.
+func (a *Assignment) Expiry() time.Time { return a.Expires }
+
+// A Block denies every permission that overlaps its grants.
+type Block struct {
+	ID      string    `json:"id"`
+	Who     string    `json:"who"`   // the name or identity it was made for
+	Binds   []string  `json:"binds"` // user IDs and identities; linking adds to them, and nothing takes away
+	Grants  []string  `json:"grants"`
+	Reason  string    `json:"reason,omitempty"`
+	Expires time.Time `json:"expires,omitzero"`
+}
+
+// Key implements Record.
+func (b *Block) Key() (kind, id string) { return "block", b.ID }
+
+// Expiry implements Expiring.
+func (b *Block) Expiry() time.Time { return b.Expires }
+
+// An Assertion states that a user or a role can, or cannot, do something.
+// It goes by name, so that deleting and remaking its subject does not shed it.
+type Assertion struct {
+	User       string `json:"user,omitempty"`
+	Role       string `json:"role,omitempty"`
+	Can        bool   `json:"can,omitempty"`
+	Permission string `json:"permission"`
+}
+
+// Key implements Record.
+func (a *Assertion) Key() (kind, id string) {
+	return "assertion", a.User + " " + a.Role + " " + a.Permission
+}

@@ -1,0 +1,74 @@
+package store
+
+import (
+	"encoding/json"
+	"fmt"
+	"time"
+)
+
+// A Record is a pointer to one of this package's structs. Once stored it is shared between
+// goroutines and never written to: to change one, store a copy. Records name each other by ID.
+type Record interface {
+	// Key returns the kind of record, which does not depend on the receiver, and its ID.
+	Key() (kind, id string)
+}
+
+// Guarded is a Record with a part that the audit trail must not show.
+type Guarded interface {
+	// Public returns a copy without that part, or nil to leave the record out.
+	Public() Record
+}
+
+// Expiring is a Record that is cleared away once its time has passed. The zero time is never.
+type Expiring interface {
+	Expiry() time.Time
+}
+
+// Encode returns the row that stores r.
+func Encode(r Record) (Row, error) {
+	kind, id := r.Key()
+	value, err := json.Marshal(r)
+	return Row{Kind: kind, ID: id, Value: value}, err
+}
+
+// Decode returns the record in a row that is not a deletion.
+func Decode(row Row) (Record, error) {
+	r := blank(row.Kind)
+	if r == nil {
+		return nil, fmt.Errorf("unknown kind of record %q", row.Kind)
+	}
+	if err := json.Unmarshal(row.Value, r); err != nil {
+		return nil, fmt.Errorf("damaged %s record %q: %w", row.Kind, row.ID, err)
+	}
+	return r, nil
+}
+
+func blank(kind string) Record {
+	switch kind {
+	case "user":
+		return &User{}
+	case "identity":
+		return &Identity{}
+	case "session":
+		return &Session{}
+	case "token":
+		return &Token{}
+	case "role":
+		return &Role{}
+	case "assignment":
+		return &Assignment{}
+	case "block":
+		return &Block{}
+	case "assertion":
+		return &Assertion{}
+	case "login":
+		return &Login{}
+	case "device":
+		return &Device{}
+	case "code":
+		return &Code{}
+	case "request":
+		return &Request{}
+	}
+	return nil
+}

@@ -1,0 +1,78 @@
+// Package store defines the records that grantbot keeps, and the contract of a place that keeps them.
+// The back ends are in its subfolders, and storetest holds the suite that each must pass.
+package store
+
+import (
+	"context"
+	"errors"
+)
+
+// Format is the version of the stored data. A store of a later format is refused untouched.
+const Format = 1
+
+// ErrBehind means that the changes since a revision are no longer known: read again from 0.
+var ErrBehind = errors.New("the changes since that revision are no longer kept")
+
+// ErrNoSpace means that nothing was written, because the disk is nearly full.
+var ErrNoSpace = errors.New("the disk is nearly full")
+
+// A Revision counts the updates that wrote rows. An empty store is at 0.
+type Revision uint64
+
+// A Row is one encoded record. A nil Value stands for its deletion.
+// Kind and ID are UTF-8 without NUL, and Value is at most 1 MiB.
+type Row struct {
+	Kind, ID string
+	Value    []byte
+}
+
+// An Entry is one encoded item of the audit trail, of any size. IDs are ASCII, and sort bytewise
+// by time. Keys are what it can be looked up by. Writing an ID again, with the same Keys, replaces it.
+type Entry struct {
+	ID    string
+	Keys  []string
+	Value []byte
+}
+
+// A Batch is written whole or not at all, whatever its size. Of two rows with one key, the later wins.
+type Batch struct {
+	Rows    []Row
+	Entries []Entry
+}
+
+// A Range selects entries with From <= ID < Before, and with Key among their Keys.
+// An empty field selects everything.
+type Range struct{ Key, From, Before string }
+
+// A Store is safe for concurrent use. What a method has written when it returns nil is durable.
+type Store interface {
+	// Read calls each for every row changed after since, as of one moment, and returns that
+	// moment's revision. From 0 it gives every row that exists, and no deletions.
+	Read(ctx context.Context, since Revision, each func(Row) error) (Revision, error)
+
+	// Update shuts out every other Update, in any process, calls build once with the rows changed
+	// after since (or returns ErrBehind), writes the batch, and returns the revision now.
+	// An error from build writes nothing and is returned.
+	Update(ctx context.Context, since Revision, build func(missed []Row) (Batch, error)) (Revision, error)
+
+	// Append writes entries without changing the revision.
+	Append(ctx context.Context, entries []Entry) error
+
+	// Entries calls each for the entries in r, newest first, until it returns false.
+	// It need not fill in Keys, and each may not use the store.
+	Entries(ctx context.Context, r Range, each func(Entry) bool) error
+
+	// Prune deletes the entries whose ID is below before, and gives unused space back.
+	Prune(ctx context.Context, before string) error
+
+	Close() error
+}
+
+// Shared is a Store that other processes write too.
+type Shared interface {
+	Store
+
+	// Watch calls changed soon after another process updates the store, until ctx ends.
+	// It may miss an update while it reconnects, so callers also poll.
+	Watch(ctx context.Context, changed func())
+}
