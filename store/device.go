@@ -12,8 +12,14 @@ type Device struct {
 	Created  time.Time `json:"created"`
 }
 
+// Kind implements Record.
+func (*Device) Kind() string { return "device" }
+
 // Key implements Record.
-func (d *Device) Key() (kind, id string) { return "device", d.ID }
+func (d *Device) Key() string { return d.ID }
+
+// Owner implements Owned.
+func (d *Device) Owner() string { return d.Approver }
 
 // Public implements Guarded.
 func (d *Device) Public() Record {
@@ -28,8 +34,11 @@ type Code struct {
 	Expires time.Time `json:"expires"`
 }
 
+// Kind implements Record.
+func (*Code) Kind() string { return "code" }
+
 // Key implements Record.
-func (c *Code) Key() (kind, id string) { return "code", c.ID }
+func (c *Code) Key() string { return c.ID }
 
 // Public implements Guarded.
 func (c *Code) Public() Record { return nil }

@@ -15,8 +15,14 @@ type Login struct {
 	Expires time.Time `json:"expires"`
 }
 
+// Kind implements Record.
+func (*Login) Kind() string { return "login" }
+
 // Key implements Record.
-func (l *Login) Key() (kind, id string) { return "login", l.ID }
+func (l *Login) Key() string { return l.ID }
+
+// Owner implements Owned.
+func (l *Login) Owner() string { return l.User }
 
 // Expiry implements Expiring.
 func (l *Login) Expiry() time.Time { return l.Expires }

@@ -18,8 +18,11 @@ type User struct {
 	Shield        string `json:"shield,omitempty"`        // a permission needed to act against the user
 }
 
+// Kind implements Record.
+func (*User) Kind() string { return "user" }
+
 // Key implements Record.
-func (u *User) Key() (kind, id string) { return "user", u.ID }
+func (u *User) Key() string { return u.ID }
 
 // Public implements Guarded.
 func (u *User) Public() Record {
@@ -37,8 +40,14 @@ type Identity struct {
 	LoggedOut bool   `json:"logged_out,omitempty"`
 }
 
+// Kind implements Record.
+func (*Identity) Kind() string { return "identity" }
+
 // Key implements Record.
-func (i *Identity) Key() (kind, id string) { return "identity", i.ID }
+func (i *Identity) Key() string { return i.ID }
+
+// Owner implements Owned.
+func (i *Identity) Owner() string { return i.User }
 
 // A Session is an explicit login. A linked identity that is logged in by its link needs none.
 type Session struct {
@@ -52,8 +61,14 @@ type Session struct {
 	Expires time.Time `json:"expires,omitzero"`
 }
 
+// Kind implements Record.
+func (*Session) Kind() string { return "session" }
+
 // Key implements Record.
-func (s *Session) Key() (kind, id string) { return "session", s.ID }
+func (s *Session) Key() string { return s.ID }
+
+// Owner implements Owned.
+func (s *Session) Owner() string { return s.User }
 
 // Expiry implements Expiring.
 func (s *Session) Expiry() time.Time { return s.Expires }
@@ -73,8 +88,14 @@ type Token struct {
 	Expires  time.Time `json:"expires"`
 }
 
+// Kind implements Record.
+func (*Token) Kind() string { return "token" }
+
 // Key implements Record.
-func (t *Token) Key() (kind, id string) { return "token", t.ID }
+func (t *Token) Key() string { return t.ID }
+
+// Owner implements Owned.
+func (t *Token) Owner() string { return t.User }
 
 // Expiry implements Expiring.
 func (t *Token) Expiry() time.Time { return t.Expires }

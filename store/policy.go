@@ -17,8 +17,11 @@ type Role struct {
 	Deleted time.Time         `json:"deleted,omitzero"`
 }
 
+// Kind implements Record.
+func (*Role) Kind() string { return "role" }
+
 // Key implements Record.
-func (r *Role) Key() (kind, id string) { return "role", r.ID }
+func (r *Role) Key() string { return r.ID }
 
 // An Assignment gives a role to a user (by ID) or a platform group (LISTENER/&ID).
 type Assignment struct {
@@ -29,10 +32,11 @@ type Assignment struct {
 	By      Givers    `json:"by,omitempty"`
 }
 
+// Kind implements Record.
+func (*Assignment) Kind() string { return "assignment" }
+
 // Key implements Record. None of the ID's three parts holds a space.
-func (a *Assignment) Key() (kind, id string) {
-	return "assignment", a.Subject + " " + a.Role + " " + a.Channel
-}
+func (a *Assignment) Key() string { return a.Subject + " " + a.Role + " " + a.Channel }
 
 // Expiry implements Expiring.
 func (a *Assignment) Expiry() time.Time { return a.Expires }
@@ -43,12 +47,16 @@ type Block struct {
 	Who     string    `json:"who"`   // the name or identity it was made for
 	Binds   []string  `json:"binds"` // user IDs and identities; linking adds to them, and nothing takes away
 	Grants  []string  `json:"grants"`
+	Groups  []string  `json:"groups,omitempty"` // the person's platform groups when it was made
 	Reason  string    `json:"reason,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
 }
 
+// Kind implements Record.
+func (*Block) Kind() string { return "block" }
+
 // Key implements Record.
-func (b *Block) Key() (kind, id string) { return "block", b.ID }
+func (b *Block) Key() string { return b.ID }
 
 // Expiry implements Expiring.
 func (b *Block) Expiry() time.Time { return b.Expires }
@@ -62,7 +70,8 @@ type Assertion struct {
 	Permission string `json:"permission"`
 }
 
+// Kind implements Record.
+func (*Assertion) Kind() string { return "assertion" }
+
 // Key implements Record.
-func (a *Assertion) Key() (kind, id string) {
-	return "assertion", a.User + " " + a.Role + " " + a.Permission
-}
+func (a *Assertion) Key() string { return a.User + " " + a.Role + " " + a.Permission }

@@ -9,8 +9,8 @@ import (
 // A Record is a pointer to one of this package's structs. Once stored it is shared between
 // goroutines and never written to: to change one, store a copy. Records name each other by ID.
 type Record interface {
-	// Key returns the kind of record, which does not depend on the receiver, and its ID.
-	Key() (kind, id string)
+	Kind() string // works on a nil pointer
+	Key() string  // unique within the kind
 }
 
 // Guarded is a Record with a part that the audit trail must not show.
@@ -24,11 +24,15 @@ type Expiring interface {
 	Expiry() time.Time
 }
 
+// Owned is a Record that belongs to a user, and is deleted with it.
+type Owned interface {
+	Owner() (userID string)
+}
+
 // Encode returns the row that stores r.
 func Encode(r Record) (Row, error) {
-	kind, id := r.Key()
 	value, err := json.Marshal(r)
-	return Row{Kind: kind, ID: id, Value: value}, err
+	return Row{Kind: r.Kind(), ID: r.Key(), Value: value}, err
 }
 
 // Decode returns the record in a row that is not a deletion.

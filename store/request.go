@@ -8,5 +8,8 @@ type Request struct {
 	Expires time.Time `json:"expires"`
 }
 
+// Kind implements Record.
+func (*Request) Kind() string { return "request" }
+
 // Key implements Record.
-func (r *Request) Key() (kind, id string) { return "request", r.ID }
+func (r *Request) Key() string { return r.ID }

@@ -1,0 +1,218 @@
+package access
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"slices"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/audit"
+	"github.com/grantbot/grantbot/store"
+)
+
+const (
+	maxGroup     = 256
+	writeTimeout = time.Minute
+)
+
+// A DryRun is the error of a change that passed every rule, and was not made because of --dry-run.
+type DryRun struct{ Tx *Tx }
+
+func (*DryRun) Error() string { return "dry run" }
+
+// unchecked lists permissions that the gate has yet to be asked about.
+type unchecked []string
+
+func (unchecked) Error() string { return "permissions to check" }
+
+type job struct {
+	ctx    context.Context
+	caller *bot.Caller
+	edit   func(*Tx) error
+	entry  *audit.Entry // nil for none
+
+	ruled   bool
+	dry     bool
+	cleared []string
+
+	stored *store.Entry
+	err    error
+	done   chan struct{}
+}
+
+// Change makes a change for a call: edit builds it, the rules check it, and it is durable when
+// Change returns nil. Changes are made one at a time, so edit must be quick and must not wait.
+// It may be run more than once, and must have no effect but on the Tx and its own results.
+func (e *Engine) Change(ctx context.Context, call *bot.Call, edit func(*Tx) error) error {
+	cleared := []string{call.Permission}
+	for {
+		entry := audit.Of(call)
+		entry.Undoable = call.Spec.Previews
+		j := &job{ctx: ctx, caller: &call.Caller, edit: edit, entry: &entry, ruled: true, dry: call.Args.Bool("dry-run"), cleared: cleared}
+		err := e.submit(j)
+		more, ok := errors.AsType[unchecked](err)
+		if !ok {
+			if err == nil && j.stored != nil {
+				call.Recorded = entry.ID
+			}
+			return err
+		}
+		// The chain may be slow, so it is asked out here, and the change is then built again.
+		for _, permission := range more {
+			if err := call.Require(ctx, permission); err != nil {
+				return err
+			}
+		}
+		cleared = append(cleared, more...)
+	}
+}
+
+// Maintain makes a change that is the bot's own doing, so that no rule checks it. The audit trail
+// has it under the name what, on the caller's account; with no name, it is not worth an entry.
+func (e *Engine) Maintain(ctx context.Context, caller *bot.Caller, what string, edit func(*Tx) error) error {
+	j := &job{ctx: ctx, caller: caller, edit: edit}
+	if what != "" {
+		entry := audit.By(caller)
+		entry.Detail, j.entry = what, &entry
+	}
+	return e.submit(j)
+}
+
+func (e *Engine) submit(j *job) error {
+	j.done = make(chan struct{})
+	select {
+	case e.jobs <- j:
+		<-j.done
+		return j.err
+	case <-j.ctx.Done():
+		return j.ctx.Err()
+	case <-e.stopped:
+		return bot.Errorf(bot.Unavailable, "The bot is shutting down.")
+	}
+}
+
+// write stores the changes that are waiting as one transaction, since the cost is in the sync.
+func (e *Engine) write(ctx context.Context) {
+	for {
+		var group []*job
+		select {
+		case <-ctx.Done():
+			return
+		case j := <-e.jobs:
+			group = append(group, j)
+		}
+		for waiting := true; waiting && len(group) < maxGroup; {
+			select {
+			case j := <-e.jobs:
+				group = append(group, j)
+			default:
+				waiting = false
+			}
+		}
+		err := e.commit(ctx, group)
+		for _, j := range group {
+			if err != nil {
+				j.err = storeError(err)
+			} else if j.stored != nil {
+				e.trail.Mirror(*j.stored)
+			}
+			close(j.done)
+		}
+	}
+}
+
+func storeError(err error) error {
+	if errors.Is(err, store.ErrNoSpace) {
+		return &bot.Error{Kind: bot.Unavailable, Msg: "The bot's disk is nearly full, so nothing was changed.", Err: err}
+	}
+	return &bot.Error{Kind: bot.Unavailable, Msg: "The store did not confirm the change. Check whether it was made before you try again.", Err: err}
+}
+
+func (e *Engine) commit(ctx context.Context, group []*job) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), writeTimeout)
+	defer cancel()
+	for {
+		asOf, base := e.now(), e.state.Load()
+		next := base.fork()
+		revision, err := e.store.Update(ctx, base.revision, func(missed []store.Row) (batch store.Batch, err error) {
+			for _, row := range missed {
+				if err := next.apply(row); err != nil {
+					return batch, err
+				}
+			}
+			for _, j := range group {
+				next, j.err = e.run(j, next, &batch)
+			}
+			return batch, nil
+		})
+		if errors.Is(err, store.ErrBehind) {
+			if err = e.Refresh(ctx); err == nil {
+				continue
+			}
+		}
+		if err == nil {
+			next = next.fork() // a DryRun may still be reading it
+			next.revision = revision
+			e.publish(base, next, asOf)
+		}
+		return err
+	}
+}
+
+// run adds one job to the batch, and returns the State after it. A job that fails leaves no trace.
+func (e *Engine) run(j *job, before *State, batch *store.Batch) (after *State, err error) {
+	defer func() {
+		if v := recover(); v != nil {
+			after, err = before, fmt.Errorf("panic: %v\n%s", v, debug.Stack())
+		}
+	}()
+	tx := newTx(before, j.caller, e.Now())
+	if err := j.build(tx); err != nil {
+		return before, err
+	}
+	rows, changes, err := tx.encode()
+	if err != nil || len(rows) == 0 {
+		return before, err
+	}
+	if j.entry != nil {
+		j.entry.Type, j.entry.Result, j.entry.Changes, j.entry.Undoes = audit.Changed, audit.OK, changes, tx.Undoes
+		e.trail.Stamp(j.entry)
+		stored, err := j.entry.Encode()
+		if err != nil {
+			return before, err
+		}
+		j.stored, batch.Entries = &stored, append(batch.Entries, stored)
+	}
+	batch.Rows = append(batch.Rows, rows...)
+	return tx.State, nil
+}
+
+func (j *job) build(tx *Tx) (err error) {
+	if err := j.ctx.Err(); err != nil {
+		return err
+	}
+	if j.ruled {
+		if tx.rights, err = tx.Before.Rights(j.caller, tx.Now); err != nil {
+			return err
+		}
+	}
+	if err := j.edit(tx); err != nil {
+		return err
+	}
+	if tx.err != nil || !j.ruled {
+		return tx.err
+	}
+	if err := tx.enforce(); err != nil {
+		return err
+	}
+	if more := slices.DeleteFunc(tx.needs, func(p string) bool { return slices.Contains(j.cleared, p) }); len(more) > 0 {
+		return unchecked(more)
+	}
+	if j.dry {
+		return &DryRun{tx}
+	}
+	return nil
+}

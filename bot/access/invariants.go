@@ -1,0 +1,98 @@
+package access
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/shiro"
+)
+
+// mayLoseAdmin is false for a change that only adds users, roles and assignments.
+func (tx *Tx) mayLoseAdmin() bool {
+	for before, after := range tx.Changed {
+		if _, block := after.(*Block); block || before != nil {
+			return true
+		}
+	}
+	return false
+}
+
+// hasAdmin reports whether some unblocked user has * for good and everywhere.
+// It looks at the roles with *, and at their holders only until it finds one.
+func (s *State) hasAdmin(now time.Time) bool {
+	free := func(userID string) bool { return Get[*User](s, userID) != nil && len(s.BlocksOn(now, userID)) == 0 }
+	for r := range s.roles.Values() {
+		if !r.allows("*") && (len(r.Includes)+len(r.Manages) == 0 || !s.RoleRights(r.ID).Granted("*")) {
+			continue
+		}
+		if r.ID == Everyone || r.ID == Member {
+			for u := range All[*User](s) {
+				if free(u.ID) {
+					return true
+				}
+			}
+		}
+		for a := range s.holders.Get(r.ID).Values() {
+			if a.Expires.IsZero() && a.Channel == "" && free(a.Subject) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// checkAssertions refuses a change that breaks a stored "cannot". A "can" never stands in the way.
+func (tx *Tx) checkAssertions() error {
+	for a := range All[*Assertion](tx.State) {
+		if !a.Can && !tx.Meets(a, tx.Now) && tx.Before.Meets(a, tx.Now) {
+			return bot.Errorf(bot.Denied, "That would break the assertion that %s. To allow it, change the policy file and apply it with `--prune`.", Statement(a))
+		}
+	}
+	return nil
+}
+
+// Statement puts an assertion in words.
+func Statement(a *Assertion) string {
+	kind, verb := "user", "cannot"
+	if a.Role != "" {
+		kind = "role"
+	}
+	if a.Can {
+		verb = "can"
+	}
+	return fmt.Sprintf("%s %s %s %s", kind, cmp.Or(a.User, a.Role), verb, bot.Code(a.Permission))
+}
+
+// Meets reports whether an assertion is true, by roles and blocks. A role is judged as a user with
+// only that role. "Can" needs all of the permission, everywhere. "Cannot" is broken by any part of it,
+// in any channel, unless a block with no end covers that part.
+func (s *State) Meets(a *Assertion, now time.Time) bool {
+	r := s.RoleRights(Everyone, Member)
+	switch user, role := s.UserNamed(a.User), s.RoleNamed(a.Role); {
+	case user != nil:
+		r = s.Reach(now, user.ID)
+	case role == nil && a.Can:
+		return false
+	case role == nil:
+	case role.ID == Everyone:
+		r = s.RoleRights(Everyone)
+	default:
+		r = s.RoleRights(Everyone, Member, role.ID)
+	}
+	if a.Can {
+		return r.lacks([]string{a.Permission}, func(s *source) bool { return s.channel() == "" }) == ""
+	}
+	for _, reached := range intersect(r.Grants(), []string{a.Permission}) {
+		for _, part := range shiro.Expand(reached) {
+			if !slices.ContainsFunc(r.blocks, func(b *Block) bool {
+				return b.Expires.IsZero() && slices.ContainsFunc(b.Grants, func(g string) bool { return shiro.Implies(g, part) })
+			}) {
+				return false
+			}
+		}
+	}
+	return true
+}

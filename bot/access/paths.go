@@ -1,0 +1,122 @@
+package access
+
+import (
+	"slices"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/shiro"
+	"github.com/grantbot/grantbot/store"
+)
+
+// A Path is one way in which a permission is granted.
+type Path struct {
+	Group   string    `json:"group,omitempty"`
+	Roles   []string  `json:"roles"` // the role that is held, and then each that it includes on the way
+	Grant   string    `json:"grant"`
+	Channel string    `json:"channel,omitempty"`
+	Expires time.Time `json:"expires,omitzero"`
+}
+
+// Paths returns the ways in which roles grant a permission.
+func (r *Rights) Paths(permission string) []Path {
+	var paths []Path
+	for _, s := range r.sources {
+		if !s.allows(permission) {
+			continue
+		}
+		p := Path{Roles: []string{s.Name}, Channel: s.channel(), Expires: s.expires}
+		p.Grant = s.Grants[slices.IndexFunc(s.Grants, func(g string) bool { return shiro.Implies(g, permission) })]
+		for i := s.parent; i >= 0; i = r.sources[i].parent {
+			p.Roles = slices.Insert(p.Roles, 0, r.sources[i].Name)
+		}
+		if s.via != nil && bot.IsGroup(s.via.Subject) {
+			p.Group = s.via.Subject
+		}
+		paths = append(paths, p)
+	}
+	return paths
+}
+
+// RoleRights returns what the roles give by themselves, with what they include.
+func (s *State) RoleRights(roleIDs ...string) *Rights {
+	r := &Rights{State: s, Caller: &bot.Caller{}}
+	for _, id := range roleIDs {
+		r.add(source{role: s.roles.Get(id)})
+	}
+	return r
+}
+
+// Reach returns all that users, identities and groups have between them in any channel,
+// their outside logins included. It is for judging others; it authorises nothing.
+func (s *State) Reach(now time.Time, subjects ...string) *Rights {
+	r := &Rights{State: s, Caller: &bot.Caller{}, Now: now, blocks: s.BlocksOn(now, subjects...)}
+	r.add(source{role: s.roles.Get(Everyone)})
+	for _, subject := range subjects {
+		if Get[*User](s, subject) != nil {
+			r.add(source{role: s.roles.Get(Member)})
+		}
+		r.addAssigned(subject, func(*Assignment) bool { return true })
+		for _, login := range Owned[*Login](s, subject) {
+			if Live(login.Expires, now) {
+				r.addLogin(login)
+			}
+		}
+	}
+	return r
+}
+
+// Includes reports whether a role is among those that count.
+func (r *Rights) Includes(roleID string) bool {
+	return slices.ContainsFunc(r.sources, func(s source) bool { return s.ID == roleID })
+}
+
+// Independent reports whether the caller has a role (or, if roleID is empty, a permission)
+// by a route in which none of the given users and identities had a hand.
+func (r *Rights) Independent(of []string, roleID, permission string) bool {
+	clean := func(by store.Givers) bool {
+		return !slices.ContainsFunc(by, func(id string) bool { return slices.Contains(of, id) })
+	}
+	seen := map[*role]bool{}
+	var reaches func(*role) bool
+	reaches = func(current *role) bool {
+		if current == nil || seen[current] {
+			return false
+		}
+		if seen[current] = true; roleID != "" && current.ID == roleID {
+			return true
+		}
+		return roleID == "" && slices.ContainsFunc(current.Grants, func(g string) bool { return clean(current.By[g]) && shiro.Implies(g, permission) }) ||
+			slices.ContainsFunc(slices.Concat(current.Includes, current.Manages), func(id string) bool {
+				return clean(current.By[id]) && reaches(r.State.roles.Get(id))
+			})
+	}
+	return slices.ContainsFunc(r.sources, func(s source) bool {
+		return s.parent < 0 && (s.via == nil || clean(s.via.By)) && reaches(s.role)
+	})
+}
+
+// CredentialBy returns who else had a hand in the credential that the caller is using.
+func (s *State) CredentialBy(c *bot.Caller) store.Givers {
+	if t := Get[*Token](s, c.TokenID); t != nil {
+		return t.By
+	}
+	if u := Get[*User](s, c.UserID); u != nil && c.Proof == bot.ByPassword {
+		return u.CredentialBy
+	}
+	return nil
+}
+
+// Givers returns who stands behind what the caller does: its user, its identity, and whoever gave it its credential.
+func (s *State) Givers(c *bot.Caller) store.Givers {
+	givers := slices.Clone(s.CredentialBy(c))
+	if c.Proof != bot.ByOwner {
+		givers = append(givers, c.UserID)
+	}
+	if u := s.UserOf(c.Identity()); u != nil {
+		givers = append(givers, u.ID)
+	}
+	givers = append(givers, c.Identity())
+	slices.Sort(givers)
+	return slices.DeleteFunc(slices.Compact(givers), func(id string) bool { return id == "" })
+}

@@ -1,0 +1,77 @@
+package access
+
+import (
+	"slices"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/store"
+)
+
+// joinableKey is where Role.By has who made a role joinable. The space keeps it apart from grants and IDs.
+const joinableKey = "is joinable"
+
+// CreateRole makes a role that gives nothing.
+func (tx *Tx) CreateRole(name string) (*Role, error) {
+	r := &Role{ID: NewID(), Name: name}
+	return r, tx.SaveRole(r)
+}
+
+// SaveRole stores a role that is new, changed or brought back, and notes who added what.
+func (tx *Tx) SaveRole(r *Role) error {
+	if other := tx.roleNames.Get(bot.Skeleton(r.Name)); other != nil && other.ID != r.ID {
+		return bot.Errorf(bot.Conflict, "There is already a role %s.", other.Name)
+	}
+	parts := slices.Concat(r.Includes, r.Manages)
+	if tx.RoleRights(parts...).Includes(r.ID) || slices.Contains(parts, r.ID) {
+		return bot.Errorf(bot.Invalid, "That would make %s include itself.", r.Name)
+	}
+	if parts = append(parts, r.Grants...); r.Joinable {
+		parts = append(parts, joinableKey)
+	}
+	old, givers := tx.Role(r.ID), tx.Givers(tx.Caller)
+	saved := *r
+	saved.By = nil
+	for _, part := range parts {
+		var by store.Givers
+		if old != nil {
+			by = old.By[part]
+		}
+		if by == nil && (old == nil || !old.Joinable && part == joinableKey || !slices.Contains(old.Grants, part)) {
+			by = merge(r.By[part], givers)
+		}
+		if len(by) == 0 {
+			continue
+		}
+		if saved.By == nil {
+			saved.By = map[string]store.Givers{}
+		}
+		saved.By[part] = by
+	}
+	tx.Put(&saved)
+	return nil
+}
+
+func merge(a, b store.Givers) store.Givers { return slices.Concat(a, without(b, a)) }
+
+// DeleteRole leaves a tombstone in a role's place.
+func (tx *Tx) DeleteRole(r *Role) error {
+	if r.ID == Everyone || r.ID == Member || r.ID == Admin {
+		return bot.Errorf(bot.Invalid, "%s is built in: it can be edited, but not deleted.", r.Name)
+	}
+	tombstone := *r
+	tombstone.Deleted = tx.Now
+	tx.Put(&tombstone)
+	return nil
+}
+
+// Assign gives a role, in place of any assignment of it to that subject in that channel.
+func (tx *Tx) Assign(a Assignment) error {
+	if a.Role == Everyone || a.Role == Member {
+		return bot.Errorf(bot.Invalid, "%s is not assigned: everyone is every caller, and member is whoever is logged in.", a.Role)
+	}
+	if old := Get[*Assignment](tx.State, a.Key()); old == nil || !old.Expires.Equal(a.Expires) {
+		a.By = merge(a.By, tx.Givers(tx.Caller))
+		tx.Put(&a)
+	}
+	return nil
+}

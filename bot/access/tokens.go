@@ -1,0 +1,82 @@
+package access
+
+import (
+	"slices"
+
+	"github.com/grantbot/grantbot/bot"
+)
+
+const (
+	maxTokens     = 5000 // for each user
+	maxTokenDepth = 8
+)
+
+// CreateToken stores the record of a token that maker makes for t.User. The maker's own
+// token is made from the token and the outside login in use, and ends no later than they do.
+// One for another user needs a lasting *.
+func (tx *Tx) CreateToken(maker *bot.Caller, t Token) (*Token, error) {
+	if maker.Device != nil {
+		return nil, bot.Errorf(bot.Denied, "A device cannot make a token, which would outlive it.")
+	}
+	if t.ID, t.Created = NewID(), tx.Now; len(t.Grants) == 0 {
+		t.Grants = []string{"*"}
+	}
+	switch {
+	case t.User != maker.UserID:
+		if err := tx.MustBeAdmin("make a token for someone else"); err != nil {
+			return nil, err
+		}
+		if tx.IsSelf(t.User) {
+			t.Origin = maker.Identity()
+		} else {
+			t.By = tx.Givers(maker)
+		}
+	case maker.Proof == bot.ByOwner:
+		t.By = tx.Givers(maker)
+	default:
+		t.Parent, t.Login, t.Origin, t.By = maker.TokenID, maker.LoginID, maker.Identity(), tx.CredentialBy(maker)
+		t.Expires = earlier(t.Expires, tx.credentialEnd(maker))
+	}
+	if len(tx.lineage(t.Parent)) >= maxTokenDepth {
+		return nil, bot.Errorf(bot.Limited, "Tokens can be made from tokens only %d deep.", maxTokenDepth)
+	}
+	live := 0
+	for _, other := range Owned[*Token](tx.State, t.User) {
+		if Live(other.Expires, tx.Now) {
+			live++
+		}
+	}
+	if live >= maxTokens {
+		return nil, bot.Errorf(bot.Limited, "A user can have %d tokens at most. Delete some first.", maxTokens)
+	}
+	tx.Put(&t)
+	return &t, nil
+}
+
+// lineage returns a token's ID and those of the tokens it was made from.
+func (s *State) lineage(id string) (ids []string) {
+	for t := Get[*Token](s, id); t != nil; t = Get[*Token](s, t.Parent) {
+		ids = append(ids, t.ID)
+	}
+	return ids
+}
+
+// RevokeTokens deletes those of a user's tokens that doomed picks, the tokens made from them,
+// and the sessions of all these. It returns how many tokens that was.
+func (tx *Tx) RevokeTokens(userID string, doomed func(*Token) bool) int {
+	var gone []*Token
+	for _, t := range Owned[*Token](tx.State, userID) {
+		if slices.ContainsFunc(tx.lineage(t.ID), func(id string) bool { return doomed(Get[*Token](tx.State, id)) }) {
+			gone = append(gone, t)
+		}
+	}
+	for _, t := range gone {
+		tx.Delete(t)
+	}
+	for _, s := range Owned[*Session](tx.State, userID) {
+		if s.Token != "" && Get[*Token](tx.State, s.Token) == nil {
+			tx.Delete(s)
+		}
+	}
+	return len(gone)
+}

@@ -1,0 +1,145 @@
+package access
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/audit"
+	"github.com/grantbot/grantbot/store"
+)
+
+// A Tx is a change in the making. Reads through it see its own writes.
+type Tx struct {
+	*State
+	Before *State
+	Now    time.Time
+	Caller *bot.Caller
+	// Undoes, if set, is the audit entry that this change reverses.
+	Undoes string
+
+	changes []change
+	at      map[[2]string]int
+	err     error    // from a record that could not be indexed
+	rights  *Rights  // the caller's, before the change; nil for the bot's own upkeep
+	joining string   // the user that !!join is making
+	needs   []string // permissions that the gate must allow too
+}
+
+type change struct {
+	kind, id      string
+	before, after store.Record // nil where there is none
+}
+
+func newTx(before *State, caller *bot.Caller, now time.Time) *Tx {
+	return &Tx{State: before.fork(), Before: before, Now: now, Caller: caller, at: map[[2]string]int{}}
+}
+
+// NewID returns a random ID that is easy to type.
+func NewID() string {
+	id := make([]byte, 12)
+	_, _ = rand.Read(id) // never fails
+	for i, b := range id {
+		id[i] = "0123456789abcdefghjkmnpqrstvwxyz"[b%32]
+	}
+	return string(id)
+}
+
+// Put stores a record, which must not be written to afterwards. To change a record, Put a copy.
+func (tx *Tx) Put(r store.Record) { tx.write(r.Kind(), r.Key(), r) }
+
+// Delete removes the record with the same key as r.
+func (tx *Tx) Delete(r store.Record) { tx.write(r.Kind(), r.Key(), nil) }
+
+func (tx *Tx) write(kind, id string, r store.Record) {
+	i, ok := tx.at[[2]string{kind, id}]
+	if !ok {
+		i = len(tx.changes)
+		tx.at[[2]string{kind, id}] = i
+		tx.changes = append(tx.changes, change{kind: kind, id: id, before: tx.Before.table(kind).Get(id)})
+	}
+	tx.changes[i].after = r
+	if err := tx.set(kind, id, r); err != nil {
+		tx.err = err
+	}
+}
+
+// Need makes the change depend on a further permission, which the whole chain decides.
+func (tx *Tx) Need(permission string) {
+	if !slices.Contains(tx.needs, permission) {
+		tx.needs = append(tx.needs, permission)
+	}
+}
+
+// Changed yields each record that differs from before. A side that does not exist is nil.
+func (tx *Tx) Changed(yield func(before, after store.Record) bool) {
+	for _, c := range tx.changes {
+		if !reflect.DeepEqual(c.before, c.after) && !yield(c.before, c.after) {
+			return
+		}
+	}
+}
+
+// encode returns the rows to store, and their description for the audit trail.
+func (tx *Tx) encode() (rows []store.Row, described []audit.Change, err error) {
+	for before, after := range tx.Changed {
+		var row store.Row
+		if after == nil {
+			row = store.Row{Kind: before.Kind(), ID: before.Key()}
+		} else if row, err = store.Encode(after); err != nil {
+			return nil, nil, err
+		} else if len(row.Value) > 1<<20 {
+			return nil, nil, bot.Errorf(bot.TooLarge, "That would make one %s larger than 1 MiB.", row.Kind)
+		}
+		rows = append(rows, row)
+		c := audit.Change{Kind: row.Kind, ID: row.ID}
+		if c.Before, err = public(before); err == nil {
+			c.After, err = public(after)
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+		if c.Before != nil || c.After != nil {
+			described = append(described, c)
+		}
+	}
+	return rows, described, nil
+}
+
+func public(r store.Record) (json.RawMessage, error) {
+	if guarded, ok := r.(store.Guarded); ok {
+		r = guarded.Public()
+	}
+	if r == nil {
+		return nil, nil
+	}
+	encoded, err := json.Marshal(r)
+	return json.RawMessage(bot.Redact(string(encoded))), err
+}
+
+// seed makes the roles of a new install.
+func (tx *Tx) seed() error {
+	for _, r := range []*Role{
+		{ID: Everyone, Grants: []string{
+			"shell,http,device,discord,irc,slack,args:*:text,json,file", "bot:util:help",
+			"bot:auth:session,request", "bot:auth:account:create,link", "bot:auth:grant:get,list,explain",
+		}},
+		{ID: Member, Grants: []string{"bot:auth:account,token", "bot:auth:device:list,delete"}},
+		{ID: Admin, Grants: []string{"*"}},
+	} {
+		if r.Name = r.ID; tx.Role(r.ID) == nil {
+			tx.Put(r)
+		}
+	}
+	return nil
+}
+
+// Scratch starts a change to a new install that is stored nowhere, and that no rule checks.
+func Scratch(now time.Time) *Tx {
+	seeded := newTx(&State{}, &bot.Caller{}, now)
+	_ = seeded.seed() // never fails
+	return newTx(seeded.State, &bot.Caller{}, now)
+}

@@ -1,0 +1,159 @@
+package access
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/grantbot/grantbot/bot"
+)
+
+// checkName returns a name in its standard form, if it is free for the user with that ID.
+func (s *State) checkName(name, userID string) (string, error) {
+	clean, err := bot.CleanName(name)
+	if err != nil {
+		return "", bot.Errorf(bot.Invalid, "%s will not do as a name: %v.", bot.Code(name), err)
+	}
+	if other := s.names.Get(bot.Skeleton(clean)); other != nil && other.ID != userID {
+		return "", bot.Errorf(bot.Conflict, "The name %s is taken, or looks just like one that is. Choose another.", bot.Code(clean))
+	}
+	return clean, nil
+}
+
+// CreateUser makes a user with no identity.
+func (tx *Tx) CreateUser(name string) (*User, error) {
+	name, err := tx.checkName(name, "")
+	if err != nil {
+		return nil, err
+	}
+	u := &User{ID: NewID(), Name: name, Created: tx.Now}
+	tx.Put(u)
+	return u, nil
+}
+
+// FreeName turns a display name into a user's name that nobody has, with a suffix if need be.
+func (s *State) FreeName(label string) string {
+	words := strings.FieldsFunc(label, func(r rune) bool {
+		return !unicode.In(r, unicode.Letter, unicode.Digit, unicode.Mark) && r != '_' && r != '.'
+	})
+	base := []rune(strings.TrimLeft(strings.Join(words, "-"), "-_."))
+	stem, err := bot.CleanName(string(base[:min(len(base), 48)]))
+	if err != nil {
+		stem = "user"
+	}
+	name := stem
+	for n := 2; s.names.Get(bot.Skeleton(name)) != nil; n++ {
+		if name = stem + "-" + strconv.Itoa(n); n > 20 {
+			name = stem + "-" + NewID()[:6]
+		}
+		if _, err := bot.CleanName(name); err != nil {
+			name = "user-" + NewID()[:6]
+		}
+	}
+	return name
+}
+
+// Link joins an identity to a user. From then on, a block on either binds both.
+func (tx *Tx) Link(u *User, identity string) error {
+	if other := tx.UserOf(identity); other != nil {
+		return bot.Errorf(bot.Conflict, "%s is already linked to the user %s.", bot.Code(identity), other.Name)
+	}
+	tx.Put(&Identity{ID: identity, User: u.ID})
+	for _, b := range tx.BlocksOn(tx.Now, u.ID, identity) {
+		wider := *b
+		wider.Binds = slices.Concat(b.Binds, without(append(tx.IdentitiesOf(u.ID), u.ID), b.Binds))
+		tx.Put(&wider)
+	}
+	return nil
+}
+
+// EnsureUser returns the user that who stands for, and makes one for an identity that has none.
+func (tx *Tx) EnsureUser(who bot.Who) (*User, error) {
+	if who.Name != "" || bot.IsGroup(who.ID) || tx.UserOf(who.ID) != nil {
+		return tx.FindUser(who)
+	}
+	if who.Label == "" {
+		_, who.Label, _ = strings.Cut(who.ID, "/")
+	}
+	u, err := tx.CreateUser(tx.FreeName(who.Label))
+	if err != nil {
+		return nil, err
+	}
+	return u, tx.Link(u, who.ID)
+}
+
+// Join makes the user of a !!join, with the roles it asks for. Those that are joinable need nothing.
+func (tx *Tx) Join(name string, roles []string, link bool) (*User, error) {
+	u, err := tx.CreateUser(name)
+	if err != nil {
+		return nil, err
+	}
+	if tx.joining = u.ID; link {
+		if err := tx.Link(u, tx.Caller.Identity()); err != nil {
+			return nil, err
+		}
+	}
+	for _, roleName := range roles {
+		r, err := tx.FindRole(roleName)
+		if err != nil {
+			return nil, err
+		}
+		a := Assignment{Subject: u.ID, Role: r.ID}
+		if r.Joinable {
+			a.By = r.By[joinableKey]
+		}
+		if err := tx.Assign(a); err != nil {
+			return nil, err
+		}
+	}
+	return u, nil
+}
+
+// RenameUser changes a user's name. Assertions about the user follow it.
+func (tx *Tx) RenameUser(u *User, name string) (*User, error) {
+	name, err := tx.checkName(name, u.ID)
+	if err != nil {
+		return nil, err
+	}
+	renamed := *u
+	renamed.Name = name
+	tx.Put(&renamed)
+	for a := range All[*Assertion](tx.Before) {
+		if a.User == bot.FoldName(u.Name) {
+			moved := *a
+			moved.User = bot.FoldName(name)
+			tx.Delete(a)
+			tx.Put(&moved)
+		}
+	}
+	return &renamed, nil
+}
+
+// DeleteUser removes a user, its assignments and all that it owns. Its blocks stay.
+func (tx *Tx) DeleteUser(u *User) {
+	for _, a := range tx.assigned.Get(u.ID) {
+		tx.Delete(a)
+	}
+	for _, r := range tx.owned.Get(u.ID) {
+		tx.Delete(r)
+	}
+	tx.Delete(u)
+}
+
+// NewBlock returns a block on someone, bound to their user and all its identities, or to the identity alone.
+func (s *State) NewBlock(who bot.Who) (*Block, error) {
+	if bot.IsGroup(who.ID) {
+		return nil, bot.Errorf(bot.Invalid, "A group cannot be blocked. Unassign its roles, or block each person.")
+	}
+	b := &Block{ID: NewID(), Who: who.ID, Binds: []string{who.ID}, Groups: who.Groups, Grants: []string{"*"}}
+	if who.Name == "" && s.UserOf(who.ID) == nil {
+		return b, nil
+	}
+	u, err := s.FindUser(who)
+	if err != nil {
+		return nil, err
+	}
+	b.Who, b.Binds = u.Name, append([]string{u.ID}, s.IdentitiesOf(u.ID)...)
+	return b, nil
+}

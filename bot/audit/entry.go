@@ -1,0 +1,147 @@
+// Package audit keeps the trail of changes, runs and refusals.
+package audit
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/store"
+)
+
+// A Type says what an entry is about.
+type Type string
+
+// The types of entry.
+const (
+	Changed Type = "change"
+	Ran     Type = "run"
+	Refused Type = "refusal"
+)
+
+// Results other than a bot.Kind.
+const (
+	OK      = "ok"
+	Started = "started" // replaced by the result, unless the process dies first
+	Held    = "held"
+)
+
+// An Entry is one item of the trail. It holds no secrets.
+type Entry struct {
+	ID   string    `json:"id"`
+	Time time.Time `json:"time"`
+	Type Type      `json:"type"`
+
+	Listener string    `json:"listener,omitempty"`
+	Identity string    `json:"identity,omitempty"`
+	Channel  string    `json:"channel,omitempty"`
+	Owner    bool      `json:"owner,omitempty"`
+	UserID   string    `json:"user_id,omitempty"`
+	User     string    `json:"user,omitempty"`
+	Proof    bot.Proof `json:"proof,omitempty"`
+	Token    string    `json:"token,omitempty"` // its id
+	Device   string    `json:"device,omitempty"`
+
+	Command    string   `json:"command,omitempty"`
+	Permission string   `json:"permission,omitempty"`
+	Args       bot.Args `json:"args,omitempty"`
+	Request    string   `json:"request,omitempty"`
+	Result     string   `json:"result"`
+	Detail     string   `json:"detail,omitempty"`
+
+	Changes  []Change `json:"changes,omitempty"`
+	Undoable bool     `json:"undoable,omitempty"`
+	Undoes   string   `json:"undoes,omitempty"`
+}
+
+// A Change is one record as it was and as it became. A side that is empty did not exist.
+type Change struct {
+	Kind   string          `json:"kind"`
+	ID     string          `json:"id"`
+	Before json.RawMessage `json:"before,omitempty"`
+	After  json.RawMessage `json:"after,omitempty"`
+}
+
+// By starts an entry about a caller.
+func By(c *bot.Caller) Entry {
+	e := Entry{
+		Listener: c.Listener.Name, Identity: c.Identity(), Channel: c.Channel, Owner: c.Owner,
+		UserID: c.UserID, User: c.User, Proof: c.Proof, Token: c.TokenID,
+	}
+	if c.Device != nil {
+		e.Device = c.Device.ID
+	}
+	return e
+}
+
+// Of starts an entry about a call, with its secrets left out.
+func Of(call *bot.Call) Entry {
+	e := By(&call.Caller)
+	e.Command, e.Permission, e.Request = call.Spec.Name(), call.Permission, call.Request
+	e.Args = PublicArgs(call.Spec, call.Args)
+	return e
+}
+
+// PublicArgs returns the arguments with a placeholder for each secret and each whole file.
+func PublicArgs(spec *bot.Spec, args bot.Args) bot.Args {
+	if len(args) == 0 {
+		return nil
+	}
+	public := make(bot.Args, len(args))
+	for _, a := range spec.Args {
+		for _, value := range args[a.Name] {
+			if a.Secret {
+				value = "(secret)"
+			} else if a.MaxBytes > 0 {
+				value = "(" + bot.Count(len(value), "byte") + ")"
+			}
+			public[a.Name] = append(public[a.Name], bot.Redact(value))
+		}
+	}
+	return public
+}
+
+// actor is who really acted: an owner stays itself while logged in as someone else.
+func (e *Entry) actor() string {
+	if e.UserID == "" || e.Proof == bot.ByOwner {
+		return e.Identity
+	}
+	return e.UserID
+}
+
+func (e *Entry) undoKey() string { return "undo " + e.actor() }
+
+// Encode returns the entry as the store keeps it.
+func (e *Entry) Encode() (store.Entry, error) {
+	keys := make([]string, 0, 3)
+	for _, key := range []string{e.UserID, e.Identity} {
+		if key != "" {
+			keys = append(keys, key)
+		}
+	}
+	if e.Undoable {
+		keys = append(keys, e.undoKey())
+	}
+	value, err := json.Marshal(e)
+	return store.Entry{ID: e.ID, Keys: keys, Value: value}, err
+}
+
+// Decode reads an entry from the store. Encoding it again gives back its keys.
+func Decode(stored store.Entry) (Entry, error) {
+	var e Entry
+	err := json.Unmarshal(stored.Value, &e)
+	return e, err
+}
+
+// trim bounds the arguments of an entry that anyone can cause.
+func (e *Entry) trim() {
+	budget := 400
+	for name := range e.Args {
+		value := bot.Clip(e.Args.Get(name), max(budget, 40))
+		if len(value) < len(e.Args.Get(name)) || len(e.Args[name]) > 20 {
+			e.Args[name] = []string{value}
+		}
+		budget -= len(value)
+	}
+	e.Detail = bot.Clip(e.Detail, 200)
+}

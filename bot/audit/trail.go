@@ -1,0 +1,209 @@
+package audit
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/grantbot/grantbot/bot/limit"
+	"github.com/grantbot/grantbot/config"
+	"github.com/grantbot/grantbot/store"
+)
+
+const (
+	flushAfter = 100 * time.Millisecond
+	maxPending = 4096
+)
+
+// A Trail writes and searches the entries.
+type Trail struct {
+	store  store.Store
+	now    func() time.Time
+	log    *slog.Logger
+	mirror io.Writer
+
+	// What costs the caller nothing is rationed: by caller, so that one flood does not hide
+	// other people's refusals, and in all, so that a crowd cannot fill the disk.
+	perCaller, overall *limit.Limiter
+
+	flushing sync.Mutex
+	mu       sync.Mutex
+	process  uint64
+	last     uint64 // milliseconds and a counter
+	pending  []store.Entry
+	skipped  int
+	timer    *time.Timer
+	closed   bool
+}
+
+// New returns a Trail. If mirror is not nil, each entry is also written there as a line of JSON.
+func New(s store.Store, now func() time.Time, log *slog.Logger, mirror io.Writer) *Trail {
+	return &Trail{
+		store: s, now: now, log: log, mirror: mirror, process: rand.Uint64N(1 << 20),
+		perCaller: limit.New(config.Rate{Count: 200, Per: 200 * time.Minute}),
+		overall:   limit.New(config.Rate{Count: 2000, Per: 12 * time.Hour}),
+	}
+}
+
+// base32 writes n in digits that sort as it does, and that people do not mix up.
+func base32(n uint64, digits int) string {
+	out := make([]byte, digits)
+	for i := range out {
+		out[digits-1-i] = "0123456789abcdefghjkmnpqrstvwxyz"[n>>(5*i)&31]
+	}
+	return string(out)
+}
+
+func tick(t time.Time) uint64 { return uint64(max(0, t.UnixMilli())) << 10 }
+
+// firstID is below every ID given at or after t.
+func firstID(t time.Time) string { return base32(tick(t), 11) }
+
+// Stamp gives an entry its time and its ID, unless it has them.
+func (t *Trail) Stamp(e *Entry) {
+	if e.ID != "" {
+		return
+	}
+	e.Time = t.now().UTC()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.last = max(t.last+1, tick(e.Time))
+	e.ID = base32(t.last, 11) + base32(t.process, 4)
+}
+
+// Mirror copies an entry that has been stored to the log, if that is wanted.
+func (t *Trail) Mirror(e store.Entry) {
+	if t.mirror == nil {
+		return
+	}
+	line, err := json.Marshal(struct {
+		Audit json.RawMessage `json:"audit"`
+	}{e.Value})
+	if err == nil {
+		_, _ = t.mirror.Write(append(line, '\n')) // the store has the entry
+	}
+}
+
+// Write stores an entry durably. Writing the same entry again replaces it.
+func (t *Trail) Write(ctx context.Context, e *Entry) error {
+	t.Stamp(e)
+	encoded, err := e.Encode()
+	if err == nil {
+		err = t.store.Append(ctx, []store.Entry{encoded})
+	}
+	if err == nil {
+		t.Mirror(encoded)
+	}
+	return err
+}
+
+// Record stores an entry within a tenth of a second. New entries about refusals, bad input
+// and strangers are rationed; a later entry says how many were left out.
+func (t *Trail) Record(e Entry) {
+	stranger := e.UserID == "" && !e.Owner
+	if e.ID == "" && (e.Result != OK || stranger) {
+		pool, now := "users", t.now()
+		if e.UserID == "" {
+			pool = "strangers"
+		}
+		if t.perCaller.Take(e.Listener+" "+e.actor(), now) > 0 || t.overall.Take(pool, now) > 0 {
+			t.mu.Lock()
+			t.skipped++
+			t.mu.Unlock()
+			return
+		}
+		t.noteSkipped()
+		e.trim()
+	}
+	t.enqueue(e)
+}
+
+func (t *Trail) noteSkipped() {
+	t.mu.Lock()
+	skipped := t.skipped
+	t.skipped = 0
+	t.mu.Unlock()
+	if skipped > 0 {
+		t.enqueue(Entry{Type: Refused, Result: "limited", Detail: fmt.Sprintf("%d more refusals, errors and strangers' runs were not recorded", skipped)})
+	}
+}
+
+func (t *Trail) enqueue(e Entry) {
+	t.Stamp(&e)
+	encoded, err := e.Encode()
+	if err != nil {
+		t.log.Error("cannot encode an audit entry", "err", err)
+		return
+	}
+	t.Mirror(encoded)
+	t.mu.Lock()
+	t.pending = append(t.pending, encoded)
+	full := len(t.pending) == maxPending
+	t.arm(flushAfter)
+	t.mu.Unlock()
+	if full { // the store is behind, so the caller waits for it
+		t.flushOrLog()
+	}
+}
+
+// arm needs t.mu.
+func (t *Trail) arm(after time.Duration) {
+	if t.timer == nil && !t.closed {
+		t.timer = time.AfterFunc(after, t.flushOrLog)
+	}
+}
+
+func (t *Trail) flushOrLog() {
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
+	defer cancel()
+	if err := t.Flush(ctx); err != nil {
+		t.log.Error("cannot write the audit trail", "err", err)
+	}
+}
+
+// Flush stores what Record has been given. If it cannot, it keeps the newest entries for another try.
+func (t *Trail) Flush(ctx context.Context) error {
+	t.flushing.Lock()
+	defer t.flushing.Unlock()
+	t.mu.Lock()
+	batch := t.pending
+	if t.timer != nil {
+		t.timer.Stop()
+	}
+	t.pending, t.timer = nil, nil
+	t.mu.Unlock()
+	if len(batch) == 0 {
+		return nil
+	}
+	err := t.store.Append(ctx, batch)
+	if err != nil {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.pending = append(batch, t.pending...)
+		if lost := len(t.pending) - maxPending/2; lost > 0 {
+			t.pending, err = t.pending[lost:], fmt.Errorf("%d entries are lost: %w", lost, err)
+		}
+		t.arm(2 * time.Second)
+	}
+	return err
+}
+
+// Close flushes for the last time.
+func (t *Trail) Close(ctx context.Context) error {
+	t.noteSkipped()
+	t.mu.Lock()
+	t.closed = true
+	t.mu.Unlock()
+	return t.Flush(ctx)
+}
+
+// Prune deletes the entries older than retention.
+func (t *Trail) Prune(ctx context.Context, retention time.Duration) error {
+	t.noteSkipped()
+	return t.store.Prune(ctx, firstID(t.now().Add(-retention)))
+}

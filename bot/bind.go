@@ -1,0 +1,170 @@
+package bot
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/grantbot/grantbot/bot/shiro"
+	"github.com/grantbot/grantbot/config"
+)
+
+// Bind checks raw values against the declaration. It returns them in their standard form,
+// with defaults filled in, and the permission that the command needs with those values.
+func (s *Spec) Bind(raw Args) (args Args, permission string, err error) {
+	size := 0
+	for name, values := range raw {
+		a, ok := s.Arg(name)
+		if !ok {
+			return nil, "", s.UnknownFlag(name)
+		}
+		bytes := 0
+		for _, value := range values {
+			bytes += len(value) + 1
+		}
+		if a.MaxBytes == 0 {
+			size += bytes
+		} else if bytes > a.MaxBytes+1 {
+			return nil, "", Errorf(TooLarge, "`--%s` is over the limit of %d KiB.", name, a.MaxBytes>>10)
+		}
+	}
+	if size > MaxCommandBytes {
+		return nil, "", errTooLong()
+	}
+	args, permission = make(Args, len(raw)), s.base
+	for _, a := range s.Args {
+		values, err := s.bindArg(a, raw[a.Name])
+		if err != nil {
+			return nil, "", err
+		}
+		if values != nil {
+			args[a.Name] = values
+		}
+		if a.Permission {
+			section := values[0]
+			switch a.Type {
+			case Role:
+				section = FoldName(section)
+			case Subject:
+				section = section[strings.IndexByte(section, '/')+1:]
+			}
+			if permission += ":" + shiro.Fold(section); !shiro.IsValue(section) {
+				return nil, "", Errorf(Invalid, "%s cannot be the %s: it is part of a permission, so it must be one plain word, with no `:`, `,` or `*`.", Code(section), a.Name)
+			}
+		}
+	}
+	return args, permission, nil
+}
+
+func errTooLong() error { return Errorf(TooLarge, "That command is over the limit of 16 KiB.") }
+
+// UnknownFlag returns the error for a flag that the command does not have.
+func (s *Spec) UnknownFlag(name string) error {
+	flags := map[string]bool{"token": true}
+	for _, a := range s.Args {
+		flags[a.Name] = true
+	}
+	near := Nearest(name, slices.Sorted(maps.Keys(flags)))
+	if near != "" {
+		return Errorf(Invalid, "`!!%s` has no flag %s. Did you mean `--%s`?", s.Name(), Code("--"+name), near)
+	}
+	if s.TakesSecret() { // the "flag" may be a password that starts with dashes
+		return Errorf(Invalid, "`!!%s` got a flag that it does not have. See `!!help %[1]s`.", s.Name())
+	}
+	return Errorf(Invalid, "`!!%s` has no flag %s. See `!!help %[1]s`.", s.Name(), Code("--"+name))
+}
+
+func (s *Spec) bindArg(a Arg, given []string) ([]string, error) {
+	switch {
+	case len(given) > 0:
+	case a.Default != "":
+		given = []string{a.Default}
+	case a.Required():
+		return nil, Errorf(Invalid, "%s is missing. Write `%s`.", strings.ToUpper(a.Name), s.Usage())
+	default:
+		return nil, nil
+	}
+	switch {
+	case a.Type == Text:
+		given = []string{strings.Join(given, " ")}
+	case a.Type == Role && a.List:
+		if given = strings.FieldsFunc(strings.Join(given, ","), func(r rune) bool { return r == ',' || r == ' ' }); len(given) == 0 {
+			return nil, Errorf(Invalid, "`--%s` needs a role's name.", a.Name)
+		}
+	case !a.List && len(given) > 1:
+		return nil, Errorf(Invalid, "`--%s` takes one value, and got %d.", a.Name, len(given))
+	}
+	values := make([]string, len(given))
+	for i, value := range given {
+		var err error
+		if values[i], err = a.Read(value); err == nil {
+			continue
+		}
+		if a.Secret {
+			return nil, Errorf(Invalid, "That will not do for `--%s`: %v.", a.Name, err)
+		}
+		return nil, Errorf(Invalid, "%s will not do for `--%s`: %v.", Code(value), a.Name, err)
+	}
+	return values, nil
+}
+
+// Read checks one value, and returns its standard form.
+func (a Arg) Read(value string) (string, error) {
+	if !utf8.ValidString(value) || strings.ContainsRune(value, 0) {
+		return "", errors.New("it is not text")
+	}
+	value, err := a.Type.read(value)
+	if err != nil {
+		return "", err
+	}
+	if len(a.Choices) > 0 {
+		i := slices.IndexFunc(a.Choices, func(c string) bool { return shiro.Fold(c) == shiro.Fold(value) })
+		if i < 0 {
+			return "", fmt.Errorf("it must be one of %s", Codes(a.Choices))
+		}
+		value = a.Choices[i]
+	}
+	if a.Pattern != nil && !a.Pattern.MatchString(value) {
+		return "", fmt.Errorf("it must match %s", Code(a.Pattern.String()))
+	}
+	return value, nil
+}
+
+func (t Type) read(value string) (string, error) {
+	switch t {
+	case Int:
+		n, err := strconv.Atoi(value)
+		if err != nil {
+			return "", errors.New("it must be a whole number")
+		}
+		return strconv.Itoa(n), nil
+	case Bool:
+		on, err := config.ParseBool(value)
+		if err != nil {
+			return "", errors.New("it must be on or off")
+		}
+		return strconv.FormatBool(on), nil
+	case Duration:
+		if _, err := config.ParseDuration(value); err != nil {
+			return "", fmt.Errorf("it %w", err)
+		}
+	case Role:
+		return CleanName(Unescape(value))
+	case Subject, Channel:
+		if value == "" {
+			return "", errors.New("it is empty")
+		}
+		return Unescape(value), nil
+	case Grant:
+		value = Unescape(value)
+		if strings.Contains(value, "<:") || strings.Contains(value, "<a:") {
+			return "", errors.New("it has a custom emoji; put it in backticks, so that your chat app leaves the colons alone")
+		}
+		return shiro.Fold(value), shiro.Validate(value)
+	}
+	return value, nil
+}

@@ -1,0 +1,117 @@
+package bot
+
+import (
+	"slices"
+	"strings"
+	"time"
+)
+
+// An Endpoint names a listener or a parser.
+type Endpoint struct{ Kind, Name string }
+
+// A Format is the last section of a message permission.
+type Format string
+
+// The formats of a message.
+const (
+	FormatText Format = "text"
+	FormatJSON Format = "json"
+	FormatFile Format = "file"
+)
+
+// Permission returns the message permission for a format at this endpoint.
+func (e Endpoint) Permission(f Format) string { return e.Kind + ":" + e.Name + ":" + string(f) }
+
+// IsMessagePermission reports whether a folded permission is about messages, not commands.
+func IsMessagePermission(permission string) bool {
+	kind, _, _ := strings.Cut(permission, ":")
+	return slices.Contains([]string{"shell", "http", "device", "discord", "irc", "slack", "args"}, kind)
+}
+
+// Qualify returns LISTENER/ID, the form in which identities and channels are kept.
+func (e Endpoint) Qualify(id string) string { return e.Name + "/" + id }
+
+// Group returns LISTENER/&ID, the form in which platform groups are kept.
+func (e Endpoint) Group(id string) string { return e.Name + "/&" + id }
+
+// IsGroup reports whether a qualified id is a platform group's.
+func IsGroup(id string) bool {
+	_, rest, _ := strings.Cut(id, "/")
+	return strings.HasPrefix(rest, "&")
+}
+
+// A Proof is how a caller came to be its user.
+type Proof string
+
+// The proofs. A caller that is not logged in has none.
+const (
+	ByLink     Proof = "link"
+	ByPassword Proof = "password"
+	ByToken    Proof = "token"
+	ByOwner    Proof = "owner" // an owner's login as someone else
+	ByDevice   Proof = "device"
+)
+
+// A Caller is who is speaking, and from where. It holds no rights: those are looked up at each use.
+type Caller struct {
+	// Set by the listener.
+	Listener Endpoint
+	UID      string   // the platform's stable id; empty if it has none
+	Label    string   // a display name: a suggestion for a user's name, never an identity
+	Owner    bool     // listed among the listener's owners
+	Groups   []string // from Endpoint.Group; none in a direct message
+	Channel  string   // from Endpoint.Qualify; empty in a direct message
+
+	// Set from the session, the token or the device's key.
+	UserID  string
+	User    string // the name
+	Proof   Proof
+	TokenID string
+	LoginID string // the outside login, if any
+	Device  *Device
+}
+
+// A Device speaks alone, with its approver as the Caller's user, or for the person with the Caller's UID.
+type Device struct {
+	ID       string   // empty for the shared password
+	Approver string   // a user ID; empty for the shared password
+	Grants   []string // the shared password's grants
+}
+
+// Identity returns LISTENER/UID, or "" for a caller with no uid.
+func (c *Caller) Identity() string {
+	if c.UID == "" {
+		return ""
+	}
+	return c.Listener.Qualify(c.UID)
+}
+
+// ActsAsOwner reports whether the caller holds * as an owner, which it does while not logged in.
+func (c *Caller) ActsAsOwner() bool { return c.Owner && c.Proof == "" }
+
+// Name is what to call the caller: its user's name, or else its identity.
+func (c *Caller) Name() string {
+	if c.User != "" {
+		return c.User
+	}
+	return c.Identity()
+}
+
+// LoggedOut returns the caller as its listener alone knows it.
+func (c *Caller) LoggedOut() Caller {
+	return Caller{Listener: c.Listener, UID: c.UID, Label: c.Label, Owner: c.Owner, Groups: c.Groups, Channel: c.Channel}
+}
+
+// A Seat is where a login would be kept. With an empty ID there is nowhere: nobody stays logged in.
+type Seat struct {
+	ID        string
+	TTL, Idle time.Duration // zero is no limit
+}
+
+// A Who is someone named in a command: by a user's name, or by an identity or a group.
+type Who struct {
+	Name   string   // a user's name, if that is what was given
+	ID     string   // else LISTENER/UID or LISTENER/&GROUP
+	Label  string   // the platform's name for it, if known
+	Groups []string // the person's platform groups, if known
+}

@@ -1,0 +1,201 @@
+package bot
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"runtime/debug"
+	"slices"
+	"strings"
+)
+
+// ErrNotCommand is a Parser's answer to ordinary chat.
+var ErrNotCommand = errors.New("not a command")
+
+// A Parser turns text into a command.
+type Parser interface {
+	Endpoint() Endpoint
+	// Wants is a quick test: if it is false, Parse would return ErrNotCommand for text that is not addressed.
+	Wants(text string) bool
+	Parse(catalog *Catalog, text string, addressed bool) (Command, error)
+}
+
+// A Gate is the one way to a command's handler.
+type Gate interface {
+	Catalog() *Catalog
+	// Admit checks the message's caller for message permissions, and records a refusal.
+	Admit(ctx context.Context, m *Message, permissions ...string) error
+	// Allows reports whether the caller has a permission, and records nothing.
+	Allows(ctx context.Context, caller *Caller, permission string) bool
+	// Run checks a command's arguments and permission, runs it, and records it.
+	Run(ctx context.Context, m *Message, command Command) (Reply, error)
+}
+
+// Tokens is what the pipeline needs to know of tokens.
+type Tokens interface {
+	// Authenticate makes the caller the token's user, or returns an Unauthenticated error.
+	Authenticate(caller *Caller, token string) error
+	// Leaked revokes a token that was seen in public, and reports whether it was a live one.
+	Leaked(ctx context.Context, m *Message, token string) (bool, error)
+}
+
+// A Pipeline takes messages from any listener, and answers them.
+type Pipeline struct {
+	Prefix string
+	Parser Parser
+	Gate   Gate
+	Tokens Tokens
+	Log    *slog.Logger
+}
+
+// Wants reports whether chat that is not addressed to the bot may still concern it.
+// It lets a listener drop the rest before spending anything on it.
+func (p *Pipeline) Wants(text string) bool { return p.Parser.Wants(text) || TokensIn(text) != nil }
+
+// Handle runs a message and sends its reply, if it gets one, to m.Conversation.
+func (p *Pipeline) Handle(ctx context.Context, m *Message) {
+	defer func() {
+		if v := recover(); v != nil {
+			p.Log.Error("panic while replying", "panic", Redact(fmt.Sprint(v)), "stack", string(debug.Stack()))
+		}
+	}()
+	command, err := p.parse(m)
+	logout := err == nil && command.Noun == "session" && command.Verb == "delete"
+	if !m.Private {
+		if leak := p.leak(ctx, m, command); leak != nil {
+			err, logout = leak, false
+		}
+	}
+	if errors.Is(err, ErrNotCommand) {
+		return
+	}
+	if err == nil && command.Token != "" {
+		err = p.Tokens.Authenticate(&m.Caller, command.Token)
+		m.Seat = Seat{}
+	}
+	if !logout {
+		if refusal := p.admit(ctx, m); refusal != nil {
+			err = refusal
+			if m.Chat && AsError(refusal).Kind == Denied {
+				return
+			}
+		}
+	}
+	if err != nil {
+		p.send(ctx, m, p.failure(err))
+		return
+	}
+	reply, err := p.Gate.Run(ctx, m, command)
+	if err != nil {
+		if reply = p.failure(err); AsError(err).Silent && m.Chat {
+			return
+		}
+	}
+	if !logout && !p.Gate.Allows(ctx, &m.Caller, m.Caller.Listener.Permission(m.Format)) {
+		if p.withdraw(ctx, reply); m.Chat {
+			return
+		}
+		reply = Failure(Errorf(Denied, "The command was handled, but you may no longer be sent its reply."))
+	}
+	p.send(ctx, m, reply)
+}
+
+func (p *Pipeline) parse(m *Message) (Command, error) {
+	if m.Command == nil {
+		if !m.Addressed && !p.Parser.Wants(m.Text) {
+			return Command{}, ErrNotCommand
+		}
+		if len(m.Text) > MaxCommandBytes {
+			return Command{}, errTooLong()
+		}
+		return p.Parser.Parse(p.Gate.Catalog(), m.Text, m.Addressed)
+	}
+	command := *m.Command
+	spec, err := p.Gate.Catalog().Lookup(command.Noun, command.Verb)
+	if err != nil {
+		return command, err
+	}
+	command.Noun, command.Verb = spec.Noun, spec.Verb
+	command.Secret = command.Token != "" || slices.ContainsFunc(spec.Args, func(a Arg) bool { return a.Secret && command.Args.Has(a.Name) })
+	return command, nil
+}
+
+func (p *Pipeline) admit(ctx context.Context, m *Message) error {
+	permissions := []string{m.Caller.Listener.Permission(m.Format), p.Parser.Endpoint().Permission(m.Format)}
+	if m.Attached {
+		permissions = append(permissions, m.Caller.Listener.Permission(FormatFile), p.Parser.Endpoint().Permission(FormatFile))
+	}
+	return p.Gate.Admit(ctx, m, permissions...)
+}
+
+// leak deals with a secret typed in public, whoever typed it, and returns what to tell them.
+func (p *Pipeline) leak(ctx context.Context, m *Message, command Command) error {
+	tokens := append(TokensIn(m.Text), TokensIn(command.Token)...)
+	for name := range command.Args {
+		tokens = append(tokens, TokensIn(command.Args.Get(name))...)
+	}
+	var revoked, stuck bool
+	for _, token := range tokens {
+		live, err := p.Tokens.Leaked(ctx, m, token)
+		if revoked = revoked || live; err != nil {
+			stuck = true
+			p.Log.Error("cannot revoke a token that was posted in public", "err", err)
+		}
+	}
+	if !command.Secret && !revoked && !stuck {
+		return nil
+	}
+	said := []string{"That message had a secret in it, and others can read this channel, so I did not use it."}
+	if eraser, ok := m.Conversation.(Eraser); ok && eraser.Erase(ctx) == nil {
+		said = append(said, "I deleted the message.")
+	} else {
+		said = append(said, "I could not delete the message.")
+	}
+	switch {
+	case stuck:
+		said = append(said, "I could not revoke the token: do that now, with `!!token delete`.")
+	case revoked:
+		said = append(said, "The token is revoked.")
+	default:
+		said = append(said, "If it was a password, change it.")
+	}
+	return Errorf(Invalid, "%s Send secrets in a direct message.", strings.Join(said, " "))
+}
+
+func (p *Pipeline) failure(err error) Reply {
+	if e := AsError(err); e.Err != nil {
+		p.Log.Error("command failed", "kind", e.Kind, "err", Redact(e.Err.Error()))
+	}
+	return Failure(err)
+}
+
+// attachAbove is the length from which a listener might rather send a file.
+const attachAbove = 1500
+
+func (p *Pipeline) send(ctx context.Context, m *Message, reply Reply) {
+	if m.Chat && len(reply.Text)+len(reply.Output) > attachAbove {
+		reply.Attach = p.Gate.Allows(ctx, &m.Caller, m.Caller.Listener.Permission(FormatFile))
+	}
+	err := m.Conversation.Send(ctx, reply.WithPrefix(p.Prefix))
+	if err == nil {
+		return
+	}
+	p.Log.Warn("reply not delivered", "listener", m.Caller.Listener.Name, "err", Redact(err.Error()))
+	if outcome := p.withdraw(ctx, reply); reply.Private {
+		notice := Errorf(Failed, "The reply is for you alone, and I could not send it to you privately.%s Allow direct messages from me, and ask again.", outcome)
+		_ = m.Conversation.Send(ctx, Failure(notice)) // there is nobody left to tell
+	}
+}
+
+// withdraw revokes the secret in a reply that will not arrive, and says how that went.
+func (p *Pipeline) withdraw(ctx context.Context, reply Reply) string {
+	if reply.Undelivered == nil {
+		return ""
+	}
+	if err := reply.Undelivered(context.WithoutCancel(ctx)); err != nil {
+		p.Log.Error("cannot revoke a secret that was not delivered", "err", err)
+		return ""
+	}
+	return " Its secret is revoked."
+}

@@ -1,0 +1,131 @@
+package bot
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// A Controller is a group of commands whose permissions start with Scope:Name.
+type Controller struct {
+	Scope, Name string
+	Specs       []Spec
+}
+
+// A Spec declares a command. Its parsing, help, permission and slash command all derive from it.
+type Spec struct {
+	Noun, Verb string // with the verb "run", the noun alone is the command
+	Summary    string
+	Short      string // another one-word name, such as "join"
+	Args       []Arg
+	Private    bool // the reply may be for the caller alone
+	Previews   bool // it takes --dry-run
+	Approvals  *Approvals
+	// Version changes whenever what the command does changes, so that approvals do not carry over.
+	Version string
+	Run     func(context.Context, *Call) (Reply, error)
+
+	base string // scope:name:noun:verb, set by NewCatalog
+}
+
+// Approvals makes a command wait for other people.
+type Approvals struct {
+	Count int
+	By    string                    // a role's name; empty for whoever holds the command's permission
+	When  func(*Call) (bool, error) // nil for always
+}
+
+// A Type says how an argument is read and checked.
+type Type int
+
+// The types of an argument.
+const (
+	String   Type = iota // one word, or one quoted value
+	Text                 // all the words up to the next flag, joined by spaces
+	Int                  // a whole number
+	Bool                 // a flag that needs no value; it is turned off by "off" or --no-NAME
+	Duration             // 90s, 2h, 7d
+	Subject              // a user's name, a mention or LISTENER/UID; see Call.Who
+	Channel              // a channel's mention or LISTENER/ID; it arrives as LISTENER/ID
+	Role                 // a role's name; in a list, commas split it too
+	Grant                // a Shiro grant
+)
+
+// An Arg declares an argument. It is positional and required unless it says otherwise,
+// and can always be given as --Name.
+type Arg struct {
+	Name       string
+	Summary    string
+	Type       Type
+	Flag       bool // optional, and given only as --Name
+	Optional   bool
+	List       bool
+	Default    string
+	Choices    []string
+	Pattern    *regexp.Regexp // must match the value; anchor it
+	Permission bool           // the value is appended to the command's permission
+	Secret     bool           // never used in public, logged or audited
+	MaxBytes   int            // if set, its own limit, outside MaxCommandBytes; its value is not audited
+}
+
+// Required reports whether the command cannot run without the argument.
+func (a Arg) Required() bool { return !a.Flag && !a.Optional && a.Default == "" }
+
+// Permission returns scope:name:noun:verb, for a Spec from a Catalog.
+func (s *Spec) Permission() string { return s.base }
+
+// Builtin reports whether the command is the bot's own.
+func (s *Spec) Builtin() bool { return strings.HasPrefix(s.base, "bot:") }
+
+// Name returns the command as people type it, without the prefix.
+func (s *Spec) Name() string {
+	if s.Verb == "run" {
+		return s.Noun
+	}
+	return s.Noun + " " + s.Verb
+}
+
+// Arg finds an argument by name.
+func (s *Spec) Arg(name string) (Arg, bool) {
+	if i := slices.IndexFunc(s.Args, func(a Arg) bool { return a.Name == name }); i >= 0 {
+		return s.Args[i], true
+	}
+	return Arg{}, false
+}
+
+// TakesSecret reports whether any argument is a secret.
+func (s *Spec) TakesSecret() bool {
+	return slices.ContainsFunc(s.Args, func(a Arg) bool { return a.Secret })
+}
+
+// Usage returns the command with its positional arguments, such as "!!role assign NAME WHO".
+func (s *Spec) Usage() string {
+	usage := "!!" + s.Name()
+	if s.Short != "" {
+		usage = "!!" + s.Short
+	}
+	for _, a := range s.Args {
+		word := strings.ToUpper(a.Name)
+		if a.List || a.Type == Text {
+			word += "…"
+		}
+		if a.Required() {
+			usage += " " + word
+		} else if !a.Flag {
+			usage += " [" + word + "]"
+		}
+	}
+	return usage
+}
+
+// Fingerprint differs between any two declarations that an approval should not carry over between.
+func (s *Spec) Fingerprint() string {
+	text := s.base + "\x00" + s.Version
+	if s.Approvals != nil {
+		text += fmt.Sprint("\x00", s.Approvals.Count, "\x00", s.Approvals.By)
+	}
+	return fmt.Sprintf("%x", sha256.Sum256([]byte(text)))
+}

@@ -1,0 +1,36 @@
+# grantbot's config. Every key may be left out; the values shown are the defaults.
+# ${VAR} is read from the environment, and paths are relative to this file.
+# `grantbot check` validates it.
+
+# What a chat command starts with.
+prefix: "!!"
+
+# The terminal is always there in `grantbot chat`. Others run only if listed.
+listeners:
+  - kind: http
+    name: api
+    address: "127.0.0.1:4000"
+    # tls_cert: cert.pem
+    # tls_key: key.pem
+
+tokens:
+  issuer: grantbot
+  audience: [grantbot]
+  # A string of 32 bytes or more (HS256), or an RSA key in PEM (RS256).
+  # With neither key, one is made and kept in the data folder.
+  # secret: "${GRANTBOT_SECRET}"
+  # secret_file: signing-key.pem
+  # Earlier secrets, for verifying only, while their tokens run out.
+  # old_secrets: ["${GRANTBOT_OLD_SECRET}"]
+  # old_secret_files: [old-key.pem]
+
+audit:
+  retention: 90d
+  log: false # true also writes each entry to standard error, as JSON
+
+log:
+  format: text # or json
+  # level: info # debug, info, warn or error; warn in the terminal chat
+
+# How long running commands may take to finish when the bot is stopped.
+shutdown_timeout: 30s

@@ -1,0 +1,124 @@
+package controllers
+
+import (
+	"context"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/shiro"
+)
+
+// bind fills in a call's arguments and permission. People and channels are put in their
+// one standard form first, so that no other way to write them can slip past a rule.
+func (g *Gate) bind(ctx context.Context, call *bot.Call, raw bot.Args) error {
+	for _, a := range call.Spec.Args {
+		if a.Type != bot.Subject && a.Type != bot.Channel || len(raw[a.Name]) == 0 && a.Default == "" {
+			continue
+		}
+		words := slices.Clone(raw[a.Name])
+		if len(words) == 0 {
+			words = []string{a.Default}
+		}
+		for i, word := range words {
+			var err error
+			if a.Type == bot.Channel {
+				words[i], err = g.channel(ctx, call, bot.Unescape(word))
+			} else {
+				words[i], err = g.subject(ctx, call, a.Name, bot.Unescape(word))
+			}
+			if err != nil {
+				return err
+			}
+		}
+		resolved := bot.Args{}
+		maps.Copy(resolved, raw)
+		resolved[a.Name], raw = words, resolved
+	}
+	args, permission, err := call.Spec.Bind(raw)
+	if err != nil {
+		return err
+	}
+	if err := shiro.Validate(permission); err != nil {
+		return bot.Errorf(bot.Invalid, "Those values do not make a permission: %v.", err)
+	}
+	call.Args, call.Permission = args, permission
+	return nil
+}
+
+func (g *Gate) subject(ctx context.Context, call *bot.Call, arg, word string) (string, error) {
+	var who bot.Who
+	if directory, ok := call.Conversation.(bot.Directory); ok {
+		var err error
+		if who, err = directory.Who(ctx, word); err != nil {
+			return "", err
+		}
+	}
+	if who.ID == "" && who.Name == "" {
+		if who.ID = g.qualified(word); who.ID == "" {
+			name, err := bot.CleanName(strings.TrimPrefix(word, "@"))
+			if err != nil {
+				return "", bot.Errorf(bot.Invalid, "%s is not a user's name, a mention or LISTENER/UID.", bot.Code(word))
+			}
+			who.Name = name
+		}
+	}
+	if !call.Spec.Builtin() {
+		if err := g.toIdentity(call, &who); err != nil {
+			return "", err
+		}
+	}
+	if call.Who == nil {
+		call.Who = map[string]bot.Who{}
+	}
+	call.Who[arg] = who
+	return who.ID + who.Name, nil
+}
+
+// toIdentity gives a team's own command one person's uid: on the caller's listener, if the user has one there.
+func (g *Gate) toIdentity(call *bot.Call, who *bot.Who) error {
+	if who.Name == "" && !bot.IsGroup(who.ID) {
+		return nil
+	}
+	state := g.Engine.LastKnown()
+	u, err := state.FindUser(*who)
+	if err != nil {
+		return err
+	}
+	ids := state.IdentitiesOf(u.ID)
+	if len(ids) == 0 {
+		return bot.Errorf(bot.Invalid, "%s has no linked identity, so there is no uid to pass on.", u.Name)
+	}
+	here := slices.IndexFunc(ids, func(id string) bool { return strings.HasPrefix(id, call.Caller.Listener.Qualify("")) })
+	*who = bot.Who{ID: ids[max(here, 0)], Label: u.Name}
+	return nil
+}
+
+func (g *Gate) channel(ctx context.Context, call *bot.Call, word string) (string, error) {
+	if directory, ok := call.Conversation.(bot.Directory); ok {
+		if channel, err := directory.Channel(ctx, word); err != nil || channel != "" {
+			return channel, err
+		}
+	}
+	if channel := g.qualified(word); channel != "" {
+		return channel, nil
+	}
+	return "", bot.Errorf(bot.Invalid, "%s is not a channel. Mention one, or write LISTENER/CHANNEL.", bot.Code(word))
+}
+
+var qualifiedForm = regexp.MustCompile(`^([\w-]{1,32})/([^\s\pC\pZ]{1,200})$`)
+
+// qualified returns LISTENER/ID in its standard form, or "" for any other word.
+func (g *Gate) qualified(word string) string {
+	parts := qualifiedForm.FindStringSubmatch(word)
+	if parts == nil {
+		return ""
+	}
+	listener, id := shiro.Fold(parts[1]), parts[2]
+	if g.Kinds[listener] == "irc" { // accounts and channels ignore case
+		id = shiro.Fold(id)
+	}
+	return listener + "/" + id
+}

@@ -1,0 +1,158 @@
+// Package parsers turns text into commands, as people really type it on phones and in chat clients.
+package parsers
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/shiro"
+)
+
+// Args is the parser args:default. It reads "NOUN VERB VALUE… --flag VALUE",
+// and the long form "args --noun NOUN --verb VERB --flag VALUE".
+type Args struct{ Prefix string }
+
+// Endpoint implements bot.Parser.
+func (Args) Endpoint() bot.Endpoint { return bot.Endpoint{Kind: "args", Name: "default"} }
+
+// Wants implements bot.Parser.
+func (p Args) Wants(text string) bool {
+	_, ok := p.cutPrefix(text)
+	return ok
+}
+
+func (p Args) cutPrefix(text string) (string, bool) {
+	text = strings.TrimLeftFunc(text, isPadding)
+	if n := len(p.Prefix); len(text) >= n && strings.EqualFold(text[:n], p.Prefix) {
+		return text[n:], true
+	}
+	if p.Prefix == "!!" { // what emoji and East Asian keyboards make of it
+		for _, alike := range []string{"‼\ufe0f", "‼", "！！"} {
+			if rest, ok := strings.CutPrefix(text, alike); ok {
+				return rest, true
+			}
+		}
+	}
+	return text, false
+}
+
+// Parse implements bot.Parser.
+func (p Args) Parse(catalog *bot.Catalog, text string, addressed bool) (bot.Command, error) {
+	body, prefixed := p.cutPrefix(text)
+	if !prefixed && !addressed {
+		return bot.Command{}, bot.ErrNotCommand
+	}
+	loose := strings.FieldsFunc(body, isPadding)
+	switch {
+	case len(loose) == 0 && addressed:
+		return bot.Command{}, bot.Errorf(bot.Invalid, "Say a command. `!!help` lists what you can run.")
+	case !addressed && (len(loose) == 0 || isChatter(catalog, body, loose[0])):
+		return bot.Command{}, bot.ErrNotCommand
+	case !prefixed && p.Wants(strings.TrimLeft(loose[0], "`\"'“‘")):
+		return bot.Command{}, bot.Errorf(bot.Invalid, "That command is in quotes, so it was not run. Send it without them.")
+	}
+	command, err := parse(catalog, body)
+	command.Secret = command.Secret || err != nil && hintsAtSecret(catalog, loose)
+	return command, err
+}
+
+// isChatter spots "!!!" and "!! wow".
+func isChatter(catalog *bot.Catalog, body, first string) bool {
+	r, _ := utf8.DecodeRuneInString(body)
+	if isPadding(r) {
+		first = shiro.Fold(first)
+		return first != "args" && catalog.Verbs(first) == nil && catalog.Short(first) == nil
+	}
+	return !unicode.IsLetter(r) && !unicode.IsDigit(r) || strings.Trim(first, "1!") == ""
+}
+
+func parse(catalog *bot.Catalog, body string) (bot.Command, error) {
+	words, err := split(body)
+	if err != nil {
+		return bot.Command{}, err
+	}
+	noun, verb, words := name(catalog, words)
+	spec, err := catalog.Lookup(noun, verb)
+	if err == nil {
+		var command bot.Command
+		if command, err = assign(spec, words); !errors.Is(err, errHelp) {
+			return command, err
+		}
+	} else if catalog.Verbs(noun) == nil || verb != "help" && verb != "--help" {
+		return bot.Command{}, err
+	}
+	help := bot.Command{Noun: "help", Verb: "run", Args: bot.Args{"noun": {noun}}}
+	if spec != nil {
+		help.Args = bot.Args{"noun": {spec.Noun}, "verb": {spec.Verb}}
+	}
+	return help, nil
+}
+
+// name takes the command's noun and verb off the words.
+func name(catalog *bot.Catalog, words []word) (noun, verb string, rest []word) {
+	noun, rest = shiro.Fold(words[0].text), words[1:]
+	if noun == "args" {
+		noun, rest = takeFlag("noun", rest)
+		verb, rest = takeFlag("verb", rest)
+		return noun, verb, rest
+	}
+	if catalog.Short(noun) != nil || len(rest) == 0 {
+		return noun, "", rest
+	}
+	verb = shiro.Fold(rest[0].text)
+	// A noun with the verb "run" takes the next word as a value, unless it names another of its verbs.
+	if verbs := catalog.Verbs(noun); slices.Contains(verbs, "run") && (len(verbs) == 1 && catalog.Find(noun, "run").Builtin() || rest[0].quoted || !slices.Contains(verbs, verb)) {
+		return noun, "", rest
+	}
+	return noun, verb, rest[1:]
+}
+
+func takeFlag(wanted string, words []word) (string, []word) {
+	for i, w := range words {
+		switch f, ok := asFlag(w); {
+		case !ok || f.name != wanted:
+		case f.inline:
+			return shiro.Fold(f.value), slices.Delete(words, i, i+1)
+		case i+1 < len(words):
+			value := shiro.Fold(words[i+1].text)
+			return value, slices.Delete(words, i, i+2)
+		}
+	}
+	return "", words
+}
+
+// hintsAtSecret guesses whether a command that could not be read holds a secret all the same:
+// it has something like a secret's flag, or values after a command that is there to take one.
+func hintsAtSecret(catalog *bot.Catalog, loose []string) bool {
+	flags, shorts := []string{"token"}, []string{}
+	for _, spec := range catalog.Specs() {
+		for _, a := range spec.Args {
+			if a.Secret {
+				flags, shorts = append(flags, a.Name), append(shorts, spec.Short)
+			}
+		}
+	}
+	values := 0
+	for i, text := range loose[1:] {
+		f, ok := asFlag(word{text: text})
+		if ok && bot.Nearest(f.name, flags) != "" && (f.inline || i+2 < len(loose)) {
+			return true
+		}
+		if !ok {
+			values++
+		}
+	}
+	first := shiro.Fold(loose[0])
+	if spec := catalog.Short(first); spec != nil {
+		return spec.TakesSecret() && values > 0
+	}
+	if len(loose) > 1 && catalog.Verbs(first) != nil {
+		spec := catalog.Find(first, shiro.Fold(loose[1]))
+		return spec != nil && spec.TakesSecret() && values > 2
+	}
+	return values > 1 && bot.Nearest(first, shorts) != ""
+}
