@@ -25,6 +25,9 @@ type Message struct {
 	Attached  bool // a file came with it
 	Chat      bool // if its message permission is refused, nothing is said
 
+	// Refusal, if set, is the listener's reason not to run it. A secret in it is still dealt with.
+	Refusal error
+
 	// Conversation takes the replies. It may also be a Directory or an Eraser.
 	Conversation Conversation
 	// Started, if set, is called when slow work has begun, so that the sender's next command may start.

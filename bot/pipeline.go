@@ -61,6 +61,15 @@ func (p *Pipeline) Handle(ctx context.Context, m *Message) {
 		}
 	}()
 	command, err := p.parse(m)
+	if m.Refusal != nil && AsError(m.Refusal).Silent {
+		if !m.Private {
+			p.revoke(ctx, m, command)
+		}
+		return
+	}
+	if err == nil {
+		err = m.Refusal
+	}
 	logout := err == nil && command.Noun == "session" && command.Verb == "delete"
 	if !m.Private {
 		if leak := p.leak(ctx, m, command); leak != nil {
@@ -129,13 +138,12 @@ func (p *Pipeline) admit(ctx context.Context, m *Message) error {
 	return p.Gate.Admit(ctx, m, permissions...)
 }
 
-// leak deals with a secret typed in public, whoever typed it, and returns what to tell them.
-func (p *Pipeline) leak(ctx context.Context, m *Message, command Command) error {
+// revoke revokes the live tokens in a public message.
+func (p *Pipeline) revoke(ctx context.Context, m *Message, command Command) (revoked, stuck bool) {
 	tokens := append(TokensIn(m.Text), TokensIn(command.Token)...)
 	for name := range command.Args {
 		tokens = append(tokens, TokensIn(command.Args.Get(name))...)
 	}
-	var revoked, stuck bool
 	for _, token := range tokens {
 		live, err := p.Tokens.Leaked(ctx, m, token)
 		if revoked = revoked || live; err != nil {
@@ -143,6 +151,12 @@ func (p *Pipeline) leak(ctx context.Context, m *Message, command Command) error 
 			p.Log.Error("cannot revoke a token that was posted in public", "err", err)
 		}
 	}
+	return revoked, stuck
+}
+
+// leak deals with a secret typed in public, whoever typed it, and returns what to tell them.
+func (p *Pipeline) leak(ctx context.Context, m *Message, command Command) error {
+	revoked, stuck := p.revoke(ctx, m, command)
 	if !command.Secret && !revoked && !stuck {
 		return nil
 	}

@@ -47,6 +47,13 @@ func (s *State) RoleRights(roleIDs ...string) *Rights {
 	return r
 }
 
+// LoginRights returns what an outside login gives by itself.
+func (s *State) LoginRights(login *Login) *Rights {
+	r := s.RoleRights()
+	r.addLogin(login)
+	return r
+}
+
 // Reach returns all that users, identities and groups have between them in any channel,
 // their outside logins included. It is for judging others; it authorises nothing.
 func (s *State) Reach(now time.Time, subjects ...string) *Rights {

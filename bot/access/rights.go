@@ -197,6 +197,13 @@ func (r *Rights) Block(permission string) *Block {
 	return nil
 }
 
+// WhollyBlocked reports whether one block covers all of a grant that has no list.
+func (r *Rights) WhollyBlocked(grant string) bool {
+	return slices.ContainsFunc(r.blocks, func(b *Block) bool {
+		return slices.ContainsFunc(b.Grants, func(g string) bool { return shiro.Implies(g, grant) })
+	})
+}
+
 // Granted reports whether a role has a well-formed permission, whatever tokens and blocks say.
 func (r *Rights) Granted(permission string) bool {
 	for i := range r.sources {

@@ -18,6 +18,7 @@ import (
 
 // The records, for packages that do not import the store.
 type (
+	Record     = store.Record
 	User       = store.User
 	Identity   = store.Identity
 	Session    = store.Session

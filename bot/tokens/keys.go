@@ -42,8 +42,7 @@ type Keys struct {
 	all      []key
 }
 
-// LoadKeys reads the configured secrets. If there is none it uses the one kept in dataDir, and makes
-// that if need be; with no dataDir it makes one that is kept nowhere, which is enough to check a config.
+// LoadKeys reads the configured secrets. If there is none it uses the one kept in dataDir, and makes that if need be.
 func LoadKeys(c config.Tokens, dataDir string) (*Keys, error) {
 	k := &Keys{settings: c}
 	var err error
@@ -52,8 +51,6 @@ func LoadKeys(c config.Tokens, dataDir string) (*Keys, error) {
 		err = k.add("secret", []byte(c.Secret))
 	case c.SecretFile != "":
 		err = k.addFile(string(c.SecretFile))
-	case dataDir == "":
-		err = k.add("secret", newSecret())
 	default:
 		if err = keepSecret(filepath.Join(dataDir, "secret")); err == nil {
 			err = k.addFile(filepath.Join(dataDir, "secret"))

@@ -1,0 +1,43 @@
+package app
+
+import (
+	"cmp"
+	"errors"
+	"os"
+
+	"github.com/grantbot/grantbot/bot"
+)
+
+type checkCmd struct {
+	Login string `placeholder:"NAME" help:"Try an outside login, with a name and password that it asks for."`
+}
+
+// Run wires a bot on a store of its own, so that it finds what a start would, and can run beside the real one.
+func (c *checkCmd) Run(v *invocation) (err error) {
+	settings, err := v.config()
+	if err != nil {
+		return err
+	}
+	scratch, err := os.MkdirTemp("", "grantbot-check")
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
+	settings.Store.Postgres, settings.Audit.Log = "", false
+	b, err := Open(v.ctx, settings, scratch, v.Options)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, b.Close()) }()
+	if c.Login != "" {
+		return b.checkLogin(v, c.Login)
+	}
+	for _, server := range b.servers {
+		if err := server.Check(); err != nil {
+			return err
+		}
+	}
+	v.say("%s is valid: %s and %s.", cmp.Or(settings.File, "The built-in config"),
+		bot.Count(len(b.listeners), "listener"), bot.Count(len(b.gate.Catalog().Specs()), "command"))
+	return b.checkDiscord(v)
+}

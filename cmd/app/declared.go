@@ -1,0 +1,3 @@
+package app
+
+func (b *Bot) wireDeclared() error { return b.gate.Load(b.controllers...) }

@@ -1,0 +1,3 @@
+package app
+
+func (b *Bot) wireDevices() error { return nil }

@@ -1,0 +1,102 @@
+package app
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/listeners/web"
+)
+
+func (b *Bot) wireListeners() error {
+	for _, settings := range b.config.Listeners {
+		var listener bot.Listener
+		var err error
+		switch settings.Kind {
+		case "discord":
+			listener, err = b.newDiscord(settings)
+		case "irc":
+			listener, err = b.newIRC(settings)
+		default:
+			server := web.New(settings, b.host, b.core.Tokens, b.ready)
+			b.servers, listener = append(b.servers, server), server
+		}
+		if err != nil {
+			return settings.Pos.Errorf("listener %s: %w", settings.Name, err)
+		}
+		b.listeners = append(b.listeners, listener)
+	}
+	if b.options.Listeners == nil {
+		return nil
+	}
+	for _, listener := range b.options.Listeners(b.host) {
+		endpoint := listener.Endpoint()
+		if b.core.Kinds[endpoint.Name] != "" {
+			return fmt.Errorf("two listeners are named %s", endpoint.Name)
+		}
+		b.core.Kinds[endpoint.Name], b.listeners = endpoint.Kind, append(b.listeners, listener)
+	}
+	return nil
+}
+
+// Start takes the ports, and runs the listeners until ctx ends or the Bot is closed.
+func (b *Bot) Start(ctx context.Context) error {
+	for _, server := range b.servers {
+		err := server.Listen()
+		switch {
+		case err == nil:
+			b.log.Info("listening", "listener", server.Endpoint().Name, "url", server.URL())
+		case b.config.File != "":
+			return err
+		default: // nobody asked for this port, and the terminal works without it
+			b.log.Warn("going on without HTTP", "err", err)
+			b.listeners = slices.DeleteFunc(b.listeners, func(l bot.Listener) bool { return l == bot.Listener(server) })
+		}
+	}
+	ctx, b.stop = context.WithCancel(ctx)
+	b.stopping = ctx.Done()
+	for _, worker := range b.workers {
+		b.running.Go(func() { worker(ctx) })
+	}
+	var gaveUp atomic.Int32
+	for _, listener := range b.listeners {
+		b.running.Go(func() {
+			if err := listener.Run(ctx); err != nil && ctx.Err() == nil {
+				b.log.Error("listener stopped", "listener", listener.Endpoint().Name, "err", err)
+				if int(gaveUp.Add(1)) == len(b.listeners) {
+					b.deaf <- fmt.Errorf("listener %s stopped: %w", listener.Endpoint().Name, err)
+				}
+			}
+		})
+	}
+	return nil
+}
+
+// URL returns where an http listener listens, or "" if there is none of that name.
+func (b *Bot) URL(listener string) string {
+	for _, server := range b.servers {
+		if server.Endpoint().Name == listener {
+			return server.URL()
+		}
+	}
+	return ""
+}
+
+// ready says why the bot cannot take commands, or returns nil.
+func (b *Bot) ready() error {
+	select {
+	case <-b.stopping:
+		return errors.New("the bot is shutting down")
+	default:
+	}
+	problems := []error{b.storeReady()}
+	for _, listener := range b.listeners {
+		if err := listener.Ready(); err != nil {
+			problems = append(problems, fmt.Errorf("listener %s: %w", listener.Endpoint().Name, err))
+		}
+	}
+	return errors.Join(problems...)
+}

@@ -1,0 +1,7 @@
+package app
+
+import "errors"
+
+type policyCmd struct{}
+
+func (*policyCmd) Run(*invocation) error { return errors.ErrUnsupported }

@@ -1,0 +1,3 @@
+package app
+
+func (b *Bot) wireRequests() error { return nil }

@@ -1,0 +1,150 @@
+package auth
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/shiro"
+)
+
+// commandGrants turns the values of --commands into grants. A quoted value, or one between commas,
+// is one command; loose words are read as few commands as they can make, which is the narrower reading.
+func commandGrants(catalog *bot.Catalog, values []string) ([]string, error) {
+	var runs [][]string
+	open := false
+	for _, value := range values {
+		for i, part := range strings.Split(value, ",") {
+			words := strings.Fields(strings.TrimPrefix(strings.TrimSpace(part), "!!"))
+			if open && i == 0 && len(words) == 1 {
+				runs[len(runs)-1] = append(runs[len(runs)-1], words[0])
+			} else if open = len(words) == 1; len(words) > 0 {
+				runs = append(runs, words)
+			}
+		}
+	}
+	if len(runs) == 0 && len(values) > 0 {
+		return nil, bot.Errorf(bot.Invalid, "`--commands` needs a command, such as `echo`.")
+	}
+	var grants []string
+	for _, words := range runs {
+		for len(words) > 0 {
+			found, rest, err := readPhrase(catalog, words)
+			if err != nil {
+				return nil, err
+			}
+			grants, words = append(grants, found...), rest
+		}
+	}
+	return grants, nil
+}
+
+// readPhrase reads one command off the words: a noun, then perhaps a verb, then perhaps its permission arguments.
+func readPhrase(catalog *bot.Catalog, words []string) (grants, rest []string, err error) {
+	known := func(word string) bool {
+		return catalog.Verbs(shiro.Fold(word)) != nil || catalog.Short(shiro.Fold(word)) != nil
+	}
+	noun, rest := shiro.Fold(words[0]), words[1:]
+	spec := catalog.Short(noun)
+	switch {
+	case spec != nil:
+	case len(rest) > 0 && catalog.Find(noun, shiro.Fold(rest[0])) != nil:
+		spec, rest = catalog.Find(noun, shiro.Fold(rest[0])), rest[1:]
+	case catalog.Find(noun, "run") != nil:
+		spec = catalog.Find(noun, "run")
+	case !known(noun) || len(rest) > 0 && !known(rest[0]):
+		_, err := catalog.Lookup(noun, strings.Join(rest[:min(1, len(rest))], ""))
+		return nil, nil, err
+	default:
+		for _, verb := range catalog.Verbs(noun) {
+			grants = append(grants, strings.TrimSuffix(catalog.Find(noun, verb).Permission(), ":"+verb))
+		}
+		return slices.Compact(grants), rest, nil
+	}
+	grant := spec.Permission()
+	for _, a := range spec.Args {
+		if !a.Permission || len(rest) == 0 {
+			continue
+		}
+		value, err := a.Read(rest[0])
+		if a.Type == bot.Role {
+			value = bot.FoldName(value)
+		}
+		if rest[0] == "*" {
+			value = "*"
+		} else if err != nil {
+			return nil, nil, bot.Errorf(bot.Invalid, "%s will not do as the %s of `!!%s`: %v.", bot.Code(rest[0]), a.Name, spec.Name(), err)
+		} else if !shiro.IsValue(value) {
+			return nil, nil, bot.Errorf(bot.Invalid, "%s cannot be part of a permission.", bot.Code(value))
+		}
+		grant, rest = grant+":"+shiro.Fold(value), rest[1:]
+	}
+	if len(rest) > 0 && !known(rest[0]) {
+		return nil, nil, bot.Errorf(bot.Invalid, "%s is not a command, and the permission of `!!%s` ends before it.", bot.Code(rest[0]), spec.Name())
+	}
+	return []string{grant}, rest, nil
+}
+
+// permissionArg reads what a question is about: a permission, or one command as it is typed.
+func permissionArg(call *bot.Call) (string, error) {
+	text := bot.Unescape(call.Args.Get("permission"))
+	words := strings.Fields(strings.TrimPrefix(text, "!!"))
+	if len(words) > 0 && !strings.Contains(text, ":") {
+		grants, rest, err := readPhrase(call.Catalog, words)
+		if err != nil && len(words) > 1 {
+			return "", err
+		}
+		if len(grants) == 1 && len(rest) == 0 && strings.Count(grants[0], ":") >= 3 {
+			text = grants[0]
+		}
+	}
+	return chain.Permission(text)
+}
+
+// matchesCommand reports whether a grant allows anything that the bot itself asks for.
+func matchesCommand(catalog *bot.Catalog, grant string) bool {
+	return shiro.Overlaps(grant, "bot:util:metrics:get") || slices.ContainsFunc(shiro.Expand(grant), bot.IsMessagePermission) ||
+		strings.HasPrefix(grant, "ras:") || slices.ContainsFunc(catalog.Specs(), func(spec *bot.Spec) bool {
+		return slices.ContainsFunc(chain.Forms(spec, nil), func(f chain.Form) bool { return shiro.Overlaps(grant, f.Permission) })
+	})
+}
+
+// unmatched warns of grants that match no command, each on a new line. They may still serve /v1/check.
+func unmatched(catalog *bot.Catalog, grants []string) (warnings string) {
+	count := 0
+	for _, grant := range grants {
+		if matchesCommand(catalog, grant) {
+			continue
+		}
+		if count++; count > 5 {
+			return warnings + "\nMore of those grants match no command."
+		}
+		warnings += fmt.Sprintf("\nNote: %s matches no command.", bot.Code(grant))
+		if near := nearestGrant(catalog, grant); near != "" {
+			warnings += fmt.Sprintf(" Did you mean %s?", bot.Code(near))
+		}
+	}
+	return warnings
+}
+
+// nearestGrant allows for a slip of the keys, and for a grant with its first sections left off.
+func nearestGrant(catalog *bot.Catalog, grant string) string {
+	grant = strings.TrimSuffix(grant, ":*")
+	depth := strings.Count(grant, ":") + 1
+	var candidates []string
+	meant := map[string]string{}
+	for start := range 3 {
+		for _, spec := range catalog.Specs() {
+			for _, f := range chain.Forms(spec, nil) {
+				sections := strings.Split(f.Permission, ":")
+				end := min(len(sections), start+depth)
+				if part := strings.Join(sections[start:end], ":"); meant[part] == "" {
+					candidates, meant[part] = append(candidates, part), strings.Join(sections[:end], ":")
+				}
+			}
+		}
+	}
+	return meant[bot.Nearest(grant, candidates)]
+}

@@ -1,0 +1,154 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+)
+
+func (r roles) assignments() []bot.Spec {
+	name := bot.Arg{Name: "name", Type: bot.Role, Permission: true, Summary: "The role."}
+	who := bot.Arg{Name: "who", Type: bot.Subject, Summary: "A user, a mention, or a platform group."}
+	return []bot.Spec{{
+		Noun: "role", Verb: "assign", Summary: "Give a role to someone.", Previews: true, Run: r.assign,
+		Args: []bot.Arg{
+			name, who,
+			{Name: "for", Type: bot.Duration, Flag: true, Summary: "How long, such as 2h; else for good."},
+			{Name: "in", Type: bot.Channel, Flag: true, Summary: "Only in this channel."},
+		},
+	}, {
+		Noun: "role", Verb: "unassign", Summary: "Take a role from someone.", Previews: true, Run: r.unassign,
+		Args: []bot.Arg{name, who, {Name: "in", Type: bot.Channel, Flag: true, Summary: "Only the assignment in this channel; else all."}},
+	}}
+}
+
+type assignmentView struct {
+	Role    string    `json:"role"`
+	User    string    `json:"user,omitempty"`
+	Group   string    `json:"group,omitempty"`
+	Channel string    `json:"channel,omitempty"`
+	Expires time.Time `json:"expires,omitzero"`
+}
+
+func viewAssignment(state *access.State, a *access.Assignment) assignmentView {
+	v := assignmentView{Role: state.Role(a.Role).Name, Channel: a.Channel, Expires: a.Expires}
+	if bot.IsGroup(a.Subject) {
+		v.Group = a.Subject
+	} else {
+		v.User = state.SubjectName(a.Subject)
+	}
+	return v
+}
+
+func (v assignmentView) holder() string {
+	if v.Group != "" {
+		return "group " + bot.Code(v.Group)
+	}
+	return v.User
+}
+
+func compareAssignments(a, b assignmentView) int {
+	return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Group, b.Group), cmp.Compare(a.Channel, b.Channel))
+}
+
+// subject returns the ID that assignments to who are kept under, and what to call it.
+func subject(state *access.State, who bot.Who, find func(bot.Who) (*access.User, error)) (id, name string, err error) {
+	if bot.IsGroup(who.ID) {
+		return who.ID, "the group " + access.Describe(who), nil
+	}
+	u, err := find(who)
+	if err != nil {
+		return "", "", err
+	}
+	return u.ID, withIdentities(state, u), nil
+}
+
+// platformNote keeps anyone from thinking that the bot has changed their Discord server.
+func (c Core) platformNote(call *bot.Call, who bot.Who) string {
+	if listener, _, _ := strings.Cut(who.ID, "/"); call.Caller.Listener.Kind == "discord" || c.Kinds[listener] == "discord" {
+		return "\nThis counts for my commands only; nothing changes in Discord itself."
+	}
+	return ""
+}
+
+// unknownListener warns of an identity or channel whose listener may be a slip. Another replica may run it.
+func (c Core) unknownListener(ids ...string) string {
+	for _, id := range ids {
+		if listener, _, ok := strings.Cut(id, "/"); ok && c.Kinds[listener] == "" {
+			return fmt.Sprintf("\nNote: no listener here is named %s.", bot.Code(listener))
+		}
+	}
+	return ""
+}
+
+func (r roles) assign(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	who := call.Who["who"]
+	var text string
+	var view assignmentView
+	err := r.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		role, err := tx.FindRole(call.Args.Get("name"))
+		if err != nil {
+			return err
+		}
+		id, name, err := subject(tx.State, who, tx.EnsureUser)
+		if err != nil {
+			return err
+		}
+		a := access.Assignment{Subject: id, Role: role.ID, Channel: call.Args.Get("in"), Expires: expiry(call, tx.Now)}
+		view, text = viewAssignment(tx.State, &a), fmt.Sprintf("Gave %s to %s%s.", role.Name, name, limits(a.Channel, a.Expires))
+		for _, old := range tx.Assignments(id, tx.Now) {
+			switch {
+			case old.Role != role.ID:
+			case old.Channel == a.Channel && old.Expires.Equal(a.Expires):
+				text = fmt.Sprintf("%s already has %s%s.", name, role.Name, limits(a.Channel, a.Expires))
+			case old.Channel == a.Channel:
+				text += fmt.Sprintf(" That replaces having it%s.", cmp.Or(limits("", old.Expires), " for good"))
+			case old.Channel == "":
+				text += fmt.Sprintf(" They also have it everywhere%s.", limits("", old.Expires))
+			}
+		}
+		return tx.Assign(a)
+	})
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	return bot.Answer(text+r.unknownListener(who.ID, view.Channel)+r.platformNote(call, who), view)
+}
+
+func (r roles) unassign(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	who, channel := call.Who["who"], call.Args.Get("in")
+	var text string
+	err := r.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		role, err := tx.FindRole(call.Args.Get("name"))
+		if err != nil {
+			return err
+		}
+		id, name, err := subject(tx.State, who, tx.FindUser)
+		if err != nil {
+			return err
+		}
+		taken := false
+		for _, a := range tx.Assignments(id, tx.Now) {
+			if a.Role == role.ID && (channel == "" || a.Channel == channel) {
+				tx.Delete(a)
+				taken = true
+			}
+		}
+		var remains string
+		if tx.Reach(tx.Now, append([]string{id}, who.Groups...)...).Includes(role.ID) {
+			remains = " They still have it by another assignment, role, group or login."
+		}
+		where := limits(channel, time.Time{})
+		if !taken {
+			return bot.Errorf(bot.NotFound, "%s is not assigned to %s%s.%s", role.Name, name, where, remains)
+		}
+		text = fmt.Sprintf("Took %s from %s%s.%s", role.Name, name, where, remains)
+		return nil
+	})
+	return bot.Reply{Text: text + r.platformNote(call, who)}, err
+}

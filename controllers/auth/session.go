@@ -1,0 +1,175 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+)
+
+// People returns the commands for users and their sessions.
+func People(core Core) bot.Controller { return controller(sessions{core}.specs(), users{core}.specs()) }
+
+type sessions struct{ Core }
+
+func (s sessions) specs() []bot.Spec {
+	return []bot.Spec{{
+		Noun: "session", Verb: "create", Short: "login", Summary: "Log in.", Run: s.create,
+		Args: []bot.Arg{
+			{Name: "name", Optional: true, Summary: "The user."},
+			{Name: "token", Flag: true, Secret: true, Summary: "A token to log in with, in private."},
+		},
+	}, {
+		Noun: "session", Verb: "get", Short: "whoami", Summary: "Show who you are, and your roles here.", Run: s.get,
+	}, {
+		Noun: "session", Verb: "delete", Short: "logout", Summary: "Log out.", Run: s.delete,
+	}}
+}
+
+func (s sessions) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	if call.Seat.ID == "" {
+		if call.Chat && call.Caller.UID == "" {
+			return bot.Reply{}, bot.Errorf(bot.Invalid, "You have no account on this network, so there is nothing to keep a login under.")
+		}
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "Nobody stays logged in here: each command carries its own token.")
+	}
+	as := call.Caller.LoggedOut()
+	if call.Args.Has("token") {
+		if err := s.Tokens.Authenticate(&as, call.Args.Get("token")); err != nil {
+			return bot.Reply{}, err
+		}
+		if name := call.Args.Get("name"); name != "" && bot.FoldName(name) != bot.FoldName(as.User) {
+			return bot.Reply{}, bot.Errorf(bot.Unauthenticated, "That token belongs to another user.")
+		}
+	}
+	var text string
+	err := s.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		if as.Proof != bot.ByToken {
+			if err := vouch(tx.State, &as, call.Args.Get("name")); err != nil {
+				return err
+			}
+		}
+		if as.Proof == bot.ByLink && !as.Owner { // the link is all the session it needs
+			tx.EndSession(call.Seat)
+			tx.SetLoggedOut(as.Identity(), false)
+		} else if _, err := tx.StartSession(call.Seat, &as); err != nil {
+			return err
+		}
+		text = "You are logged in as " + withIdentities(tx.State, access.Get[*access.User](tx.State, as.UserID)) + "."
+		return nil
+	})
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	if as.Owner {
+		text += " You have only that user's rights until `!!logout`."
+	}
+	return bot.Answer(text, struct {
+		User string `json:"user"`
+	}{as.User})
+}
+
+// vouch logs a caller in with no secret: as its linked user or, for an owner, as anyone.
+func vouch(state *access.State, as *bot.Caller, name string) (err error) {
+	linked := state.UserOf(as.Identity())
+	u := linked
+	switch {
+	case as.Owner && name != "":
+		if u, err = state.FindUser(bot.Who{Name: name}); err != nil {
+			return err
+		}
+	case as.Owner && linked == nil:
+		return bot.Errorf(bot.Invalid, "Say as whom: `!!login --name NAME`.")
+	case linked == nil || name != "" && state.UserNamed(name) != linked:
+		return bot.Errorf(bot.Unauthenticated, "You are not linked to that user, so you need `--token` or `--password`, in private. New here? Use `!!join`.")
+	case linked.Authenticator != "" && !as.Owner:
+		return bot.Errorf(bot.Unauthenticated, "%s has an outside login, so it needs `--password`, in private.", linked.Name)
+	}
+	if as.UserID, as.User, as.Proof = u.ID, u.Name, bot.ByLink; u != linked || u.Authenticator != "" {
+		as.Proof = bot.ByOwner
+	}
+	return nil
+}
+
+type sessionView struct {
+	User       string           `json:"user"` // empty when not logged in
+	Identity   string           `json:"identity,omitempty"`
+	Owner      bool             `json:"owner"`
+	Proof      bot.Proof        `json:"proof,omitempty"`
+	Token      string           `json:"token_id,omitempty"`
+	Roles      []string         `json:"roles"` // those that count here, included ones too
+	Assigned   []assignmentView `json:"assigned"`
+	Identities []string         `json:"identities"`
+}
+
+func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
+	c := &call.Caller
+	rights, err := s.Engine.Rights(c)
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	view := sessionView{
+		User: c.User, Identity: c.Identity(), Owner: c.ActsAsOwner(), Proof: c.Proof, Token: c.TokenID,
+		Roles: list(rights.RoleNames()), Assigned: []assignmentView{}, Identities: []string{},
+	}
+	var lines []string
+	switch u := access.Get[*access.User](rights.State, c.UserID); {
+	case u != nil:
+		user := viewUser(rights.State, u, rights.Now)
+		view.Assigned, view.Identities = user.Roles, user.Identities
+		lines = append(lines, fmt.Sprintf("You are %s, by %s.", withIdentities(rights.State, u), proofWords(c)))
+	case c.ActsAsOwner():
+		lines = append(lines, fmt.Sprintf("You are %s, an owner: you hold `*`.", bot.Code(c.Identity())))
+	case c.UID != "":
+		lines = append(lines, fmt.Sprintf("You are %s, and not logged in.", bot.Code(c.Identity())))
+	default:
+		lines = append(lines, "You have no account here, and are not logged in.")
+	}
+	lines = append(lines, "Roles here: "+some(view.Roles, 50))
+	for _, a := range view.Assigned {
+		if limit := limits(a.Channel, a.Expires); limit != "" {
+			lines = append(lines, "You have "+a.Role+limit+".")
+		}
+	}
+	if t := access.Get[*access.Token](rights.State, c.TokenID); t != nil {
+		lines = append(lines, "The token allows "+someCodes(t.Grants, 10)+limits("", t.Expires)+".")
+	}
+	for _, b := range rights.State.BlocksOn(rights.Now, c.UserID, c.Identity()) {
+		lines = append(lines, "Blocked from "+viewBlock(rights.State, b).terms())
+	}
+	if c.Owner && !c.ActsAsOwner() {
+		lines = append(lines, "`!!logout` makes you the owner again.")
+	}
+	return bot.Answer(strings.Join(lines, "\n"), view)
+}
+
+func proofWords(c *bot.Caller) string {
+	return cmp.Or(map[bot.Proof]string{
+		bot.ByLink: "your linked identity", bot.ByOwner: "an owner's login", bot.ByToken: "the token " + bot.Code(c.TokenID),
+	}[c.Proof], string(c.Proof))
+}
+
+func (s sessions) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	if call.Seat.ID == "" {
+		return bot.Say("Nobody stays logged in here. `!!token delete ID` ends a token."), nil
+	}
+	c := &call.Caller
+	err := s.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		if tx.EndSession(call.Seat); !c.Owner {
+			tx.SetLoggedOut(c.Identity(), true)
+		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return bot.Reply{}, err
+	case c.UserID == "":
+		return bot.Say("You were not logged in."), nil
+	case c.Owner:
+		return bot.Say("Logged out. You are the owner again."), nil
+	}
+	return bot.Say("Logged out. `!!login` brings you back."), nil
+}

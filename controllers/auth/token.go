@@ -1,0 +1,195 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/tokens"
+)
+
+type tokenCommands struct{ Core }
+
+func (t tokenCommands) specs() []bot.Spec {
+	user := bot.Arg{Name: "user", Type: bot.Subject, Flag: true, Summary: "Whose; else your own."}
+	return []bot.Spec{{
+		Noun: "token", Verb: "create", Summary: "Make a token, for scripts and HTTP.", Private: true, Run: t.create,
+		Args: []bot.Arg{
+			{Name: "grants", Type: bot.Grant, Flag: true, List: true, Summary: "Limit it to these; else all that the user may do."},
+			{Name: "commands", Flag: true, List: true, Summary: "Limit it to these commands."},
+			{Name: "for", Type: bot.Duration, Flag: true, Summary: "How long it lasts; else 30d."},
+			{Name: "label", Type: bot.Text, Flag: true, Summary: "What it is for."},
+			user,
+		},
+	}, {
+		Noun: "token", Verb: "list", Summary: "List tokens.", Args: paged(user), Run: t.list,
+	}, {
+		Noun: "token", Verb: "get", Summary: "Show what a token allows.", Args: []bot.Arg{{Name: "id", Summary: "Its id, from the list."}}, Run: t.get,
+	}, {
+		Noun: "token", Verb: "delete", Summary: "Revoke a token, and those made from it.", Run: t.delete,
+		Args: []bot.Arg{
+			{Name: "id", Optional: true, Summary: "Its id, from the list."},
+			{Name: "all", Type: bot.Bool, Flag: true, Summary: "Revoke every one."},
+			user,
+		},
+	}}
+}
+
+type tokenView struct {
+	ID      string    `json:"id"`
+	User    string    `json:"user"`
+	Label   string    `json:"label,omitempty"`
+	Grants  []string  `json:"grants"`
+	Parent  string    `json:"parent,omitempty"`
+	Created time.Time `json:"created"`
+	Expires time.Time `json:"expires"`
+}
+
+func viewToken(state *access.State, t *access.Token) tokenView {
+	return tokenView{t.ID, state.SubjectName(t.User), t.Label, t.Grants, t.Parent, t.Created, t.Expires}
+}
+
+func (v tokenView) describe(most int) string {
+	text := bot.Code(v.ID)
+	if v.Label != "" {
+		text += " (" + bot.Code(v.Label) + ")"
+	}
+	return fmt.Sprintf("%s for %s: %s%s", text, v.User, someCodes(v.Grants, most), limits("", v.Expires))
+}
+
+func (t tokenCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	u, err := t.target(ctx, call, changeOthers)
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	grants, err := commandGrants(call.Catalog, call.Args["commands"])
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	if len([]rune(call.Args.Get("label"))) > 64 {
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "A label is at most 64 characters.")
+	}
+	var record *access.Token
+	var text, signed string
+	var view tokenView
+	err = t.Engine.Change(ctx, call, func(tx *access.Tx) (err error) {
+		record, err = tx.CreateToken(&call.Caller, access.Token{
+			User: u.ID, Label: bot.Redact(call.Args.Get("label")), Grants: union(call.Args["grants"], grants),
+			Expires: tx.Now.Add(cmp.Or(call.Args.Duration("for"), tokens.DefaultLife)),
+		})
+		if err != nil {
+			return err
+		}
+		rights, err := tx.Rights(&bot.Caller{UserID: u.ID, TokenID: record.ID, LoginID: record.Login}, tx.Now)
+		if err != nil {
+			return err
+		}
+		view = viewToken(tx.State, record)
+		text = "Made token " + view.describe(10) + "."
+		if idle := slices.DeleteFunc(slices.Clone(record.Grants), func(g string) bool { return g == "*" || rights.Holds(g) }); len(idle) > 0 {
+			text += fmt.Sprintf("\n%s does not hold %s: what is not held confers nothing yet.", u.Name, someCodes(idle, 10))
+		}
+		signed, err = t.Tokens.Sign(record)
+		return err
+	})
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	reply, err := bot.Answer(text+"\nCopy it now; it is not shown again:", struct {
+		Token string `json:"token"`
+		tokenView
+	}{signed, view})
+	reply.Output, reply.Private = signed, true
+	reply.Undelivered = func(ctx context.Context) error {
+		return t.Tokens.Revoke(ctx, &call.Caller, record, "token not delivered")
+	}
+	return reply, err
+}
+
+func (t tokenCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	u, err := t.target(ctx, call, readOthers)
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	state, now := t.Engine.LastKnown(), t.Engine.Now()
+	all := slices.DeleteFunc(access.Owned[*access.Token](state, u.ID), func(t *access.Token) bool { return !access.Live(t.Expires, now) })
+	slices.SortFunc(all, func(a, b *access.Token) int { return cmp.Or(b.Created.Compare(a.Created), cmp.Compare(a.ID, b.ID)) })
+	shown, p, err := cut(call, all)
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	views, lines := []tokenView{}, []string{}
+	for _, token := range shown {
+		view := viewToken(state, token)
+		views, lines = append(views, view), append(lines, view.describe(3))
+	}
+	return bot.Answer(p.text(lines, u.Name+" has no tokens. `!!token create` makes one."), struct {
+		Tokens []tokenView `json:"tokens"`
+		page
+	}{views, p})
+}
+
+// find returns the token that the call names. Another's needs a permission.
+func (t tokenCommands) find(ctx context.Context, call *bot.Call, permission string) (*access.Token, error) {
+	id := call.Args.Get("id")
+	if bot.TokensIn(id) != nil {
+		return nil, bot.Errorf(bot.Invalid, "That is the token itself. Give its id, which `!!token list` shows.")
+	}
+	token := access.Get[*access.Token](t.Engine.LastKnown(), bot.FoldName(id))
+	if token == nil || !access.Live(token.Expires, t.Engine.Now()) {
+		return nil, bot.Errorf(bot.NotFound, "There is no token %s. `!!token list` shows yours.", bot.Code(id))
+	}
+	if token.User != call.Caller.UserID {
+		return token, call.Require(ctx, permission)
+	}
+	return token, nil
+}
+
+func (t tokenCommands) get(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	token, err := t.find(ctx, call, readOthers)
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	view := viewToken(t.Engine.LastKnown(), token)
+	text := view.describe(100) + "\nMade " + bot.When(token.Created)
+	if token.Parent != "" {
+		text += " from " + bot.Code(token.Parent) + ", which limits it too"
+	}
+	return bot.Answer(text+".", view)
+}
+
+func (t tokenCommands) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	all := call.Args.Bool("all")
+	if all == call.Args.Has("id") {
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "Give a token's id, or `--all`. `!!token list` shows the ids.")
+	}
+	var userID, id string
+	if all {
+		u, err := t.target(ctx, call, changeOthers)
+		if err != nil {
+			return bot.Reply{}, err
+		}
+		userID = u.ID
+	} else {
+		token, err := t.find(ctx, call, changeOthers)
+		if err != nil {
+			return bot.Reply{}, err
+		}
+		userID, id = token.User, token.ID
+	}
+	var revoked int
+	err := t.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		revoked = tx.RevokeTokens(userID, func(t *access.Token) bool { return all || t.ID == id })
+		return nil
+	})
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	return bot.Answer("Revoked "+bot.Count(revoked, "token")+".", struct {
+		Revoked int `json:"revoked"`
+	}{revoked})
+}

@@ -1,0 +1,136 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+)
+
+type users struct{ Core }
+
+func (u users) specs() []bot.Spec {
+	who := bot.Arg{Name: "name", Type: bot.Subject, Summary: "A user's name, or a mention."}
+	return []bot.Spec{{
+		Noun: "user", Verb: "create", Summary: "Make a user, for a person or a service.", Run: u.create,
+		Args: []bot.Arg{{Name: "name", Summary: "The new user's name."}},
+	}, {
+		Noun: "user", Verb: "update", Summary: "Change a user.", Run: u.update,
+		Args: []bot.Arg{who, {Name: "rename", Flag: true, Summary: "A new name."}},
+	}, {
+		Noun: "user", Verb: "get", Summary: "Show a user.", Args: []bot.Arg{who}, Run: u.get,
+	}, {
+		Noun: "user", Verb: "list", Summary: "List the users.", Args: paged(), Run: u.list,
+	}, {
+		Noun: "user", Verb: "delete", Summary: "Delete a user, with its roles and tokens.", Args: []bot.Arg{who}, Run: u.delete,
+	}}
+}
+
+type userView struct {
+	ID         string           `json:"id"`
+	Name       string           `json:"name"`
+	Identities []string         `json:"identities"`
+	Roles      []assignmentView `json:"roles"`
+	Blocks     []blockView      `json:"blocks,omitempty"`
+}
+
+func viewUser(state *access.State, u *access.User, now time.Time) userView {
+	v := userView{ID: u.ID, Name: u.Name, Identities: state.IdentitiesOf(u.ID), Roles: []assignmentView{}}
+	for _, a := range state.Assignments(u.ID, now) {
+		v.Roles = append(v.Roles, viewAssignment(state, a))
+	}
+	for _, b := range state.BlocksOn(now, u.ID) {
+		v.Blocks = append(v.Blocks, viewBlock(state, b))
+	}
+	return v
+}
+
+// roleNames lists the assigned roles, each with its limits.
+func (v userView) roleNames() (names []string) {
+	for _, a := range v.Roles {
+		names = append(names, a.Role+limits(a.Channel, a.Expires))
+	}
+	return names
+}
+
+func (u users) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	var view userView
+	err := u.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		user, err := tx.CreateUser(call.Args.Get("name"))
+		if err == nil {
+			view = viewUser(tx.State, user, tx.Now)
+		}
+		return err
+	})
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	return bot.Answer("Made user "+view.Name+".", view)
+}
+
+func (u users) update(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	if !call.Args.Has("rename") {
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "Say what to change, such as `--rename NAME`.")
+	}
+	var text string
+	var view userView
+	err := u.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		old, err := tx.FindUser(call.Who["name"])
+		if err != nil {
+			return err
+		}
+		user, err := tx.RenameUser(old, call.Args.Get("rename"))
+		if err != nil {
+			return err
+		}
+		view, text = viewUser(tx.State, user, tx.Now), fmt.Sprintf("Renamed %s to %s.", old.Name, withIdentities(tx.State, user))
+		return nil
+	})
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	return bot.Answer(text, view)
+}
+
+func (u users) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
+	state := u.Engine.LastKnown()
+	user, err := state.FindUser(call.Who["name"])
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	view := viewUser(state, user, u.Engine.Now())
+	lines := []string{withIdentities(state, user), "Roles: " + cmp.Or(some(view.roleNames(), 100), "none")}
+	for _, b := range view.Blocks {
+		lines = append(lines, "Blocked from "+b.terms())
+	}
+	return bot.Answer(strings.Join(lines, "\n"), view)
+}
+
+func (u users) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
+	state := u.Engine.LastKnown()
+	all := slices.SortedFunc(access.All[*access.User](state), func(a, b *access.User) int {
+		return cmp.Compare(bot.FoldName(a.Name), bot.FoldName(b.Name))
+	})
+	shown, p, err := cut(call, all)
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	views, lines := []userView{}, []string{}
+	for _, user := range shown {
+		view := viewUser(state, user, u.Engine.Now())
+		views, lines = append(views, view), append(lines, withIdentities(state, user)+": "+cmp.Or(some(view.roleNames(), 4), "no roles"))
+	}
+	return bot.Answer(p.text(lines, "There are no users yet."), struct {
+		Users []userView `json:"users"`
+		page
+	}{views, p})
+}
+
+func (u users) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	return u.deleteUser(ctx, call, func(tx *access.Tx) (*access.User, error) { return tx.FindUser(call.Who["name"]) })
+}

@@ -1,0 +1,189 @@
+package shell
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"unicode/utf8"
+
+	"golang.org/x/term"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+)
+
+// maxTyped is where the line editor stops taking characters.
+const maxTyped = 4096
+
+// An editor reads from a real terminal. That is raw only while it waits for a line,
+// so that Ctrl-C stops a running command the usual way.
+type editor struct {
+	shell    *Shell
+	fd       int
+	terminal *term.Terminal
+	lines    []string // the history, oldest first
+
+	mu     sync.Mutex
+	cooked *term.State
+	closed bool
+}
+
+// newEditor returns nil unless a person is there.
+func newEditor(s *Shell) *editor {
+	in, inFile := s.In.(*os.File)
+	out, outFile := s.Out.(*os.File)
+	if !inFile || !outFile || !term.IsTerminal(int(in.Fd())) || !term.IsTerminal(int(out.Fd())) {
+		return nil
+	}
+	e := &editor{shell: s, fd: int(in.Fd())}
+	e.terminal = term.NewTerminal(struct {
+		io.Reader
+		io.Writer
+	}{in, out}, "")
+	e.terminal.History, e.terminal.AutoCompleteCallback = e, e.complete
+	return e
+}
+
+func (e *editor) greet() {
+	greeting := bot.Say("This is grantbot, and you are its owner here. Type `!!help`, or start with `!!role create talker --commands echo`.\n" +
+		"The prefix is optional, Tab completes, and Ctrl-D quits.").WithPrefix(e.shell.Host.Pipeline.Prefix)
+	if !e.shell.JSON {
+		_, _ = fmt.Fprintln(e.shell.Out, greeting.Text) // a terminal that is gone ends the next read
+	}
+}
+
+func (e *editor) read() (string, error) {
+	for {
+		line, err := e.readRaw()
+		switch word := strings.ToLower(strings.TrimSpace(line)); {
+		case err != nil:
+			_, _ = fmt.Fprintln(e.shell.Out)
+			return "", err
+		case (word == "exit" || word == "quit") && e.shell.Host.Pipeline.Gate.Catalog().Verbs(word) == nil:
+			return "", io.EOF
+		case utf8.RuneCountInString(line) < maxTyped:
+			return line, nil
+		}
+		_ = e.shell.Send(context.Background(), bot.Failure(bot.Errorf(bot.TooLarge, "That line was cut at %d characters, so it was not run. Pipe it in instead.", maxTyped)))
+	}
+}
+
+func (e *editor) readRaw() (string, error) {
+	if err := e.makeRaw(); err != nil {
+		return "", err
+	}
+	defer e.cook()
+	if width, height, err := term.GetSize(e.fd); err == nil && width > 0 {
+		_ = e.terminal.SetSize(width, height) // it only redraws
+	}
+	name, state := "owner", e.shell.Host.Engine.LastKnown()
+	if session := access.Get[*access.Session](state, e.shell.seat.ID); session != nil {
+		name = state.SubjectName(session.User)
+	}
+	e.terminal.SetPrompt(name + "> ")
+	line, err := e.terminal.ReadLine()
+	if errors.Is(err, term.ErrPasteIndicator) {
+		err = nil
+	}
+	return line, err
+}
+
+func (e *editor) makeRaw() (err error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.closed {
+		return io.EOF
+	}
+	e.cooked, err = term.MakeRaw(e.fd)
+	return err
+}
+
+func (e *editor) cook() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.cooked != nil {
+		_ = term.Restore(e.fd, e.cooked) // there is no other way to put it back
+		e.cooked = nil
+	}
+}
+
+// restore leaves the terminal as it was found, even while a read is waiting.
+func (e *editor) restore() {
+	e.mu.Lock()
+	e.closed = true
+	e.mu.Unlock()
+	e.cook()
+}
+
+// Add implements term.History, and leaves out any line that may hold a secret.
+func (e *editor) Add(line string) {
+	p := e.shell.Host.Pipeline
+	command, _ := p.Parser.Parse(p.Gate.Catalog(), line, true)
+	if !command.Secret && bot.TokensIn(line) == nil && strings.TrimSpace(line) != "" {
+		e.lines = append(e.lines[max(0, len(e.lines)-500):], line)
+	}
+}
+
+func (e *editor) Len() int        { return len(e.lines) }
+func (e *editor) At(i int) string { return e.lines[len(e.lines)-1-i] }
+
+// complete extends the word before the cursor as far as it is certain, and else lists what may follow.
+func (e *editor) complete(line string, cursor int, key rune) (string, int, bool) {
+	if key != '\t' {
+		return "", 0, false
+	}
+	host := e.shell.Host
+	head := strings.TrimPrefix(strings.TrimLeft(line[:cursor], " "), host.Pipeline.Prefix)
+	partial := head[strings.LastIndexByte(head, ' ')+1:]
+	matches := candidates(host.Pipeline.Gate.Catalog(), host.Engine.LastKnown(), strings.Fields(strings.TrimSuffix(head, partial)))
+	matches = slices.DeleteFunc(matches, func(word string) bool { return word == "" || !strings.HasPrefix(word, partial) })
+	slices.Sort(matches)
+	if matches = slices.Compact(matches); len(matches) == 0 {
+		return line, cursor, true
+	}
+	common := matches[0] + " "
+	for last := matches[len(matches)-1] + " "; !strings.HasPrefix(last, common) || !utf8.ValidString(common); {
+		common = common[:len(common)-1]
+	}
+	if common == partial {
+		_, _ = fmt.Fprintln(e.terminal, strings.Join(matches[:min(len(matches), 60)], "  "))
+	}
+	return line[:cursor] + common[len(partial):] + line[cursor:], cursor + len(common) - len(partial), true
+}
+
+// candidates returns the words that may come after those typed.
+func candidates(catalog *bot.Catalog, state *access.State, typed []string) (words []string) {
+	if len(typed) > 0 && typed[0] == "help" {
+		typed = typed[1:]
+	}
+	if len(typed) == 0 {
+		for _, spec := range catalog.Specs() {
+			words = append(words, spec.Noun, spec.Short)
+		}
+		return words
+	}
+	spec, err := catalog.Lookup(typed[0], "")
+	if err != nil && len(typed) == 1 {
+		return slices.Clone(catalog.Verbs(typed[0]))
+	} else if err != nil {
+		if spec = catalog.Find(typed[0], typed[1]); spec == nil {
+			return nil
+		}
+	}
+	for _, a := range spec.Args {
+		if words = append(words, "--"+a.Name); a.Flag && typed[len(typed)-1] != "--"+a.Name {
+			continue
+		}
+		if words = append(words, a.Choices...); a.Type == bot.Role {
+			for _, role := range state.Roles() {
+				words = append(words, role.Name)
+			}
+		}
+	}
+	return words
+}
