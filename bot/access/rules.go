@@ -75,7 +75,7 @@ func (tx *Tx) mustHold(grants []string, deed string) error {
 func (tx *Tx) mustGive(grants []string, t term, deed string) error {
 	long := func(s *source) bool { return lasts(s.expires, t.until) }
 	wide := func(s *source) bool { return long(s) && (s.channel() == "" || s.channel() == t.channel) }
-	missing := tx.rights.lacks(grants, func(s *source) bool { return wide(s) && !(t.toSelf && s.borrowed) })
+	missing := tx.rights.lacks(grants, func(s *source) bool { return wide(s) && (!t.toSelf || !s.borrowed) })
 	if missing == "" {
 		return nil
 	}

@@ -16,7 +16,7 @@ import (
 	"github.com/grantbot/grantbot/store"
 )
 
-// The records, for packages that do not import the store.
+// Record and the rest are the store's records, for packages that do not import it.
 type (
 	Record     = store.Record
 	User       = store.User

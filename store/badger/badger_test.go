@@ -91,7 +91,7 @@ func TestNearlyFullDisk(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer s.Close()
+	t.Cleanup(func() { _ = s.Close() })
 	entries := []store.Entry{{ID: "1", Value: []byte("x")}}
 	free = 1 << 20
 	if err := s.Append(t.Context(), entries); !errors.Is(err, store.ErrNoSpace) {

@@ -129,7 +129,8 @@ func (s *Store) Prune(ctx context.Context, before string) error {
 	if err := flush(); err != nil {
 		return err
 	}
-	for ctx.Err() == nil && s.db.RunValueLogGC(0.5) == nil {
+	for rewrote := true; rewrote && ctx.Err() == nil; {
+		rewrote = s.db.RunValueLogGC(0.5) == nil
 	}
 	return nil
 }

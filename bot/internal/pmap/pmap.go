@@ -20,7 +20,7 @@ const (
 // Take a new one after copying a Map that is to stay as it is.
 type Edit struct{ _ byte }
 
-// Map's zero value is empty.
+// A Map is empty at its zero value.
 type Map[V any] struct {
 	root *node[V]
 	size int
