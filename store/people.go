@@ -1,6 +1,9 @@
 package store
 
-import "time"
+import (
+	"strings"
+	"time"
+)
 
 // Givers are the user IDs and identities that stand behind a right or a credential.
 // The two-person rule ignores whatever the asker gave.
@@ -15,6 +18,8 @@ type User struct {
 	Password      string `json:"password,omitempty"`      // a hash that names its scheme
 	Authenticator string `json:"authenticator,omitempty"` // the outside login that vouches for the user
 	CredentialBy  Givers `json:"credential_by,omitempty"` // who set either, if not the user
+	Credentials   int    `json:"credentials,omitempty"`   // counts changes of either, so that a slow check can tell it is stale
+	Tie           string `json:"tie,omitempty"`           // the Identity that an outside login knows the user by
 	Shield        string `json:"shield,omitempty"`        // a permission needed to act against the user
 }
 
@@ -33,6 +38,9 @@ func (u *User) Public() Record {
 	return &public
 }
 
+// TiePrefix starts the ID of a tie: an Identity that is an account at an outside login. No listener has that name.
+const TiePrefix = "login/"
+
 // An Identity links LISTENER/UID to a user.
 type Identity struct {
 	ID        string `json:"id"`
@@ -46,8 +54,14 @@ func (*Identity) Kind() string { return "identity" }
 // Key implements Record.
 func (i *Identity) Key() string { return i.ID }
 
-// Owner implements Owned.
-func (i *Identity) Owner() string { return i.User }
+// Owner implements Owned. A tie has none, which keeps it out of every list of a user's
+// identities, and so from being written to or unlinked. User.Tie leads to it.
+func (i *Identity) Owner() string {
+	if strings.HasPrefix(i.ID, TiePrefix) {
+		return ""
+	}
+	return i.User
+}
 
 // A Session is an explicit login. A linked identity that is logged in by its link needs none.
 type Session struct {

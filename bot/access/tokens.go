@@ -62,8 +62,16 @@ func (s *State) lineage(id string) (ids []string) {
 }
 
 // RevokeTokens deletes those of a user's tokens that doomed picks, the tokens made from them,
-// and the sessions of all these. It returns how many tokens that was.
+// and the sessions of all these. It returns how many tokens that was. If the user is shielded
+// from the caller, the whole change is refused.
 func (tx *Tx) RevokeTokens(userID string, doomed func(*Token) bool) int {
+	if tx.rights != nil && tx.err == nil {
+		tx.err = tx.checkShield(Get[*User](tx.Before, userID))
+	}
+	return tx.revokeTokens(userID, doomed)
+}
+
+func (tx *Tx) revokeTokens(userID string, doomed func(*Token) bool) int {
 	var gone []*Token
 	for _, t := range Owned[*Token](tx.State, userID) {
 		if slices.ContainsFunc(tx.lineage(t.ID), func(id string) bool { return doomed(Get[*Token](tx.State, id)) }) {

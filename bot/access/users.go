@@ -7,6 +7,7 @@ import (
 	"unicode"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/store"
 )
 
 // checkName returns a name in its standard form, if it is free for the user with that ID.
@@ -56,13 +57,42 @@ func (s *State) FreeName(label string) string {
 
 // Link joins an identity to a user. From then on, a block on either binds both.
 func (tx *Tx) Link(u *User, identity string) error {
+	if strings.HasPrefix(identity, store.TiePrefix) {
+		return bot.Errorf(bot.Invalid, "%s is an account at an outside login. It gets its user by logging in, and cannot be linked.", bot.Code(identity))
+	}
+	return tx.link(u, identity)
+}
+
+// CreateTiedUser makes the user of an account at an outside login, under a name that is free.
+// The tie starts with store.TiePrefix. A block that it has from an earlier user binds this one too.
+func (tx *Tx) CreateTiedUser(label, authenticator, tie string) (*User, error) {
+	made, err := tx.CreateUser(tx.FreeName(label))
+	if err != nil {
+		return nil, err
+	}
+	u := *made
+	u.Authenticator, u.Tie = authenticator, tie
+	tx.Put(&u)
+	return &u, tx.link(&u, tie)
+}
+
+// handles returns all that a block on a user must bind: its ID, its identities and its tie.
+func (s *State) handles(u *User) []string {
+	ids := append([]string{u.ID}, s.IdentitiesOf(u.ID)...)
+	if u.Tie != "" {
+		ids = append(ids, u.Tie)
+	}
+	return ids
+}
+
+func (tx *Tx) link(u *User, identity string) error {
 	if other := tx.UserOf(identity); other != nil {
 		return bot.Errorf(bot.Conflict, "%s is already linked to the user %s.", bot.Code(identity), other.Name)
 	}
 	tx.Put(&Identity{ID: identity, User: u.ID})
 	for _, b := range tx.BlocksOn(tx.Now, u.ID, identity) {
 		wider := *b
-		wider.Binds = slices.Concat(b.Binds, without(append(tx.IdentitiesOf(u.ID), u.ID), b.Binds))
+		wider.Binds = slices.Concat(b.Binds, without(tx.handles(u), b.Binds))
 		tx.Put(&wider)
 	}
 	return nil
@@ -138,7 +168,14 @@ func (tx *Tx) DeleteUser(u *User) {
 	for _, r := range tx.owned.Get(u.ID) {
 		tx.Delete(r)
 	}
+	tx.untie(u)
 	tx.Delete(u)
+}
+
+func (tx *Tx) untie(u *User) {
+	if u.Tie != "" {
+		tx.Delete(&Identity{ID: u.Tie})
+	}
 }
 
 // NewBlock returns a block on someone, bound to their user and all its identities, or to the identity alone.
@@ -154,6 +191,6 @@ func (s *State) NewBlock(who bot.Who) (*Block, error) {
 	if err != nil {
 		return nil, err
 	}
-	b.Who, b.Binds = u.Name, append([]string{u.ID}, s.IdentitiesOf(u.ID)...)
+	b.Who, b.Binds = u.Name, s.handles(u)
 	return b, nil
 }

@@ -3,11 +3,16 @@ package app
 import (
 	"errors"
 
+	"github.com/grantbot/grantbot/bot/logins"
 	"github.com/grantbot/grantbot/controllers/auth"
 )
 
 func (b *Bot) wireLogins() error {
-	b.controllers = append(b.controllers, auth.People(b.core))
+	service, err := logins.New(b.config.Logins, b.core.Engine, b.log)
+	if err != nil {
+		return err
+	}
+	b.controllers = append(b.controllers, auth.People(b.core, service))
 	return nil
 }
 

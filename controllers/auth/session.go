@@ -5,22 +5,29 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/logins"
 )
 
 // People returns the commands for users and their sessions.
-func People(core Core) bot.Controller { return controller(sessions{core}.specs(), users{core}.specs()) }
+func People(core Core, service *logins.Service) bot.Controller {
+	p := passwords{core, service}
+	return controller(sessions{p}.specs(), users{p}.specs(), p.specs())
+}
 
-type sessions struct{ Core }
+type sessions struct{ passwords }
 
 func (s sessions) specs() []bot.Spec {
 	return []bot.Spec{{
-		Noun: "session", Verb: "create", Short: "login", Summary: "Log in.", Run: s.create,
+		Noun: "session", Verb: "create", Short: "login", Summary: "Log in.", Private: true, Run: s.create,
 		Args: []bot.Arg{
 			{Name: "name", Optional: true, Summary: "The user."},
 			{Name: "token", Flag: true, Secret: true, Summary: "A token to log in with, in private."},
+			{Name: "password", Flag: true, Secret: true, Summary: "Your password, in private."},
+			{Name: "via", Flag: true, Summary: "The outside login that knows this name and password."},
 		},
 	}, {
 		Noun: "session", Verb: "get", Short: "whoami", Summary: "Show who you are, and your roles here.", Run: s.get,
@@ -30,11 +37,17 @@ func (s sessions) specs() []bot.Spec {
 }
 
 func (s sessions) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
-	if call.Seat.ID == "" {
-		if call.Chat && call.Caller.UID == "" {
-			return bot.Reply{}, bot.Errorf(bot.Invalid, "You have no account on this network, so there is nothing to keep a login under.")
-		}
-		return bot.Reply{}, bot.Errorf(bot.Invalid, "Nobody stays logged in here: each command carries its own token.")
+	switch {
+	case call.Chat && call.Caller.UID == "":
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "You have no account on this network, so there is nothing to keep a login under.")
+	case call.Args.Has("password") && call.Args.Has("token"):
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "Give `--password` or `--token`, not both.")
+	case call.Args.Has("password"):
+		return s.login(ctx, call)
+	case call.Args.Has("via"):
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "`--via` goes with `--password`, in private.")
+	case call.Seat.ID == "":
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "Nobody stays logged in here: each command carries its own token. `!!login --name NAME --password PASSWORD`, in private, gives you one.")
 	}
 	as := call.Caller.LoggedOut()
 	if call.Args.Has("token") {
@@ -58,18 +71,29 @@ func (s sessions) create(ctx context.Context, call *bot.Call) (bot.Reply, error)
 		} else if _, err := tx.StartSession(call.Seat, &as); err != nil {
 			return err
 		}
-		text = "You are logged in as " + withIdentities(tx.State, access.Get[*access.User](tx.State, as.UserID)) + "."
+		text = loggedIn(tx.State, &as, time.Time{})
 		return nil
 	})
 	if err != nil {
 		return bot.Reply{}, err
 	}
+	return bot.Answer(text, loginView{User: as.User})
+}
+
+// A loginView has a token only where nobody stays logged in.
+type loginView struct {
+	User    string    `json:"user"`
+	Token   string    `json:"token,omitempty"`
+	TokenID string    `json:"id,omitempty"`
+	Expires time.Time `json:"expires,omitzero"`
+}
+
+func loggedIn(state *access.State, as *bot.Caller, until time.Time) string {
+	text := "You are logged in as " + withIdentities(state, access.Get[*access.User](state, as.UserID)) + limits("", until) + "."
 	if as.Owner {
 		text += " You have only that user's rights until `!!logout`."
 	}
-	return bot.Answer(text, struct {
-		User string `json:"user"`
-	}{as.User})
+	return text
 }
 
 // vouch logs a caller in with no secret: as its linked user or, for an owner, as anyone.

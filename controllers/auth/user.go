@@ -12,16 +12,20 @@ import (
 	"github.com/grantbot/grantbot/bot/access"
 )
 
-type users struct{ Core }
+type users struct{ passwords }
 
 func (u users) specs() []bot.Spec {
 	who := bot.Arg{Name: "name", Type: bot.Subject, Summary: "A user's name, or a mention."}
+	password := bot.Arg{Name: "password", Flag: true, Secret: true, Summary: "A password for the user, in private."}
 	return []bot.Spec{{
 		Noun: "user", Verb: "create", Summary: "Make a user, for a person or a service.", Run: u.create,
-		Args: []bot.Arg{{Name: "name", Summary: "The new user's name."}},
+		Args: []bot.Arg{
+			{Name: "name", Summary: "The new user's name."}, password,
+			{Name: "md5", Flag: true, Secret: true, Summary: "A password hash from Colloquy, in private. The first login replaces it."},
+		},
 	}, {
 		Noun: "user", Verb: "update", Summary: "Change a user.", Run: u.update,
-		Args: []bot.Arg{who, {Name: "rename", Flag: true, Summary: "A new name."}},
+		Args: []bot.Arg{who, {Name: "rename", Flag: true, Summary: "A new name."}, password},
 	}, {
 		Noun: "user", Verb: "get", Summary: "Show a user.", Args: []bot.Arg{who}, Run: u.get,
 	}, {
@@ -37,10 +41,14 @@ type userView struct {
 	Identities []string         `json:"identities"`
 	Roles      []assignmentView `json:"roles"`
 	Blocks     []blockView      `json:"blocks,omitempty"`
+
+	HasPassword   bool   `json:"has_password,omitempty"`
+	Authenticator string `json:"authenticator,omitempty"`
 }
 
 func viewUser(state *access.State, u *access.User, now time.Time) userView {
 	v := userView{ID: u.ID, Name: u.Name, Identities: state.IdentitiesOf(u.ID), Roles: []assignmentView{}}
+	v.HasPassword, v.Authenticator = u.Password != "", u.Authenticator
 	for _, a := range state.Assignments(u.ID, now) {
 		v.Roles = append(v.Roles, viewAssignment(state, a))
 	}
@@ -48,6 +56,16 @@ func viewUser(state *access.State, u *access.User, now time.Time) userView {
 		v.Blocks = append(v.Blocks, viewBlock(state, b))
 	}
 	return v
+}
+
+func (v userView) loginWords() string {
+	switch {
+	case v.Authenticator != "":
+		return "the outside login " + bot.Code(v.Authenticator)
+	case v.HasPassword:
+		return "a local password"
+	}
+	return "no password"
 }
 
 // roleNames lists the assigned roles, each with its limits.
@@ -59,9 +77,16 @@ func (v userView) roleNames() (names []string) {
 }
 
 func (u users) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	credential, err := u.credential(ctx, call)
+	if err != nil {
+		return bot.Reply{}, err
+	}
 	var view userView
-	err := u.Engine.Change(ctx, call, func(tx *access.Tx) error {
+	err = u.Engine.Change(ctx, call, func(tx *access.Tx) error {
 		user, err := tx.CreateUser(call.Args.Get("name"))
+		if err == nil && credential != nil {
+			user, err = tx.GiveCredential(user, *credential)
+		}
 		if err == nil {
 			view = viewUser(tx.State, user, tx.Now)
 		}
@@ -70,31 +95,59 @@ func (u users) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if err != nil {
 		return bot.Reply{}, err
 	}
+	if credential != nil {
+		return bot.Answer("Made user "+view.Name+", with "+view.loginWords()+".", view)
+	}
 	return bot.Answer("Made user "+view.Name+".", view)
 }
 
 func (u users) update(ctx context.Context, call *bot.Call) (bot.Reply, error) {
-	if !call.Args.Has("rename") {
-		return bot.Reply{}, bot.Errorf(bot.Invalid, "Say what to change, such as `--rename NAME`.")
+	credential, err := u.credential(ctx, call)
+	if err != nil {
+		return bot.Reply{}, err
 	}
-	var text string
+	if credential == nil && !call.Args.Has("rename") {
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "Say what to change: `--rename`, `--password` or `--authenticator`.")
+	}
+	var lines []string
 	var view userView
-	err := u.Engine.Change(ctx, call, func(tx *access.Tx) error {
+	err = u.Engine.Change(ctx, call, func(tx *access.Tx) error {
 		old, err := tx.FindUser(call.Who["name"])
 		if err != nil {
 			return err
 		}
-		user, err := tx.RenameUser(old, call.Args.Get("rename"))
-		if err != nil {
-			return err
+		user := old
+		if lines = nil; call.Args.Has("rename") {
+			if user, err = tx.RenameUser(old, call.Args.Get("rename")); err != nil {
+				return err
+			}
+			lines = append(lines, fmt.Sprintf("Renamed %s to %s.", old.Name, withIdentities(tx.State, user)))
 		}
-		view, text = viewUser(tx.State, user, tx.Now), fmt.Sprintf("Renamed %s to %s.", old.Name, withIdentities(tx.State, user))
+		if credential != nil {
+			if user, err = replaceCredential(tx, call, user, *credential); err != nil {
+				return err
+			}
+		}
+		if view = viewUser(tx.State, user, tx.Now); credential != nil {
+			lines = append(lines, fmt.Sprintf("%s now has %s. Their password logins have ended.", withIdentities(tx.State, user), view.loginWords()))
+		}
 		return nil
 	})
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	return bot.Answer(text, view)
+	return bot.Answer(strings.Join(lines, "\n"), view)
+}
+
+// replaceCredential takes an outside login away only when the call says so in as many words.
+func replaceCredential(tx *access.Tx, call *bot.Call, u *access.User, c access.Credential) (*access.User, error) {
+	switch {
+	case u.Authenticator != "" && !call.Args.Has("authenticator"):
+		return nil, bot.Errorf(bot.Conflict, "%s has an outside login, which keeps the password. To use a local one instead, add `--authenticator none`.", u.Name)
+	case u.Authenticator == "" && c == access.Credential{}:
+		return nil, bot.Errorf(bot.Conflict, "%s has no outside login to take away.", u.Name)
+	}
+	return tx.GiveCredential(u, c)
 }
 
 func (u users) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
@@ -105,6 +158,9 @@ func (u users) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	}
 	view := viewUser(state, user, u.Engine.Now())
 	lines := []string{withIdentities(state, user), "Roles: " + cmp.Or(some(view.roleNames(), 100), "none")}
+	if view.HasPassword || view.Authenticator != "" {
+		lines = append(lines, "Has "+view.loginWords()+".")
+	}
 	for _, b := range view.Blocks {
 		lines = append(lines, "Blocked from "+b.terms())
 	}

@@ -1,0 +1,95 @@
+package access
+
+import (
+	"slices"
+
+	"github.com/grantbot/grantbot/bot"
+)
+
+// A Credential is how a user's password is checked: against a hash, or by an outside login.
+// The zero Credential is no password at all.
+type Credential struct{ Hash, Authenticator string }
+
+// MayGiveCredential is what GiveCredential asks of the caller, for use before the slow work.
+func (r *Rights) MayGiveCredential() error {
+	return r.MustBeAdmin("set a user's password or authenticator")
+}
+
+// GiveCredential replaces a user's credential on an admin's authority, and ends its password logins.
+func (tx *Tx) GiveCredential(u *User, c Credential) (*User, error) {
+	if err := tx.rights.MayGiveCredential(); err != nil {
+		return nil, err
+	}
+	if u.ID == tx.Caller.UserID {
+		if err := MayChooseCredential(tx.Caller); err != nil {
+			return nil, err
+		}
+	}
+	changed := *u
+	changed.Password, changed.Authenticator, changed.Tie, changed.Shield, changed.CredentialBy = c.Hash, c.Authenticator, "", "", nil
+	tx.saveCredential(&changed, &bot.Caller{}, bot.Seat{})
+	tx.untie(u)
+	return &changed, nil
+}
+
+// MayChooseCredential refuses to let a caller give its own user a password without the old one, unless
+// it is there in person. Else a token, a device or an owner's login could turn itself into lasting access.
+func MayChooseCredential(c *bot.Caller) error {
+	if c.Device == nil && (c.Proof == bot.ByLink || c.Proof == bot.ByPassword) {
+		return nil
+	}
+	return bot.Errorf(bot.Denied, "To set your own password this way, be logged in by a linked identity or a password: a token, a device or an owner's login will not do.")
+}
+
+// ChangePassword notes that the caller has chosen its own user's password, and ends the user's other
+// password logins. The hash is empty where an outside login keeps the password. Whoever gave the old
+// password stays behind the new one, since they could have made this change themselves.
+func (tx *Tx) ChangePassword(u *User, hash string, seat bot.Seat) {
+	changed := *u
+	changed.Password = hash
+	tx.saveCredential(&changed, tx.Caller, seat)
+}
+
+// saveCredential stores u, a copy with a new credential, and ends all that rested on the old one,
+// but for what the spared caller is using at its seat.
+func (tx *Tx) saveCredential(u *User, spared *bot.Caller, seat bot.Seat) {
+	if u.Credentials++; u.Password != "" || u.Authenticator != "" {
+		u.CredentialBy = merge(u.CredentialBy, without(tx.Givers(tx.Caller), tx.handles(u)))
+	}
+	for _, s := range Owned[*Session](tx.State, u.ID) {
+		if bot.Proof(s.Proof) == bot.ByPassword && s.ID != seat.ID {
+			tx.Delete(s)
+		}
+	}
+	inUse := tx.lineage(spared.TokenID)
+	tx.RevokeTokens(u.ID, func(t *Token) bool { return t.Password && !slices.Contains(inUse, t.ID) })
+	for _, login := range Owned[*Login](tx.State, u.ID) {
+		if login.ID != spared.LoginID {
+			tx.endLogin(login)
+		}
+	}
+	tx.Put(u)
+}
+
+// maxLogins bounds the outside logins that one user has at a time.
+const maxLogins = 100
+
+// StartLogin stores an outside login. If its user has too many, the one nearest its end gives way.
+func (tx *Tx) StartLogin(login Login) *Login {
+	if others := Owned[*Login](tx.State, login.User); len(others) >= maxLogins {
+		tx.endLogin(slices.MinFunc(others, func(a, b *Login) int { return a.Expires.Compare(b.Expires) }))
+	}
+	login.ID = NewID()
+	tx.Put(&login)
+	return &login
+}
+
+func (tx *Tx) endLogin(login *Login) {
+	tx.Delete(login)
+	tx.revokeTokens(login.User, func(t *Token) bool { return t.Login == login.ID })
+	for _, s := range Owned[*Session](tx.State, login.User) {
+		if s.Login == login.ID {
+			tx.Delete(s)
+		}
+	}
+}

@@ -1,0 +1,54 @@
+package logins
+
+import (
+	"context"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+)
+
+// ChangePassword gives u, the caller's own user, a new password, and ends its other password logins.
+// The old one is empty for a first password. It returns a notice like Proof.Notice.
+func (s *Service) ChangePassword(ctx context.Context, call *bot.Call, u *access.User, old, fresh string) (notice string, err error) {
+	if err := checkPassword(fresh); err != nil {
+		return "", err
+	}
+	if err := s.checkOld(ctx, call, u, old); err != nil {
+		return "", err
+	}
+	hash, err := s.Hash(ctx, fresh)
+	if err != nil {
+		return "", err
+	}
+	return "", s.savePassword(ctx, call, u, hash)
+}
+
+func (s *Service) checkOld(ctx context.Context, call *bot.Call, u *access.User, old string) error {
+	switch {
+	case u.Password == "" && old != "":
+		return bot.Errorf(bot.Invalid, "You have no password yet, so leave out `--old`.")
+	case u.Password == "":
+		return access.MayChooseCredential(&call.Caller)
+	case old == "":
+		return errOldNeeded()
+	}
+	ok, err := s.matches(ctx, call, u, u.Name, old)
+	if err == nil && !ok {
+		return bot.Errorf(bot.Unauthenticated, "That is not your current password, so nothing was changed.")
+	}
+	return err
+}
+
+func errOldNeeded() error {
+	return bot.Errorf(bot.Invalid, "Give your current password too, with `--old`. If you have lost it, ask an admin.")
+}
+
+func (s *Service) savePassword(ctx context.Context, call *bot.Call, checked *access.User, hash string) error {
+	return s.engine.Change(ctx, call, func(tx *access.Tx) error {
+		u, err := (&Proof{user: checked}).current(tx)
+		if err == nil {
+			tx.ChangePassword(u, hash, call.Seat)
+		}
+		return err
+	})
+}
