@@ -10,13 +10,22 @@ import (
 // Format is the version of the stored data. A store of a later format is refused untouched.
 const Format = 1
 
-// ErrBehind means that the changes since a revision are no longer known: read again from 0.
+// ErrBehind means that the changes since a revision are not known: read again from 0.
+// Either they are no longer kept, or the store was set back to before that revision.
 var ErrBehind = errors.New("the changes since that revision are no longer kept")
+
+// Unfinished is the kind of the one row in a store whose restore has begun and not ended.
+// It is no kind of record, so nothing can load such a store.
+const Unfinished = "unfinished restore"
+
+// ErrUnfinished is the refusal of a store that has an Unfinished row.
+var ErrUnfinished = errors.New("a restore into this store has not finished; wait for it, or run `grantbot restore` again")
 
 // ErrNoSpace means that nothing was written, because the disk is nearly full.
 var ErrNoSpace = errors.New("the disk is nearly full")
 
-// A Revision counts the updates that wrote rows. An empty store is at 0.
+// A Revision names the rows at one moment. It rises, by any amount, with each update that writes rows.
+// An empty store is at 0. A Shared store that is set back does not give the lost revisions out again.
 type Revision uint64
 
 // A Row is one encoded record. A nil Value stands for its deletion.
@@ -52,7 +61,7 @@ type Store interface {
 
 	// Update shuts out every other Update, in any process, calls build once with the rows changed
 	// after since (or returns ErrBehind), writes the batch, and returns the revision now.
-	// An error from build writes nothing and is returned.
+	// An error from build writes nothing and is returned. After any other error, the batch may have been written.
 	Update(ctx context.Context, since Revision, build func(missed []Row) (Batch, error)) (Revision, error)
 
 	// Append writes entries without changing the revision.

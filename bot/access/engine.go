@@ -18,6 +18,8 @@ const (
 	// maxSilence is how long a replica decides without having heard from the store.
 	maxSilence = 5 * time.Second
 	pollEvery  = 500 * time.Millisecond
+	// maxCatchUp is how long a caller waits to learn whether its credential is a new one.
+	maxCatchUp = 2 * time.Second
 )
 
 // An Engine keeps the current State in step with the store.
@@ -33,6 +35,8 @@ type Engine struct {
 
 	mu      sync.Mutex
 	changed chan struct{}
+	polled  chan struct{} // closed once the next poll to begin has ended
+	wake    chan struct{}
 
 	jobs    chan *job
 	stopped <-chan struct{}
@@ -44,6 +48,7 @@ type Engine struct {
 func Open(ctx context.Context, s store.Store, trail *audit.Trail, now func() time.Time, log *slog.Logger) (*Engine, error) {
 	shared, isShared := s.(store.Shared)
 	e := &Engine{store: s, trail: trail, now: now, log: log, shared: isShared, changed: make(chan struct{}), jobs: make(chan *job)}
+	e.polled, e.wake = make(chan struct{}), make(chan struct{}, 1)
 	e.state.Store(&State{})
 	if err := e.Refresh(ctx); err != nil {
 		return nil, fmt.Errorf("cannot load the store: %w", err)
@@ -52,16 +57,8 @@ func Open(ctx context.Context, s store.Store, trail *audit.Trail, now func() tim
 	e.stopped, e.stop = life.Done(), stop
 	e.workers.Go(func() { e.write(life) })
 	if isShared {
-		wake := make(chan struct{}, 1)
-		e.workers.Go(func() { e.follow(life, wake) })
-		e.workers.Go(func() {
-			shared.Watch(life, func() {
-				select {
-				case wake <- struct{}{}:
-				default:
-				}
-			})
-		})
+		e.workers.Go(func() { e.follow(life) })
+		e.workers.Go(func() { shared.Watch(life, e.pollNow) })
 	}
 	if err := e.Maintain(ctx, &bot.Caller{}, "first start", (*Tx).seed); err != nil {
 		e.Close()
@@ -82,9 +79,13 @@ func (e *Engine) Now() time.Time { return e.now().UTC() }
 // State returns the current State, or an Unavailable error if it may be out of date.
 func (e *Engine) State() (*State, error) {
 	if e.shared && e.now().Sub(*e.contact.Load()) > maxSilence {
-		return nil, bot.Errorf(bot.Unavailable, "The bot has lost touch with its database, and will not decide on old rights. Try again shortly.")
+		return nil, errOutOfTouch()
 	}
 	return e.state.Load(), nil
+}
+
+func errOutOfTouch() error {
+	return bot.Errorf(bot.Unavailable, "The bot has lost touch with its database, and will not decide on old rights. Try again shortly.")
 }
 
 // LastKnown returns the newest State that this process has, however old. Nothing may start on its word.
@@ -107,7 +108,8 @@ func (e *Engine) Changed() <-chan struct{} {
 }
 
 // publish makes next current, which it was in the store at asOf. A State that was built
-// on an older one than the current is dropped, unless it has overtaken it.
+// on an older one than the current is dropped, unless it has overtaken it. One built on the
+// current State wins even with a lower revision: the store was set back.
 func (e *Engine) publish(base, next *State, asOf time.Time) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -124,13 +126,24 @@ func (e *Engine) publish(base, next *State, asOf time.Time) {
 
 // Refresh takes in what other replicas have written. That also happens by itself, within moments.
 func (e *Engine) Refresh(ctx context.Context) error {
-	asOf, base := e.now(), e.state.Load()
-	next := base.fork()
-	revision, err := e.store.Read(ctx, base.revision, next.apply)
+	base := e.state.Load()
+	err := e.read(ctx, base, base)
 	if errors.Is(err, store.ErrBehind) {
-		next = (&State{}).fork()
-		revision, err = e.store.Read(ctx, 0, next.apply)
+		e.log.Warn("reloading everything: the store was set back, or this replica is far behind")
+		err = e.read(ctx, base, &State{})
 	}
+	return err
+}
+
+// read publishes from, with all that the store has had since, in place of base.
+func (e *Engine) read(ctx context.Context, base, from *State) error {
+	asOf, next := e.now(), from.fork()
+	revision, err := e.store.Read(ctx, from.revision, func(row store.Row) error {
+		if row.Kind == store.Unfinished && row.Value != nil {
+			return store.ErrUnfinished
+		}
+		return next.apply(row)
+	})
 	if err != nil {
 		return err
 	}
@@ -139,28 +152,72 @@ func (e *Engine) Refresh(ctx context.Context) error {
 	return nil
 }
 
-func (e *Engine) follow(ctx context.Context, wake <-chan struct{}) {
+// CatchUp is State, with all that any replica had acknowledged when it was called. It is for a credential
+// that State does not know, which another replica may have made a moment ago. Callers share one poll,
+// so a flood of them costs the store one query at a time.
+func (e *Engine) CatchUp() (*State, error) {
+	if !e.shared {
+		return e.State()
+	}
+	asked := e.now()
+	e.mu.Lock()
+	polled := e.polled
+	e.mu.Unlock()
+	e.pollNow()
+	limit := time.NewTimer(maxCatchUp)
+	defer limit.Stop()
+	select {
+	case <-polled:
+	case <-limit.C:
+	case <-e.stopped:
+	}
+	if e.contact.Load().Before(asked) {
+		return nil, errOutOfTouch()
+	}
+	return e.State()
+}
+
+func (e *Engine) pollNow() {
+	select {
+	case e.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (e *Engine) follow(ctx context.Context) {
 	ticker := time.NewTicker(pollEvery)
 	defer ticker.Stop()
-	// A dead connection is given up quickly; a large catch-up gets longer with each try.
-	for failures := 0; ; {
+	// A dead connection is given up quickly; a large catch-up gets longer each time that it runs out.
+	const leastPatience = 2 * time.Second
+	for patience, lost := leastPatience, false; ; {
 		select {
 		case <-ctx.Done():
 			return
-		case <-wake:
+		case <-e.wake:
 		case <-ticker.C:
 		}
-		attempt, cancel := context.WithTimeout(ctx, time.Duration(min(2+2*failures, 60))*time.Second)
-		err := e.Refresh(attempt)
-		cancel()
+		timedOut, err := e.poll(ctx, patience)
 		switch {
-		case err == nil && failures > 0:
+		case err == nil && lost:
 			e.log.Info("back in touch with the store")
-			failures = 0
-		case err != nil && ctx.Err() == nil:
-			if failures++; failures == 1 {
-				e.log.Warn("lost touch with the store", "err", err)
-			}
+		case err != nil && !lost && ctx.Err() == nil:
+			e.log.Warn("lost touch with the store", "err", err)
+		}
+		if lost = err != nil; !lost {
+			patience = leastPatience
+		} else if timedOut {
+			patience = min(2*patience, 2*time.Minute)
 		}
 	}
+}
+
+func (e *Engine) poll(ctx context.Context, patience time.Duration) (timedOut bool, err error) {
+	e.mu.Lock()
+	defer close(e.polled)
+	e.polled = make(chan struct{})
+	e.mu.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	err = e.Refresh(ctx)
+	return ctx.Err() != nil, err
 }

@@ -3,6 +3,7 @@ package storetest
 
 import (
 	"bytes"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"maps"
@@ -20,7 +21,8 @@ func Run(t *testing.T, place func(*testing.T) func() (store.Store, error)) {
 	for name, test := range map[string]func(*fixture){
 		"rows": testRows, "failed update": testFailedUpdate, "stale update": testStaleUpdate,
 		"concurrent updates": testConcurrentUpdates, "large batch": testLargeBatch,
-		"entries": testEntries, "prune": testPrune,
+		"entries": testEntries, "prune": testPrune, "unknown revision": testUnknownRevision,
+		"long keys": testLongKeys, "many entries": testManyEntries,
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := &fixture{T: t, open: place(t)}
@@ -56,9 +58,12 @@ func (f *fixture) reopen() {
 
 func (f *fixture) write(batch store.Batch) {
 	f.Helper()
-	var err error
-	f.revision, err = f.Update(f.Context(), f.revision, func([]store.Row) (store.Batch, error) { return batch, nil })
+	revision, err := f.Update(f.Context(), f.revision, func([]store.Row) (store.Batch, error) { return batch, nil })
 	f.must(err)
+	if revision < f.revision || (revision > f.revision) != (len(batch.Rows) > 0) {
+		f.Fatalf("%d rows led from revision %d to %d", len(batch.Rows), f.revision, revision)
+	}
+	f.revision = revision
 }
 
 func (f *fixture) rows() (map[string]string, store.Revision, error) {
@@ -102,13 +107,10 @@ func testRows(f *fixture) {
 	f.write(store.Batch{Rows: []store.Row{row("a", "1"), row("b", "1"), row("ü /'", "\x00\xff"), row("a", "2")}})
 	f.write(store.Batch{Rows: []store.Row{{Kind: "k", ID: "b"}, {Kind: "k", ID: "never"}, {Kind: "other", ID: "a", Value: []byte("3")}}})
 	f.write(store.Batch{})
-	if f.revision != 2 {
-		f.Fatalf("two updates with rows led to revision %d", f.revision)
-	}
 	f.reopen()
 	f.wantRows(map[string]string{"k a": "2", "k ü /'": "\x00\xff", "other a": "3"})
-	revision, err := f.Read(f.Context(), 2, func(r store.Row) error { return fmt.Errorf("unchanged row %v", r) })
-	if err != nil || revision != 2 {
+	revision, err := f.Read(f.Context(), f.revision, func(r store.Row) error { return fmt.Errorf("unchanged row %v", r) })
+	if err != nil || revision != f.revision {
 		f.Fatal(revision, err)
 	}
 }
@@ -127,8 +129,9 @@ func testFailedUpdate(f *fixture) {
 
 func testStaleUpdate(f *fixture) {
 	f.write(store.Batch{Rows: []store.Row{row("a", "1"), row("b", "1")}})
+	stale := f.revision
 	f.write(store.Batch{Rows: []store.Row{{Kind: "k", ID: "a"}}})
-	_, err := f.Update(f.Context(), 1, func(missed []store.Row) (store.Batch, error) {
+	_, err := f.Update(f.Context(), stale, func(missed []store.Row) (store.Batch, error) {
 		if len(missed) != 1 || missed[0].ID != "a" || missed[0].Value != nil {
 			f.Errorf("missed %v, want the deletion of a", missed)
 		}
@@ -167,8 +170,47 @@ func testConcurrentUpdates(f *fixture) {
 		})
 	}
 	wg.Wait()
-	f.revision = 40
-	f.wantRows(map[string]string{"k n": "40"})
+	if rows, _, err := f.rows(); err != nil || rows["k n"] != "40" {
+		f.Fatal(rows, err)
+	}
+}
+
+func testUnknownRevision(f *fixture) {
+	f.write(store.Batch{Rows: []store.Row{row("a", "1")}})
+	_, readErr := f.Read(f.Context(), f.revision+1, func(store.Row) error { return nil })
+	_, updateErr := f.Update(f.Context(), f.revision+1, func([]store.Row) (store.Batch, error) { return store.Batch{}, nil })
+	if !errors.Is(readErr, store.ErrBehind) || !errors.Is(updateErr, store.ErrBehind) {
+		f.Fatal(readErr, updateErr)
+	}
+}
+
+// A key comes from outside, so no length or content may make a write fail: others share its batch.
+func testLongKeys(f *fixture) {
+	var long string
+	for range 400 {
+		long += rand.Text()
+	}
+	f.write(store.Batch{Rows: []store.Row{row(long, "1"), row(long+"x", "2")}, Entries: []store.Entry{entry("1", "a", long, long, "\xff")}})
+	f.wantRows(map[string]string{"k " + long: "1", "k " + long + "x": "2"})
+	f.wantEntries(store.Range{Key: long}, "1=a")
+	f.wantEntries(store.Range{From: "\x00\xfe", Before: "2\xfe"}, "1=a")
+}
+
+func testManyEntries(f *fixture) {
+	var entries []store.Entry
+	var all, odd []string
+	for i := 2999; i >= 0; i-- {
+		id := fmt.Sprintf("%04d", i)
+		entries, all = append(entries, entry(id, "x", strconv.Itoa(i%2))), append(all, id+"=x")
+		if i%2 == 1 {
+			odd = append(odd, id+"=x")
+		}
+	}
+	f.must(f.Append(f.Context(), entries))
+	f.wantEntries(store.Range{}, all...)
+	f.wantEntries(store.Range{Key: "1"}, odd...)
+	f.must(f.Prune(f.Context(), "2998"))
+	f.wantEntries(store.Range{}, all[:2]...)
 }
 
 func testLargeBatch(f *fixture) {

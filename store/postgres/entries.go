@@ -1,0 +1,97 @@
+package postgres
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/grantbot/grantbot/store"
+)
+
+func queueEntries(queue *pgx.Batch, entries []store.Entry) {
+	for some := range statements(entries, func(e store.Entry) string { return e.ID }, func(e store.Entry) int { return len(e.Value) }) {
+		var ids, values, hashes, keyed [][]byte
+		for _, e := range some {
+			ids, values = append(ids, []byte(e.ID)), append(values, e.Value)
+			for _, key := range e.Keys {
+				hashes, keyed = append(hashes, hash(key)), append(keyed, []byte(e.ID))
+			}
+		}
+		queue.Queue(`insert into grantbot_entries select * from unnest($1::bytea[], $2::bytea[])
+			on conflict (id) do update set value = excluded.value`, ids, values)
+		queue.Queue("insert into grantbot_entry_keys select * from unnest($1::bytea[], $2::bytea[]) on conflict do nothing", hashes, keyed)
+	}
+}
+
+// Append implements store.Store.
+func (s *Store) Append(ctx context.Context, entries []store.Entry) error {
+	if len(entries) == 0 {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, maxWait)
+	defer cancel()
+	var queue pgx.Batch
+	queueEntries(&queue, entries)
+	return transact(ctx, s.pool, pgx.TxOptions{}, func(tx pgx.Tx) error { return tx.SendBatch(ctx, &queue).Close() })
+}
+
+// Entries implements store.Store. It reads in pages that grow, since most callers stop early.
+func (s *Store) Entries(ctx context.Context, r store.Range, each func(store.Entry) bool) error {
+	r.Before = cmp.Or(r.Before, "\xff")
+	for limit := 32; ; limit = min(4*limit, 1024) {
+		page, err := s.page(ctx, r, limit)
+		if err != nil {
+			return err
+		}
+		for _, entry := range page {
+			if !each(entry) {
+				return nil
+			}
+			r.Before = entry.ID
+		}
+		if len(page) < limit {
+			return nil
+		}
+	}
+}
+
+func (s *Store) page(ctx context.Context, r store.Range, limit int) (page []store.Entry, err error) {
+	ctx, cancel := context.WithTimeout(ctx, maxWait)
+	defer cancel()
+	query := "select id, value from grantbot_entries where id >= $1 and id < $2 order by id desc limit $3"
+	args := []any{[]byte(r.From), []byte(r.Before), limit}
+	if r.Key != "" {
+		query = `select id, value from grantbot_entry_keys join grantbot_entries using (id)
+			where hash = $4 and id >= $1 and id < $2 order by id desc limit $3`
+		args = append(args, hash(r.Key))
+	}
+	err = transact(ctx, s.pool, pgx.TxOptions{AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
+		rows, _ := tx.Query(ctx, query, args...) // ForEachRow returns the error
+		var id, value []byte
+		_, err := pgx.ForEachRow(rows, []any{&id, &value}, func() error {
+			page = append(page, store.Entry{ID: string(id), Value: value})
+			return nil
+		})
+		return err
+	})
+	return page, err
+}
+
+// Prune implements store.Store. PostgreSQL uses the freed space again, and gives back what is at the end of a file.
+func (s *Store) Prune(ctx context.Context, before string) error {
+	ctx, cancel := context.WithTimeout(ctx, 30*maxWait)
+	defer cancel()
+	if err := s.forget(ctx, time.Hour); err != nil {
+		return err
+	}
+	pruned, err := s.pool.Exec(ctx, "delete from grantbot_entries where id < $1", []byte(before))
+	if err != nil || pruned.RowsAffected() == 0 {
+		return err
+	}
+	if _, err = s.pool.Exec(ctx, "delete from grantbot_entry_keys where id < $1", []byte(before)); err == nil {
+		_, err = s.pool.Exec(ctx, "vacuum (skip_locked) grantbot_entries, grantbot_entry_keys, grantbot_rows, grantbot_revisions")
+	}
+	return err
+}

@@ -1,0 +1,76 @@
+package pgtest
+
+import (
+	"bytes"
+	"net"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"testing"
+)
+
+// A Fault is what a Link does to its traffic.
+type Fault int32
+
+// The faults. Those about a commit strike once, and then the Link is Sound.
+const (
+	Sound      Fault = iota
+	Silent           // all is dropped, and no connection is closed
+	LoseCommit       // the connection breaks before the server hears a commit
+	LoseAnswer       // the connection breaks after the server has committed
+)
+
+// A Link is one client's way to a database, which a test can break.
+type Link struct {
+	URL   string
+	fault atomic.Int32
+}
+
+// Link opens a loopback port that leads to the database at a URL.
+func (s *Server) Link(t testing.TB, url string) *Link {
+	t.Helper()
+	socket, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	t.Cleanup(func() { _ = socket.Close() })
+	host, port, _ := net.SplitHostPort(socket.Addr().String())
+	l := &Link{URL: strings.Replace(url, s.dir+"&port=5432", host+"&port="+port, 1)}
+	go func() {
+		for {
+			client, err := socket.Accept()
+			if err != nil {
+				return
+			}
+			server, err := net.Dial("unix", filepath.Join(s.dir, ".s.PGSQL.5432"))
+			if err != nil {
+				_ = client.Close()
+				continue
+			}
+			go l.carry(client, server, LoseCommit, "commit\x00")
+			go l.carry(server, client, LoseAnswer, "COMMIT\x00")
+		}
+	}()
+	return l
+}
+
+// Set changes what the Link does from now on.
+func (l *Link) Set(fault Fault) { l.fault.Store(int32(fault)) }
+
+// Fault returns what the Link does now.
+func (l *Link) Fault() Fault { return Fault(l.fault.Load()) }
+
+// carry copies one way. A connection that has lost bytes stays silent for good, as behind a lost NAT entry.
+func (l *Link) carry(from, to net.Conn, breaks Fault, at string) {
+	defer func() { _, _ = from.Close(), to.Close() }()
+	for buffer, dead := make([]byte, 32<<10), false; ; {
+		n, err := from.Read(buffer)
+		if err != nil || bytes.Contains(buffer[:n], []byte(at)) && l.fault.CompareAndSwap(int32(breaks), int32(Sound)) {
+			return
+		}
+		if dead = dead || l.Fault() == Silent; dead {
+			continue
+		}
+		if _, err := to.Write(buffer[:n]); err != nil {
+			return
+		}
+	}
+}

@@ -1,0 +1,89 @@
+package postgres
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/grantbot/grantbot/store"
+)
+
+// migrations lead from an empty database to today's tables. Add to the end, and never change one that is released.
+// IDs and keys are bytea, so that no encoding or locale matters; those of any length are indexed by their hash.
+func migrations() []string {
+	return []string{`
+		create table grantbot_meta (
+			single     boolean primary key default true check (single),
+			format     integer not null,
+			migrations integer not null,
+			revision   bigint  not null
+		);
+		insert into grantbot_meta values (true, 1, 0, 0);
+
+		-- The revisions that a replica can catch up from.
+		create table grantbot_revisions (revision bigint primary key);
+
+		-- A null value is a deletion, kept while a replica may need to hear of it.
+		create table grantbot_rows (
+			hash     bytea  primary key,
+			kind     text   not null,
+			id       bytea  not null,
+			value    bytea,
+			revision bigint not null
+		);
+		create index on grantbot_rows (revision);
+
+		create table grantbot_entries (id bytea primary key, value bytea not null);
+		create table grantbot_entry_keys (hash bytea, id bytea, primary key (hash, id));`,
+	}
+}
+
+// migrationLock is "grantbot" in ASCII.
+const migrationLock int64 = 0x6772616e74626f74
+
+// migrate does the steps that the database lacks, all or none. Replicas that start together take turns.
+func (s *Store) migrate(ctx context.Context, steps []string) error {
+	return transact(ctx, s.pool, pgx.TxOptions{}, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, "select pg_advisory_xact_lock($1)", migrationLock); err != nil {
+			return err
+		}
+		var exists bool
+		var h head
+		err := tx.QueryRow(ctx, `select exists (select from pg_tables
+			where tablename = 'grantbot_meta' and schemaname = any (current_schemas(false)))`).Scan(&exists)
+		if err == nil && exists {
+			h, err = scanHead(tx.QueryRow(ctx, selectHead), len(steps))
+		}
+		if err != nil || h.migrations == len(steps) {
+			return err
+		}
+		for i := h.migrations; i < len(steps); i++ {
+			if _, err := tx.Exec(ctx, steps[i]); err != nil {
+				return fmt.Errorf("migration %d: %w", i+1, err)
+			}
+		}
+		_, err = tx.Exec(ctx, "update grantbot_meta set migrations = $1", len(steps))
+		return err
+	})
+}
+
+// A head is the one row of grantbot_meta.
+type head struct {
+	format, migrations int
+	revision           store.Revision
+}
+
+const selectHead = "select format, migrations, revision from grantbot_meta"
+
+// scanHead refuses a store of a newer grantbot, which may have migrated it while this one runs.
+func scanHead(row pgx.Row, known int) (h head, err error) {
+	if err := row.Scan(&h.format, &h.migrations, &h.revision); err != nil {
+		return h, err
+	}
+	if h.format > store.Format || h.migrations > known {
+		return h, fmt.Errorf("the database has format %d and schema %d, from a newer grantbot; this one reads up to format %d and schema %d",
+			h.format, h.migrations, store.Format, known)
+	}
+	return h, nil
+}
