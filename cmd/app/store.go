@@ -2,25 +2,44 @@ package app
 
 import (
 	"context"
+	"errors"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"time"
 
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/store"
 	"github.com/grantbot/grantbot/store/badger"
+	"github.com/grantbot/grantbot/store/postgres"
 )
 
-func openStore(_ context.Context, _ *config.Config, dataDir string, _ *slog.Logger) (store.Store, error) {
-	s, err := badger.Open(filepath.Join(dataDir, "store"))
+func badgerDir(dataDir string) string { return filepath.Join(dataDir, "store") }
+
+func openStore(ctx context.Context, c *config.Config, dataDir string, log *slog.Logger) (s store.Store, err error) {
+	if c.Store.Postgres == "" {
+		s, err = badger.Open(badgerDir(dataDir))
+	} else {
+		if _, err := os.Stat(badgerDir(dataDir)); err == nil {
+			log.Warn("the store is PostgreSQL, so the one in the data folder is not used", "folder", dataDir)
+		}
+		s, err = postgres.Open(ctx, string(c.Store.Postgres))
+	}
 	if err != nil {
 		return nil, err
 	}
 	return s, nil
 }
 
-// storeReady says why the store cannot serve, or returns nil.
+// storeReady says why the store cannot serve, or returns nil. Anyone may see what it says.
 func (b *Bot) storeReady() error {
+	if local, ok := b.store.(*badger.Store); ok {
+		if err := local.Ready(); errors.Is(err, store.ErrNoSpace) {
+			return store.ErrNoSpace
+		} else if err != nil {
+			return errors.New("the store cannot be written; see the log, and restart the bot")
+		}
+	}
 	_, err := b.core.Engine.State()
 	return err
 }
@@ -29,10 +48,7 @@ func (b *Bot) storeReady() error {
 func (b *Bot) keepTidy(ctx context.Context) {
 	retention := time.Duration(b.config.Audit.Retention)
 	for hourly := time.Tick(time.Hour); ; {
-		err := b.core.Engine.Sweep(ctx, retention)
-		if err == nil {
-			err = b.core.Trail.Prune(ctx, retention)
-		}
+		err := errors.Join(b.core.Engine.Sweep(ctx, retention), b.core.Trail.Prune(ctx, retention))
 		if err != nil && ctx.Err() == nil {
 			b.log.Warn("cannot clear away expired records", "err", err)
 		}

@@ -1,0 +1,105 @@
+package app
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/audit"
+	"github.com/grantbot/grantbot/config"
+	"github.com/grantbot/grantbot/store"
+	"github.com/grantbot/grantbot/store/backup"
+)
+
+type restoreCmd struct {
+	File string `arg:"" help:"A file that grantbot backup wrote."`
+}
+
+// Run reads the file twice, so that a bad one is refused before the store is touched.
+func (c *restoreCmd) Run(v *invocation) error {
+	settings, err := v.config()
+	if err != nil {
+		return err
+	}
+	keys, err := keysInPlace(settings, v.dataDir)
+	if err != nil {
+		return err
+	}
+	if info, err := os.Stat(c.File); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("a backup is an ordinary file, and %q is not one", c.File)
+	}
+	file, err := os.Open(c.File)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }() // it was only read
+
+	p := v.progress("Checking", backup.Counts{})
+	header, counts, err := backup.Verify(untilDone{v.ctx, file}, p.update)
+	if p.end(); err != nil {
+		return interrupted(v.ctx, fmt.Errorf("%s was not restored: %w", c.File, err), "interrupted; nothing was restored")
+	}
+	if _, err := file.Seek(0, io.SeekStart); err != nil {
+		return err
+	}
+	if err := restore(v, settings, file, counts); err != nil {
+		return err
+	}
+	v.say("Restored %s, as of %s.", amount(counts), bot.When(header.Created))
+	if header.Secret != "" && header.Secret == backupHeader(settings, keys, v.Now()).Secret {
+		return nil
+	}
+	old, place := "the old install's secret", "tokens.secret or tokens.secret_file"
+	if header.Generated {
+		old = "the file `secret` of the old data folder"
+	}
+	if generatesSecret(settings) {
+		place = filepath.Join(v.dataDir, "secret")
+	}
+	v.say("This install does not sign with the backup's secret, so the restored tokens and codes will not work. To keep them, use %s as %s.", old, place)
+	return nil
+}
+
+func restore(v *invocation, settings *config.Config, file io.Reader, total backup.Counts) error {
+	s, err := openStore(v.ctx, settings, v.dataDir, newLogger(settings.Log, v.Stderr))
+	if err != nil {
+		return err
+	}
+	p := v.progress("Restoring", total)
+	defer p.end()
+	err = backup.Restore(v.ctx, file, s, entryKeys, p.update)
+	if errors.Is(err, backup.ErrNotEmpty) {
+		place := "a new --data folder"
+		if settings.Store.Postgres != "" {
+			place = "a new database"
+		}
+		err = fmt.Errorf("%w, and was left as it is; restore into %s, before any bot has started on it", err, place)
+	}
+	return cmp.Or(err, s.Close())
+}
+
+func entryKeys(stored store.Entry) ([]string, error) {
+	entry, err := audit.Decode(stored)
+	if err == nil {
+		stored, err = entry.Encode()
+	}
+	return stored.Keys, err
+}
+
+// untilDone is a Reader that a signal can stop.
+type untilDone struct {
+	ctx context.Context
+	r   io.Reader
+}
+
+func (u untilDone) Read(p []byte) (int, error) {
+	if err := u.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return u.r.Read(p)
+}
