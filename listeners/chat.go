@@ -33,6 +33,15 @@ type Chat struct {
 	idle    *sync.Cond
 }
 
+// A Turn is a Conversation with work to do around its message. That work may wait for the
+// platform: it holds up the sender's later commands, and nobody else's.
+type Turn interface {
+	// Begin may complete the message's caller, or set its Refusal. If it returns false, the message is dropped.
+	Begin(ctx context.Context, m *bot.Message) bool
+	// End follows the last reply, or the lack of one.
+	End(ctx context.Context)
+}
+
 type queued struct {
 	ctx context.Context
 	m   *bot.Message
@@ -126,13 +135,23 @@ func (c *Chat) work(sender string) {
 			}
 		}
 		c.mu.Unlock()
-		c.host.Handle(next.ctx, next.m)
+		c.handle(next.ctx, next.m)
 		c.mu.Lock()
 		finished = true
 	}
 	if c.running--; c.running == 0 {
 		c.idle.Broadcast()
 	}
+}
+
+func (c *Chat) handle(ctx context.Context, m *bot.Message) {
+	if turn, ok := m.Conversation.(Turn); ok {
+		if !turn.Begin(ctx, m) {
+			return
+		}
+		defer turn.End(ctx)
+	}
+	c.host.Handle(ctx, m)
 }
 
 // Depth returns how many messages are waiting to start.

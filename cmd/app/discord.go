@@ -2,11 +2,32 @@ package app
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/config"
+	"github.com/grantbot/grantbot/listeners/discord"
 )
 
-func (b *Bot) newDiscord(config.Listener) (bot.Listener, error) { return nil, errors.ErrUnsupported }
+func (b *Bot) newDiscord(settings config.Listener) (bot.Listener, error) { //nolint:unparam // every kind of listener is made by this signature
+	return discord.New(settings, b.host), nil
+}
 
-func (b *Bot) checkDiscord(*invocation) error { return nil }
+// checkDiscord tries each Discord listener's token.
+func (b *Bot) checkDiscord(v *invocation) error {
+	var problems []error
+	for _, listener := range b.listeners {
+		l, ok := listener.(*discord.Listener)
+		if !ok {
+			continue
+		}
+		lines, err := l.Check(v.ctx)
+		if err != nil {
+			problems = append(problems, fmt.Errorf("listener %s: %w", l.Endpoint().Name, err))
+		}
+		for _, line := range lines {
+			v.say("Discord listener %s: %s", l.Endpoint().Name, line)
+		}
+	}
+	return errors.Join(problems...)
+}

@@ -1,0 +1,143 @@
+package discord
+
+import (
+	"context"
+	"net/http"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
+)
+
+// rolesFresh is how long the roles that came with a command are believed.
+const rolesFresh = 2 * time.Second
+
+// An origin is who sent a command, from where, and whom it mentions. It implements bot.Directory.
+type origin struct {
+	l                    *Listener
+	guild, channel, user string
+	heard                time.Time // zero if Discord replayed it
+	people               map[string]person
+	roles                map[string]*discordgo.Role
+}
+
+type person struct {
+	name   string
+	member *discordgo.Member // nil if Discord did not say
+}
+
+func (o *origin) caller(user *discordgo.User, member *discordgo.Member) bot.Caller {
+	return bot.Caller{UID: user.ID, Label: user.Username, Groups: o.l.groups(o.guild, member)}
+}
+
+// locate gives a command its channel, and looks its sender's roles up again if it has had to wait.
+func (o *origin) locate(ctx context.Context, m *bot.Message) {
+	if o.guild == "" || m.Refusal != nil {
+		return
+	}
+	switch c, err := o.l.servers.channel(ctx, o.channel); {
+	case err == nil:
+		m.Caller.Channel = o.l.endpoint.Qualify(c.home)
+	case rest.Refusal(err).Status == http.StatusNotFound: // deleted since
+		m.Caller.Channel = o.l.endpoint.Qualify(o.channel)
+	default:
+		m.Refusal = &bot.Error{Kind: bot.Unavailable, Msg: "Discord did not tell me which channel this is, so nothing was run. Try again.", Err: err}
+		return
+	}
+	if len(m.Caller.Groups) > 1 && o.l.host.Engine.Now().Sub(o.heard) > rolesFresh {
+		member, err := o.l.servers.member(ctx, o.guild, o.user)
+		if m.Caller.Groups = o.l.groups(o.guild, member); err != nil {
+			m.Refusal = &bot.Error{Kind: bot.Unavailable, Msg: "Discord did not tell me your roles, so nothing was run. Try again.", Err: err}
+		}
+	}
+}
+
+var (
+	// A mention may have the comma or full stop of a sentence after it.
+	whoMention     = regexp.MustCompile(`^<@([!&]?)(\d{1,20})>[,.]?$`)
+	channelMention = regexp.MustCompile(`^<#(\d{1,20})>[,.]?$`)
+	copiedID       = regexp.MustCompile(`^\d{17,20}$`)
+)
+
+// Who implements bot.Directory.
+func (o *origin) Who(ctx context.Context, word string) (bot.Who, error) {
+	switch mention := whoMention.FindStringSubmatch(word); {
+	case mention != nil && mention[1] == "&":
+		return o.group(mention[2]), nil
+	case mention != nil:
+		return o.person(ctx, mention[2]), nil
+	case copiedID.MatchString(word):
+		if _, isRole := o.l.servers.roles.Get(word); isRole {
+			return o.group(word), nil
+		}
+		return o.person(ctx, word), nil
+	case word == "@everyone" && o.guild != "":
+		return o.group(o.guild), nil
+	case word == "@everyone" || word == "@here":
+		return bot.Who{}, bot.Errorf(bot.Invalid, "%s names nobody in particular here. Mention a person or a role.", bot.Code(word))
+	case strings.HasPrefix(word, "@"):
+		// Anyone can take a user's name that looks like someone else's name on Discord.
+		return bot.Who{}, bot.Errorf(bot.Invalid, "%s is plain text, not a mention. Pick the person or role from the list that Discord shows as you type, or write a user's name without the `@`.", bot.Code(word))
+	}
+	return bot.Who{}, nil
+}
+
+func (o *origin) group(id string) bot.Who {
+	who := bot.Who{ID: o.l.endpoint.Group(id)}
+	if r := o.roles[id]; r != nil {
+		who.Label = r.Name
+	} else if r, ok := o.l.servers.roles.Get(id); ok && r.guild == o.guild {
+		who.Label = r.name
+	}
+	return who
+}
+
+func (o *origin) person(ctx context.Context, id string) bot.Who {
+	p, told := o.people[id]
+	if !told && o.guild != "" { // the name and roles only enrich the reply, so it can do without
+		if p.member, _ = o.l.servers.member(ctx, o.guild, id); p.member != nil && p.member.User != nil {
+			p.name = p.member.User.Username
+		}
+	}
+	return bot.Who{ID: o.l.endpoint.Qualify(id), Label: p.name, Groups: o.l.groups(o.guild, p.member)}
+}
+
+// Channel implements bot.Directory.
+func (o *origin) Channel(ctx context.Context, word string) (string, error) {
+	id := word
+	if mention := channelMention.FindStringSubmatch(word); mention != nil {
+		id = mention[1]
+	} else if own, ok := strings.CutPrefix(word, o.l.endpoint.Qualify("")); ok && isID(own) {
+		if c, err := o.l.servers.channel(ctx, own); err == nil {
+			return o.l.endpoint.Qualify(c.home), nil
+		}
+		return "", nil // it may be a deleted one, with assignments still to take away
+	} else if !copiedID.MatchString(word) {
+		return "", nil
+	}
+	switch c, err := o.l.servers.channel(ctx, id); {
+	case rest.Refusal(err).Status == http.StatusForbidden || rest.Refusal(err).Status == http.StatusNotFound:
+		return "", bot.Errorf(bot.NotFound, "I cannot see that channel. Give me View Channel there, or write %s.", bot.Code(o.l.endpoint.Qualify(id)))
+	case err != nil:
+		return "", &bot.Error{Kind: bot.Unavailable, Msg: "Discord did not tell me about that channel. Try again.", Err: err}
+	case c.category:
+		return "", bot.Errorf(bot.Invalid, "That is a category. Mention one of its channels.")
+	default:
+		return o.l.endpoint.Qualify(c.home), nil
+	}
+}
+
+// sendDirect sends a reply as a direct message, and says so in the channel.
+func (o *origin) sendDirect(ctx context.Context, reply bot.Reply, replyTo string) error {
+	if err := o.l.Tell(ctx, o.user, reply); err != nil || reply.Interim {
+		return err
+	}
+	if err := o.l.post(ctx, o.channel, replyTo, bot.Say("I sent you a direct message.")); err != nil {
+		o.l.log.Warn("cannot say that a direct message was sent", "err", err) // the reply itself arrived
+	}
+	return nil
+}

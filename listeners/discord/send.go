@@ -1,0 +1,160 @@
+package discord
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/listeners/discord/internal/markdown"
+	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
+)
+
+const (
+	attachAbove = 3  // messages; a longer reply goes as a file, where it may
+	maxMessages = 20 // of one reply
+	maxFile     = 8 << 20
+
+	buttonMark     = "run:" // starts a button's id; the command follows
+	errCodeHistory = 160002 // a reply needs Read Message History
+)
+
+// An outgoing is one message. discordgo's types for it lack the nonce and fail_if_not_exists.
+type outgoing struct {
+	Content         string                           `json:"content"`
+	AllowedMentions discordgo.MessageAllowedMentions `json:"allowed_mentions"`
+	Flags           discordgo.MessageFlags           `json:"flags,omitempty"`
+	Components      []discordgo.ActionsRow           `json:"components,omitempty"`
+	Reference       *reference                       `json:"message_reference,omitempty"`
+	Nonce           string                           `json:"nonce,omitempty"`
+	EnforceNonce    bool                             `json:"enforce_nonce,omitempty"`
+
+	file *rest.File
+}
+
+type reference struct {
+	Message string `json:"message_id"`
+	Needed  bool   `json:"fail_if_not_exists"`
+}
+
+// newOutgoing is the one way to make a message, so that none can ping anybody.
+func newOutgoing(content string) outgoing {
+	m := outgoing{Content: content, AllowedMentions: discordgo.MessageAllowedMentions{Parse: []discordgo.AllowedMentionType{}}}
+	if strings.Contains(content, "://") { // Discord would fetch the link, and might use up a one-time code
+		m.Flags = discordgo.MessageFlagsSuppressEmbeds
+	}
+	return m
+}
+
+// compose turns a reply into at least one message.
+func compose(reply bot.Reply) []outgoing {
+	const shown = (maxMessages + 1) * markdown.Limit // enough to tell that a reply is too long
+	contents := markdown.Messages(bot.Clip(reply.Text, shown), bot.Clip(reply.Output, shown))
+	var file *rest.File
+	switch {
+	case len(contents) == 0:
+		contents = []string{"(no output)"}
+	case len(contents) > attachAbove && reply.Attach:
+		text, filed := reply.Text+"\nThe output is in the file.", reply.Output
+		if len(markdown.Messages(text, "")) > 1 {
+			text, filed = "The reply is long, so it is in the file.", reply.String()
+		}
+		contents, file = markdown.Messages(text, ""), &rest.File{Name: "reply.txt", Text: bot.Clip(filed, maxFile)}
+	case len(contents) > maxMessages:
+		contents = append(contents[:maxMessages-1], "The rest is cut: it is too long for chat, and I may not send it as a file.")
+	}
+	messages := make([]outgoing, len(contents))
+	for i, content := range contents {
+		messages[i] = newOutgoing(content)
+	}
+	last := &messages[len(messages)-1]
+	last.file, last.Components = file, rows(reply.Buttons)
+	return messages
+}
+
+// rows lays out the buttons that Discord can take. The reply's text says what to type for any other.
+func rows(buttons []bot.Button) (rows []discordgo.ActionsRow) {
+	var all []discordgo.MessageComponent
+	seen := map[string]bool{}
+	for _, b := range buttons {
+		id, style := buttonMark+b.Command, discordgo.SecondaryButton
+		if len(id) > 100 || b.Label == "" || seen[id] || len(all) == 25 {
+			continue
+		}
+		if seen[id] = true; len(all) == 0 {
+			style = discordgo.PrimaryButton
+		}
+		all = append(all, discordgo.Button{Label: bot.Clip(b.Label, 80), Style: style, CustomID: id})
+	}
+	for row := range slices.Chunk(all, 5) {
+		rows = append(rows, discordgo.ActionsRow{Components: row})
+	}
+	return rows
+}
+
+// deliver sends a reply's messages in order. If Discord will not take its file, it goes as text.
+func deliver(reply bot.Reply, send func(outgoing) error) error {
+	for _, m := range compose(reply) {
+		err := send(m)
+		if status := rest.Refusal(err).Status; m.file != nil && (status == http.StatusForbidden || status == http.StatusRequestEntityTooLarge) {
+			reply.Attach = false
+			return deliver(reply, send)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *Listener) send(ctx context.Context, r rest.Request, m outgoing) (err error) {
+	if r.Body, err = json.Marshal(m); err != nil {
+		return err
+	}
+	r.File = m.file
+	return l.api.Do(ctx, r)
+}
+
+// post sends a reply to a channel, as an answer to a message unless replyTo is empty.
+func (l *Listener) post(ctx context.Context, channel, replyTo string, reply bot.Reply) error {
+	if !isID(channel) {
+		return errNotID
+	}
+	request := rest.Request{Method: http.MethodPost, Path: "/channels/" + channel + "/messages"}
+	return deliver(reply, func(m outgoing) error {
+		m.Nonce, m.EnforceNonce = rand.Text()[:25], true // so that trying again cannot post it twice
+		if replyTo != "" {
+			m.Reference, replyTo = &reference{Message: replyTo}, ""
+		}
+		err := l.send(ctx, request, m)
+		if m.Reference != nil && rest.Refusal(err).Code == errCodeHistory {
+			m.Reference = nil
+			err = l.send(ctx, request, m)
+		}
+		if err != nil {
+			return fmt.Errorf("channel %s: %w", channel, err)
+		}
+		return nil
+	})
+}
+
+// direct returns the channel for direct messages to a person.
+func (l *Listener) direct(ctx context.Context, uid string) (string, error) {
+	if channel, ok := l.directs.Get(uid); ok {
+		return channel, nil
+	}
+	if !isID(uid) {
+		return "", errNotID
+	}
+	c, err := rest.Call[discordgo.Channel](ctx, l.api, rest.Request{Method: http.MethodPost, Path: "/users/@me/channels", Body: []byte(`{"recipient_id":"` + uid + `"}`)})
+	if err != nil {
+		return "", fmt.Errorf("cannot open a direct message: %w", err)
+	}
+	l.directs.Put(uid, c.ID)
+	return c.ID, nil
+}
