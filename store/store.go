@@ -1,5 +1,5 @@
 // Package store defines the records that grantbot keeps, and the contract of a place that keeps them.
-// The back ends are in its subfolders, and storetest holds the suite that each must pass.
+// The back ends are in its subfolders, and internal/storetest holds the suite that each must pass.
 package store
 
 import (

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/grantbot/grantbot/store"
-	"github.com/grantbot/grantbot/store/storetest"
+	"github.com/grantbot/grantbot/store/internal/storetest"
 )
 
 func TestContract(t *testing.T) {

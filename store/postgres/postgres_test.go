@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/grantbot/grantbot/store"
+	"github.com/grantbot/grantbot/store/internal/storetest"
 	"github.com/grantbot/grantbot/store/postgres/pgtest"
-	"github.com/grantbot/grantbot/store/storetest"
 )
 
 func TestWithServer(t *testing.T) {
