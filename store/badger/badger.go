@@ -38,6 +38,9 @@ type Store struct {
 	mu       sync.RWMutex // held to write anything, and shared to read rows
 	revision store.Revision
 	broken   error // a write that may be half applied; reopening mends it
+
+	pruning sync.Mutex
+	waste   int64 // bytes pruned, and not yet given back
 }
 
 // Open opens the store in dir, making it if need be.

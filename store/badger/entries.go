@@ -98,6 +98,8 @@ func (s *Store) Entries(ctx context.Context, r store.Range, each func(store.Entr
 
 // Prune implements store.Store.
 func (s *Store) Prune(ctx context.Context, before string) error {
+	s.pruning.Lock()
+	defer s.pruning.Unlock()
 	var doomed []write
 	flush := func() error {
 		s.mu.Lock()
@@ -107,7 +109,7 @@ func (s *Store) Prune(ctx context.Context, before string) error {
 		return err
 	}
 	for _, prefix := range []string{entryPrefix, partPrefix, indexPrefix} {
-		err := s.scan(prefix, func(key string, _ []byte) error {
+		err := s.scan(prefix, func(key string, value []byte) error {
 			id, rest, _ := strings.Cut(key[len(prefix):], "\x00")
 			if prefix == indexPrefix {
 				id = rest
@@ -117,6 +119,7 @@ func (s *Store) Prune(ctx context.Context, before string) error {
 			if id >= before {
 				return nil
 			}
+			s.waste += int64(len(key) + len(value))
 			if doomed = append(doomed, write{Key: key}); len(doomed) < 2000 {
 				return nil
 			}
@@ -129,10 +132,7 @@ func (s *Store) Prune(ctx context.Context, before string) error {
 	if err := flush(); err != nil {
 		return err
 	}
-	for rewrote := true; rewrote && ctx.Err() == nil; {
-		rewrote = s.db.RunValueLogGC(0.5) == nil
-	}
-	return nil
+	return s.reclaim(ctx)
 }
 
 var errDone = errors.New("done")

@@ -79,7 +79,7 @@ func (s *Store) page(ctx context.Context, r store.Range, limit int) (page []stor
 	return page, err
 }
 
-// Prune implements store.Store. PostgreSQL uses the freed space again, and gives back what is at the end of a file.
+// Prune implements store.Store.
 func (s *Store) Prune(ctx context.Context, before string) error {
 	ctx, cancel := context.WithTimeout(ctx, 30*maxWait)
 	defer cancel()
@@ -90,8 +90,27 @@ func (s *Store) Prune(ctx context.Context, before string) error {
 	if err != nil || pruned.RowsAffected() == 0 {
 		return err
 	}
-	if _, err = s.pool.Exec(ctx, "delete from grantbot_entry_keys where id < $1", []byte(before)); err == nil {
-		_, err = s.pool.Exec(ctx, "vacuum (skip_locked) grantbot_entries, grantbot_entry_keys, grantbot_rows, grantbot_revisions")
+	if _, err = s.pool.Exec(ctx, "delete from grantbot_entry_keys where id < $1", []byte(before)); err != nil {
+		return err
 	}
+	return s.vacuum(ctx, pruned.RowsAffected())
+}
+
+// maxRewrite is the most entries that are copied to new files, since commands wait for that.
+const maxRewrite = 50_000
+
+// vacuum frees the space of pruned entries for new ones. If most are gone, it gives the space back to the disk.
+// It never queues for a lock: behind a long pg_dump, that would stop every command.
+func (s *Store) vacuum(ctx context.Context, pruned int64) error {
+	var left int64
+	if err := s.pool.QueryRow(ctx, "select count(*) from (select from grantbot_entries limit $1) kept", maxRewrite).Scan(&left); err != nil {
+		return err
+	}
+	if left < min(pruned, maxRewrite) {
+		if _, err := s.pool.Exec(ctx, "vacuum (full, skip_locked) grantbot_entries, grantbot_entry_keys"); err != nil {
+			return err
+		}
+	}
+	_, err := s.pool.Exec(ctx, "vacuum (skip_locked) grantbot_entries, grantbot_entry_keys, grantbot_rows, grantbot_revisions")
 	return err
 }

@@ -52,6 +52,25 @@ func Open(ctx context.Context, url string) (*Store, error) {
 	return s, nil
 }
 
+// Check reports whether Open could connect to the database and read its tables, if it has them. It writes nothing.
+func Check(ctx context.Context, url string) error {
+	settings, err := parse(url)
+	if err != nil {
+		return err
+	}
+	conn, err := pgx.ConnectConfig(ctx, settings.ConnConfig)
+	if err == nil {
+		err = within(ctx, patience, func(ctx context.Context) error {
+			_, err := findHead(ctx, conn, len(migrations()))
+			return errors.Join(err, conn.Close(ctx))
+		})
+	}
+	if err != nil {
+		return fmt.Errorf("cannot open the PostgreSQL store: %w", err)
+	}
+	return nil
+}
+
 func parse(url string) (*pgxpool.Config, error) {
 	url = strings.TrimSpace(url)
 	// With such a mark in the password, part of it would be taken for a host or a database, which errors do quote.

@@ -134,7 +134,7 @@ func testNewer(f *fixture) {
 	before := f.number(running, written)
 	_, openErr := Open(f.Context(), f.url)
 	_, putErr := put(running, "a", "1")
-	for _, err := range []error{openErr, putErr, running.Prune(f.Context(), "z")} {
+	for _, err := range []error{openErr, putErr, Check(f.Context(), f.url), running.Prune(f.Context(), "z")} {
 		if err == nil || !strings.Contains(err.Error(), "format 2") {
 			f.Error(err)
 		}
@@ -228,9 +228,12 @@ func testSpace(f *fixture) {
 			first = size()
 		}
 	}
-	// Autovacuum may hold a lock or a snapshot that delays one round.
 	if keys := f.number(s, "select count(*) from grantbot_entry_keys"); size() > first*7/2 || keys != 2000 {
 		f.Fatalf("grew from %d bytes to %d, with %d keys", first, size(), keys)
+	}
+	f.must(s.Prune(f.Context(), "3 2990"))
+	if left := f.number(s, "select count(*) from grantbot_entries"); size() > first/10 || left != 10 {
+		f.Fatalf("%d entries take %d bytes", left, size())
 	}
 }
 

@@ -48,13 +48,7 @@ func (s *Store) migrate(ctx context.Context, steps []string) error {
 		if _, err := tx.Exec(ctx, "select pg_advisory_xact_lock($1)", migrationLock); err != nil {
 			return err
 		}
-		var exists bool
-		var h head
-		err := tx.QueryRow(ctx, `select exists (select from pg_tables
-			where tablename = 'grantbot_meta' and schemaname = any (current_schemas(false)))`).Scan(&exists)
-		if err == nil && exists {
-			h, err = scanHead(tx.QueryRow(ctx, selectHead), len(steps))
-		}
+		h, err := findHead(ctx, tx.Conn(), len(steps))
 		if err != nil || h.migrations == len(steps) {
 			return err
 		}
@@ -75,6 +69,17 @@ type head struct {
 }
 
 const selectHead = "select format, migrations, revision from grantbot_meta"
+
+// findHead returns the zero head for a database that has no tables yet.
+func findHead(ctx context.Context, conn *pgx.Conn, known int) (head, error) {
+	var exists bool
+	err := conn.QueryRow(ctx, `select exists (select from pg_tables
+		where tablename = 'grantbot_meta' and schemaname = any (current_schemas(false)))`).Scan(&exists)
+	if err != nil || !exists {
+		return head{}, err
+	}
+	return scanHead(conn.QueryRow(ctx, selectHead), known)
+}
 
 // scanHead refuses a store of a newer grantbot, which may have migrated it while this one runs.
 func scanHead(row pgx.Row, known int) (h head, err error) {

@@ -87,7 +87,8 @@ func (s *Server) Start() {
 	must(s.t, err)
 	defer func() { _ = log.Close() }() // the server has its own copy
 	// Without fsync a crash of the server still loses nothing; only one of the machine would.
-	server := s.command("postgres", "-D", "data", "-k", s.dir, "-p", "5432", "-c", "listen_addresses=", "-c", "fsync=off", "-c", "shared_buffers=16MB")
+	server := s.command("postgres", "-D", "data", "-k", s.dir, "-p", "5432", "-c", "listen_addresses=", "-c", "fsync=off",
+		"-c", "shared_buffers=16MB", "-c", "autovacuum=off")
 	server.Stdout, server.Stderr = log, log
 	must(s.t, server.Start())
 	ended := make(chan struct{})
