@@ -87,6 +87,11 @@ func (s *Service) record(state *access.State, raw string) (*access.Token, error)
 	if err != nil {
 		return nil, err
 	}
+	if access.Get[*access.Token](state, v.id) == nil { // another replica may have made it a moment ago
+		if state, err = s.engine.CatchUp(); err != nil {
+			return nil, err
+		}
+	}
 	t, now := access.Get[*access.Token](state, v.id), s.engine.Now()
 	switch {
 	case t == nil || t.User != v.user:
@@ -110,14 +115,16 @@ func (s *Service) Authenticate(c *bot.Caller, raw string) error {
 	if c.Device != nil {
 		return bot.Errorf(bot.Denied, "A device cannot use a token.")
 	}
-	c.UserID, c.User, c.Proof, c.TokenID, c.LoginID = t.User, state.SubjectName(t.User), bot.ByToken, t.ID, t.Login
+	c.UserID, c.User, c.Proof, c.TokenID, c.LoginID = t.User, s.engine.LastKnown().SubjectName(t.User), bot.ByToken, t.ID, t.Login
 	return nil
 }
 
 // Leaked implements bot.Tokens.
 func (s *Service) Leaked(ctx context.Context, m *bot.Message, raw string) (bool, error) {
-	t, _ := s.record(s.engine.LastKnown(), raw)
-	if t == nil {
+	t, err := s.record(s.engine.LastKnown(), raw)
+	if err != nil && bot.AsError(err).Kind == bot.Unavailable { // it is ours, and may be live
+		return true, err
+	} else if t == nil {
 		return false, nil
 	}
 	return true, s.Revoke(ctx, &m.Caller, t, "token posted in public")
