@@ -47,6 +47,8 @@ type Pipeline struct {
 	Gate   Gate
 	Tokens Tokens
 	Log    *slog.Logger
+	// Observer, if set, hears of each command that is turned away before the gate can run it.
+	Observer func(Kind)
 }
 
 // Wants reports whether chat that is not addressed to the bot may still concern it.
@@ -87,11 +89,13 @@ func (p *Pipeline) Handle(ctx context.Context, m *Message) {
 		if refusal := p.admit(ctx, m); refusal != nil {
 			err = refusal
 			if m.Chat && AsError(refusal).Kind == Denied {
+				p.TurnedAway(err)
 				return
 			}
 		}
 	}
 	if err != nil {
+		p.TurnedAway(err)
 		p.send(ctx, m, p.failure(err))
 		return
 	}
@@ -108,6 +112,13 @@ func (p *Pipeline) Handle(ctx context.Context, m *Message) {
 		reply = Failure(Errorf(Denied, "The command was handled, but you may no longer be sent its reply."))
 	}
 	p.send(ctx, m, reply)
+}
+
+// TurnedAway tells the Observer. A listener calls it for a command that it refuses by itself.
+func (p *Pipeline) TurnedAway(err error) {
+	if p.Observer != nil {
+		p.Observer(AsError(err).Kind)
+	}
 }
 
 func (p *Pipeline) parse(m *Message) (Command, error) {

@@ -83,6 +83,8 @@ func (e *Engine) Maintain(ctx context.Context, caller *bot.Caller, what string, 
 
 func (e *Engine) submit(j *job) error {
 	j.done = make(chan struct{})
+	e.writing.Add(1)
+	defer e.writing.Add(-1)
 	select {
 	case e.jobs <- j:
 		<-j.done

@@ -39,6 +39,7 @@ type Engine struct {
 	wake    chan struct{}
 
 	jobs    chan *job
+	writing atomic.Int32 // changes submitted and not yet answered
 	stopped <-chan struct{}
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -90,6 +91,9 @@ func errOutOfTouch() error {
 
 // LastKnown returns the newest State that this process has, however old. Nothing may start on its word.
 func (e *Engine) LastKnown() *State { return e.state.Load() }
+
+// Depth returns how many changes are waiting for the store.
+func (e *Engine) Depth() int { return int(e.writing.Load()) }
 
 // Rights looks up what a caller has now.
 func (e *Engine) Rights(c *bot.Caller) (*Rights, error) {

@@ -8,6 +8,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/grantbot/grantbot/bot"
 )
 
 // metrics implements controllers.Observer. Every label comes from the config or the code, and none from a caller.
@@ -20,7 +22,7 @@ type metrics struct {
 func (b *Bot) newMetrics() *metrics {
 	m := &metrics{
 		commands: prometheus.NewCounterVec(prometheus.CounterOpts{
-			Name: "grantbot_commands_total", Help: "Commands that reached the gate, by result: ok, held, or the kind of failure.",
+			Name: "grantbot_commands_total", Help: "Commands by result: ok, held, or the kind of failure.",
 		}, []string{"command", "result"}),
 		decisions: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name: "grantbot_decision_seconds", Help: "How long the chain took to decide a permission.",
@@ -34,6 +36,7 @@ func (b *Bot) newMetrics() *metrics {
 	}
 	gauge("grantbot_build_info", "Always 1; the label is the version.", prometheus.Labels{"version": version()}, func() float64 { return 1 })
 	gauge("grantbot_store_up", "Whether the store can be used.", nil, func() float64 { return up(b.storeReady()) })
+	gauge("grantbot_store_queue_depth", "Changes that wait for the store.", nil, func() float64 { return float64(b.core.Engine.Depth()) })
 	for _, listener := range b.listeners {
 		labels := prometheus.Labels{"listener": listener.Endpoint().Name, "kind": listener.Endpoint().Kind}
 		gauge("grantbot_listener_up", "Whether the listener can take commands.", labels, func() float64 { return up(listener.Ready()) })
@@ -60,3 +63,6 @@ func (m *metrics) Decided(took time.Duration) { m.decisions.Observe(took.Seconds
 
 // Handled implements controllers.Observer.
 func (m *metrics) Handled(command, result string) { m.commands.WithLabelValues(command, result).Inc() }
+
+// turnedAway counts under no command's name, since what was typed may be anything.
+func (m *metrics) turnedAway(kind bot.Kind) { m.Handled("", string(kind)) }

@@ -13,7 +13,7 @@ func (b *Bot) wireOperations() error {
 		return nil
 	}
 	m := b.newMetrics()
-	b.gate.Observer = m
+	b.gate.Observer, b.host.Pipeline.Observer = m, m.turnedAway
 	operations := &web.Operations{Metrics: m.handler, Trail: b.core.Trail, Backup: b.writeBackup}
 	for _, server := range b.servers {
 		server.Operate(operations)

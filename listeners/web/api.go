@@ -125,6 +125,7 @@ func (s *Server) commands(w http.ResponseWriter, r *http.Request) {
 		err = s.readCommand(r, m)
 	}
 	if err != nil {
+		s.host.Pipeline.TurnedAway(err)
 		fail(w, err)
 		return
 	}
