@@ -24,6 +24,11 @@ tokens:
   # old_secrets: ["${GRANTBOT_OLD_SECRET}"]
   # old_secret_files: [old-key.pem]
 
+# Left out, the store is in the data folder. Replicas share a PostgreSQL database,
+# and need tokens.secret or tokens.secret_file too.
+# store:
+#   postgres: "${DATABASE_URL}"
+
 audit:
   retention: 90d
   log: false # true also writes each entry to standard error, as JSON

@@ -40,6 +40,8 @@ type Options struct {
 	Stdout, Stderr io.Writer
 	Env            func(name string) (string, bool)
 	Now            func() time.Time
+
+	only *string // the names of the configured listeners to run, split by commas; nil for all
 }
 
 func (o Options) withDefaults() Options {

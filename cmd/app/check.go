@@ -23,6 +23,9 @@ func (c *checkCmd) Run(v *invocation) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
+	if err := checkStore(v, settings); err != nil {
+		return err
+	}
 	settings.Store.Postgres, settings.Audit.Log = "", false
 	b, err := Open(v.ctx, settings, scratch, v.Options)
 	if err != nil {

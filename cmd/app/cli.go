@@ -116,9 +116,12 @@ func (c *chatCmd) Run(v *invocation) error {
 	})
 }
 
-type serveCmd struct{}
+type serveCmd struct {
+	Listeners *string `placeholder:"NAME,…" help:"Run only these listeners, where replicas share one config."`
+}
 
-func (*serveCmd) Run(v *invocation) error {
+func (c *serveCmd) Run(v *invocation) error {
+	v.only = c.Listeners
 	return v.withBot("info", func(b *Bot) error {
 		if err := b.Start(v.ctx); err != nil {
 			return err

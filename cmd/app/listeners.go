@@ -5,16 +5,21 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync/atomic"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners/web"
 )
 
 func (b *Bot) wireListeners() error {
-	for _, settings := range b.config.Listeners {
+	chosen, err := chooseListeners(b.config.Listeners, b.options.only)
+	if err != nil {
+		return err
+	}
+	for _, settings := range chosen {
 		var listener bot.Listener
-		var err error
 		switch settings.Kind {
 		case "discord":
 			listener, err = b.newDiscord(settings)
@@ -40,6 +45,24 @@ func (b *Bot) wireListeners() error {
 		b.core.Kinds[endpoint.Name], b.listeners = endpoint.Kind, append(b.listeners, listener)
 	}
 	return nil
+}
+
+// chooseListeners returns those that this replica runs. It still knows the others' kinds and owners,
+// so that it reads their identities and explains their decisions as the replicas that run them do.
+func chooseListeners(all []config.Listener, names *string) ([]config.Listener, error) {
+	if names == nil {
+		return all, nil
+	}
+	var chosen []config.Listener
+	for name := range strings.SplitSeq(*names, ",") {
+		is := func(l config.Listener) bool { return strings.EqualFold(string(l.Name), strings.TrimSpace(name)) }
+		if i := slices.IndexFunc(all, is); i < 0 {
+			return nil, fmt.Errorf("--listeners names %q, and the config has no such listener", name)
+		} else if !slices.ContainsFunc(chosen, is) {
+			chosen = append(chosen, all[i])
+		}
+	}
+	return chosen, nil
 }
 
 // Start takes the ports, and runs the listeners until ctx ends or the Bot is closed.

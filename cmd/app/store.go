@@ -31,6 +31,18 @@ func openStore(ctx context.Context, c *config.Config, dataDir string, log *slog.
 	return s, nil
 }
 
+// checkStore tries the database, if there is one, and leaves it as it is.
+func checkStore(v *invocation, c *config.Config) error {
+	if c.Store.Postgres == "" {
+		return nil
+	}
+	err := postgres.Check(v.ctx, string(c.Store.Postgres))
+	if err == nil {
+		v.say("PostgreSQL takes the connection.")
+	}
+	return err
+}
+
 // storeReady says why the store cannot serve, or returns nil. Anyone may see what it says.
 func (b *Bot) storeReady() error {
 	if local, ok := b.store.(*badger.Store); ok {
