@@ -17,6 +17,7 @@ import (
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/logins"
 	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/bot/tokens"
 	"github.com/grantbot/grantbot/config"
@@ -66,6 +67,8 @@ type Bot struct {
 	core  auth.Core
 	gate  *controllers.Gate
 	host  listeners.Host
+
+	logins *logins.Service
 
 	controllers []bot.Controller // all but the declared ones
 	servers     []*web.Server
