@@ -39,3 +39,23 @@ log:
 
 # How long running commands may take to finish when the bot is stopped.
 shutdown_timeout: 30s
+
+# Outside services that check passwords; see docs/logins.md.
+# `grantbot check --login NAME` tries one.
+# logins:
+#   - kind: colloquy
+#     name: nis
+#     address: "127.0.0.1:5005"
+#     tls: false
+#     # tls_ca: ca.pem # trusted in place of the system's authorities; ras takes it too
+#     timeout: 5s # ras too
+#     ttl: 12h # how long a login and its tokens last; ras too
+#   - kind: ras
+#     name: forum
+#     url: "https://forum.example/auth.php"
+#     default: false # true tries unknown names here
+#     daisy: [] # the other URLs that a password may be passed or redirected to
+#     require_uid: false # true refuses a reply with no user.uid
+#     idle: 30m # ends a login that has idle_kick
+#     guest: {can_msg: true, allow_pm: true} # for settings that a reply leaves out
+#     roles: {} # such as {can_kick: moderator, group 5: staff, level 10: senior}

@@ -65,31 +65,8 @@ func (tx *Tx) saveCredential(u *User, spared *bot.Caller, seat bot.Seat) {
 	tx.RevokeTokens(u.ID, func(t *Token) bool { return t.Password && !slices.Contains(inUse, t.ID) })
 	for _, login := range Owned[*Login](tx.State, u.ID) {
 		if login.ID != spared.LoginID {
-			tx.endLogin(login)
+			tx.EndLogin(login)
 		}
 	}
 	tx.Put(u)
-}
-
-// maxLogins bounds the outside logins that one user has at a time.
-const maxLogins = 100
-
-// StartLogin stores an outside login. If its user has too many, the one nearest its end gives way.
-func (tx *Tx) StartLogin(login Login) *Login {
-	if others := Owned[*Login](tx.State, login.User); len(others) >= maxLogins {
-		tx.endLogin(slices.MinFunc(others, func(a, b *Login) int { return a.Expires.Compare(b.Expires) }))
-	}
-	login.ID = NewID()
-	tx.Put(&login)
-	return &login
-}
-
-func (tx *Tx) endLogin(login *Login) {
-	tx.Delete(login)
-	tx.revokeTokens(login.User, func(t *Token) bool { return t.Login == login.ID })
-	for _, s := range Owned[*Session](tx.State, login.User) {
-		if s.Login == login.ID {
-			tx.Delete(s)
-		}
-	}
 }

@@ -37,7 +37,7 @@ func (s *State) resume(c *bot.Caller, session *Session, seat bot.Seat, now time.
 		proof == bot.ByOwner && !c.Owner,
 		proof == bot.ByLink && (u.Authenticator != "" || c.UID != "" && s.UserOf(c.Identity()) != u),
 		session.Token != "" && Get[*Token](s, session.Token) == nil,
-		session.Login != "" && Get[*Login](s, session.Login) == nil:
+		session.Login != "" && !s.loginLive(session.Login, now):
 		return false
 	}
 	c.UserID, c.User, c.Proof, c.TokenID, c.LoginID = u.ID, u.Name, proof, session.Token, session.Login
@@ -73,13 +73,13 @@ func (tx *Tx) StartSession(seat bot.Seat, as *bot.Caller) (*Session, error) {
 	return s, nil
 }
 
-// credentialEnd is when the caller's token or outside login ends.
+// credentialEnd is when the caller's token or outside login ends at the latest.
 func (s *State) credentialEnd(c *bot.Caller) (end time.Time) {
 	if t := Get[*Token](s, c.TokenID); t != nil {
 		end = t.Expires
 	}
 	if l := Get[*Login](s, c.LoginID); l != nil {
-		end = earlier(end, l.Expires)
+		end = earlier(end, l.End())
 	}
 	return end
 }

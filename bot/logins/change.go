@@ -8,10 +8,18 @@ import (
 )
 
 // ChangePassword gives u, the caller's own user, a new password, and ends its other password logins.
-// The old one is empty for a first password. It returns a notice like Proof.Notice.
+// The old one is empty for a first password. It returns a notice like that of Proof.Admit.
 func (s *Service) ChangePassword(ctx context.Context, call *bot.Call, u *access.User, old, fresh string) (notice string, err error) {
 	if err := checkPassword(fresh); err != nil {
 		return "", err
+	}
+	switch remoteName, o := s.authenticator(u); {
+	case o != nil && o.script != nil:
+		return "", bot.Errorf(bot.Invalid, "Your password is kept by %s, so change it there.", bot.Code(o.name))
+	case o != nil:
+		return s.changeColloquy(ctx, call, o, u, remoteName, old, fresh)
+	case u.Authenticator != "":
+		return "", errUnlisted()
 	}
 	if err := s.checkOld(ctx, call, u, old); err != nil {
 		return "", err

@@ -8,10 +8,14 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"strings"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/bot/logins/internal/hashing"
+	"github.com/grantbot/grantbot/bot/logins/internal/ras"
 	"github.com/grantbot/grantbot/config"
 )
 
@@ -26,20 +30,35 @@ type Service struct {
 	log    *slog.Logger
 	hasher *hashing.Hasher
 	tries  *tries
+
+	outside []*outside
+	posts   *limit.Cache[time.Time] // each user's last command, where there is a post_delay
 }
 
 // New returns a Service for local passwords and the configured outside logins. It contacts none of them.
-func New(_ []config.Login, engine *access.Engine, log *slog.Logger) (*Service, error) {
-	return &Service{engine: engine, log: log, hasher: hashing.New(), tries: newTries()}, nil
+func New(settings []config.Login, engine *access.Engine, log *slog.Logger) (*Service, error) {
+	s := &Service{engine: engine, log: log, hasher: hashing.New(), tries: newTries(), posts: limit.NewCache[time.Time](1 << 14)}
+	for _, login := range settings {
+		o, err := newOutside(login)
+		if err != nil {
+			return nil, login.Pos.Errorf("login %s: %w", login.Name, err)
+		}
+		if o.inClear() {
+			log.Warn("passwords go to this login without TLS", "login", o.name)
+		}
+		s.outside = append(s.outside, o)
+	}
+	return s, nil
 }
 
 // A Proof is a password that was found right.
 type Proof struct {
-	// Notice is what to tell the person beside the result, in the form of Reply.Text. It may be empty.
-	Notice string
-
-	user   *access.User // as it was when checked
+	user   *access.User // as it was when checked; nil from a RAS script, whose answer says who it is
 	rehash string       // replaces a hash of an older kind
+
+	via     *outside // nil for a local password
+	notice  string   // the authoriser's
+	account *account // the RAS script's
 }
 
 // Check checks a name and password for a call. With no name, it is that of the caller's linked user.
@@ -48,8 +67,8 @@ func (s *Service) Check(ctx context.Context, call *bot.Call, name, password, via
 	if err != nil {
 		return nil, err
 	}
-	u := state.UserNamed(name)
-	if name == "" {
+	u, own := state.UserNamed(name), name == ""
+	if own {
 		if u = state.UserOf(call.Caller.Identity()); u == nil {
 			return nil, bot.Errorf(bot.Invalid, "Say whose password it is, with `--name NAME`.")
 		}
@@ -61,8 +80,31 @@ func (s *Service) Check(ctx context.Context, call *bot.Call, name, password, via
 	if err := checkPassword(password); err != nil {
 		return nil, err
 	}
+	remoteName, o := s.authenticator(u)
 	if via != "" {
-		return nil, bot.Errorf(bot.Invalid, "There is no outside login %s.", bot.Code(via))
+		chosen := s.named(via)
+		if chosen == nil {
+			return nil, bot.Errorf(bot.Invalid, "There is no outside login %s.", bot.Code(via))
+		}
+		if chosen.script != nil {
+			if own && o == chosen {
+				name = remoteName
+			}
+			return s.checkRAS(ctx, call, chosen, name, password, errWrong())
+		}
+		if o != chosen {
+			return s.checkLocal(ctx, call, nil, name, password)
+		}
+	}
+	switch fallback := s.fallback(); {
+	case o != nil && o.script != nil:
+		return s.checkRAS(ctx, call, o, remoteName, password, s.wrong())
+	case o != nil:
+		return s.checkColloquy(ctx, call, o, u, remoteName, password)
+	case u != nil && u.Authenticator != "":
+		return nil, errUnlisted()
+	case u == nil && fallback != nil && ras.IsLine(name+password): // or the error would show that the name is unknown
+		return s.checkRAS(ctx, call, fallback, name, password, s.wrong())
 	}
 	return s.checkLocal(ctx, call, u, name, password)
 }
@@ -80,33 +122,56 @@ func (s *Service) startTry(call *bot.Call, account string, u *access.User) (*try
 	return s.tries.start(callerKey(call.Message), account, u != nil && linked != nil && linked.ID == u.ID, s.engine.Now())
 }
 
+func errWrong() error { return bot.Errorf(bot.Unauthenticated, "That name and password do not match.") }
+
 // wrong is the one answer to an unknown name, a user with no password, and a wrong password.
+// It mentions --via, since the name that someone has at a script may be another user's here.
 func (s *Service) wrong() error {
-	return bot.Errorf(bot.Unauthenticated, "That name and password do not match.")
+	var flags []string
+	for _, o := range s.outside {
+		if o.script != nil {
+			flags = append(flags, "`--via "+o.name+"`")
+		}
+	}
+	if flags == nil {
+		return errWrong()
+	}
+	return bot.Errorf(bot.Unauthenticated, "%v If they are from another site, try %s.", errWrong(), strings.Join(flags, " or "))
 }
 
 // current returns the proof's user as it is now, unless its credential has changed since the check.
 func (p *Proof) current(tx *access.Tx) (*access.User, error) {
 	u := access.Get[*access.User](tx.State, p.user.ID)
 	if u == nil || u.Credentials != p.user.Credentials {
-		return nil, bot.Errorf(bot.Conflict, "That user changed while the password was being checked. Try again.")
+		return nil, errStale()
 	}
 	return u, nil
 }
 
-// Admit makes a logged-out caller the proof's user, within a change.
-func (p *Proof) Admit(tx *access.Tx, as *bot.Caller) error {
+func errStale() error {
+	return bot.Errorf(bot.Conflict, "That user changed while the password was being checked. Try again.")
+}
+
+// Admit makes a logged-out caller the proof's user, within a change. It returns what
+// to tell the person beside the result, in the form of Reply.Text, which may be nothing.
+func (p *Proof) Admit(tx *access.Tx, as *bot.Caller) (notice string, err error) {
+	if p.account != nil {
+		return p.admitAccount(tx, as)
+	}
 	u, err := p.current(tx)
 	if err != nil {
-		return err
+		return "", err
 	}
 	if p.rehash != "" {
 		rehashed := *u
 		rehashed.Password = p.rehash
 		tx.Put(&rehashed)
 	}
-	as.UserID, as.User, as.Proof = u.ID, u.Name, bot.ByPassword
-	return nil
+	if as.UserID, as.User, as.Proof = u.ID, u.Name, bot.ByPassword; p.via != nil {
+		login, _ := tx.StartLogin(p.via.login(u, tx.Now))
+		as.LoginID = login.ID
+	}
+	return p.notice, nil
 }
 
 func hashError(err error) error {

@@ -62,12 +62,12 @@ func (p passwords) login(ctx context.Context, call *bot.Call) (bot.Reply, error)
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	var text string
+	var text, notice string
 	var view loginView
 	var token *access.Token
 	err = p.Engine.Change(ctx, call, func(tx *access.Tx) (err error) {
 		as := call.Caller.LoggedOut()
-		if err := proof.Admit(tx, &as); err != nil {
+		if notice, err = proof.Admit(tx, &as); err != nil {
 			return err
 		}
 		if view = (loginView{User: as.User}); call.Seat.ID != "" {
@@ -91,7 +91,7 @@ func (p passwords) login(ctx context.Context, call *bot.Call) (bot.Reply, error)
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	reply, err := bot.Answer(withNotice(text, proof.Notice), view)
+	reply, err := bot.Answer(withNotice(text, notice), view)
 	if token != nil {
 		reply.Output, reply.Private = view.Token, true
 		reply.Undelivered = func(ctx context.Context) error {
@@ -116,6 +116,11 @@ func (p passwords) credential(ctx context.Context, call *bot.Call) (*access.Cred
 	}
 	var c access.Credential
 	switch {
+	case args.Has("authenticator") && !strings.EqualFold(args.Get("authenticator"), "none"):
+		if args.Has("password") || args.Has("md5") {
+			return nil, bot.Errorf(bot.Invalid, "An authoriser keeps the password itself, so leave out `--password` and `--md5`.")
+		}
+		c.Authenticator, err = p.logins.Authenticator(args.Get("authenticator"))
 	case args.Has("password") && args.Has("md5"):
 		err = bot.Errorf(bot.Invalid, "Give `--password` or `--md5`, not both.")
 	case args.Has("password"):

@@ -127,6 +127,12 @@ type sessionView struct {
 	Roles      []string         `json:"roles"` // those that count here, included ones too
 	Assigned   []assignmentView `json:"assigned"`
 	Identities []string         `json:"identities"`
+
+	Via        string             `json:"via,omitempty"` // the outside login, of which the rest tell
+	Level      int                `json:"level,omitempty"`
+	Title      string             `json:"title,omitempty"`
+	Privileges []string           `json:"privileges,omitempty"` // as grants
+	Links      []access.LoginLink `json:"links,omitempty"`
 }
 
 func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
@@ -158,6 +164,10 @@ func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 			lines = append(lines, "You have "+a.Role+limit+".")
 		}
 	}
+	if login := access.Get[*access.Login](rights.State, c.LoginID); login != nil {
+		view.Via, view.Level, view.Title, view.Privileges, view.Links = login.Via, login.Level, login.Title, login.Grants, login.Links
+		lines = append(lines, loginLines(login)...)
+	}
 	if t := access.Get[*access.Token](rights.State, c.TokenID); t != nil {
 		lines = append(lines, "The token allows "+someCodes(t.Grants, 10)+limits("", t.Expires)+".")
 	}
@@ -168,6 +178,23 @@ func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		lines = append(lines, "`!!logout` makes you the owner again.")
 	}
 	return bot.Answer(strings.Join(lines, "\n"), view)
+}
+
+func loginLines(login *access.Login) []string {
+	lines := []string{"Logged in through " + bot.Code(login.Via) + limits("", login.End()) + "."}
+	if login.Title != "" {
+		lines = append(lines, "Title: "+bot.Code(login.Title))
+	}
+	if login.Level > 0 {
+		lines = append(lines, fmt.Sprint("Level: ", login.Level))
+	}
+	if bounds := logins.Limits(login.Limits); len(bounds) > 0 {
+		lines = append(lines, "Limits: "+strings.Join(bounds, "; ")+".")
+	}
+	for _, link := range login.Links {
+		lines = append(lines, bot.Code(link.Label)+": "+bot.Code(link.URL))
+	}
+	return lines
 }
 
 func proofWords(c *bot.Caller) string {

@@ -17,15 +17,17 @@ type users struct{ passwords }
 func (u users) specs() []bot.Spec {
 	who := bot.Arg{Name: "name", Type: bot.Subject, Summary: "A user's name, or a mention."}
 	password := bot.Arg{Name: "password", Flag: true, Secret: true, Summary: "A password for the user, in private."}
+	authenticator := bot.Arg{Name: "authenticator", Flag: true, Summary: "The Colloquy authoriser that keeps the password, as USER@HOST:PORT, or none."}
 	return []bot.Spec{{
 		Noun: "user", Verb: "create", Summary: "Make a user, for a person or a service.", Run: u.create,
 		Args: []bot.Arg{
 			{Name: "name", Summary: "The new user's name."}, password,
 			{Name: "md5", Flag: true, Secret: true, Summary: "A password hash from Colloquy, in private. The first login replaces it."},
+			authenticator,
 		},
 	}, {
 		Noun: "user", Verb: "update", Summary: "Change a user.", Run: u.update,
-		Args: []bot.Arg{who, {Name: "rename", Flag: true, Summary: "A new name."}, password},
+		Args: []bot.Arg{who, {Name: "rename", Flag: true, Summary: "A new name."}, password, authenticator},
 	}, {
 		Noun: "user", Verb: "get", Summary: "Show a user.", Args: []bot.Arg{who}, Run: u.get,
 	}, {

@@ -1,0 +1,80 @@
+// Package remote holds what the clients of outside logins share: trust, and a safe way to say what went wrong.
+package remote
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"strings"
+	"syscall"
+)
+
+// A Fault is why a service gave no usable answer. It has no cause to unwrap:
+// the errors of net/http quote URLs and replies, and both may hold the password.
+type Fault struct {
+	Reason string // completes "the service …"
+	// Silent means that nothing came back, so the asker has learnt nothing about the password.
+	Silent bool
+}
+
+func (f *Fault) Error() string { return f.Reason }
+
+// Faultf returns the Fault of an answer that makes no sense.
+func Faultf(format string, args ...any) error { return &Fault{Reason: fmt.Sprintf(format, args...)} }
+
+// Explain turns the error of an exchange that ran under ctx into a Fault, in fixed words.
+func Explain(ctx context.Context, err error) error {
+	op, _ := errors.AsType[*net.OpError](err)
+	silent := func(reason string) error { return &Fault{reason, true} }
+	switch {
+	case ctx.Err() != nil, os.IsTimeout(err):
+		return silent("did not answer in time")
+	case errors.As(err, new(*net.DNSError)):
+		return silent("has a host name that was not found")
+	case errors.Is(err, syscall.ECONNREFUSED):
+		return silent("refused the connection")
+	case op != nil && op.Op == "dial":
+		return silent("could not be reached")
+	case errors.As(err, new(x509.HostnameError)):
+		return silent("has a TLS certificate for another host")
+	case errors.As(err, new(*tls.CertificateVerificationError)):
+		return silent("has a TLS certificate that is expired or not trusted")
+	case errors.As(err, new(tls.RecordHeaderError)):
+		return silent("does not speak TLS")
+	case op != nil, errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+		return Faultf("hung up before it had answered")
+	}
+	return Faultf("gave an answer that makes no sense")
+}
+
+// TLS trusts the authorities in a PEM file or, with no file, the system's.
+func TLS(caFile string) (*tls.Config, error) {
+	settings := &tls.Config{MinVersion: tls.VersionTLS12}
+	if caFile == "" {
+		return settings, nil
+	}
+	pem, err := os.ReadFile(caFile)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read tls_ca: %w", err)
+	}
+	if settings.RootCAs = x509.NewCertPool(); !settings.RootCAs.AppendCertsFromPEM([]byte(strings.TrimPrefix(string(pem), "\ufeff"))) {
+		return nil, fmt.Errorf("tls_ca %s has no certificate in PEM form", caFile)
+	}
+	return settings, nil
+}
+
+// Conceal takes passwords out of a service's own words. One of under six bytes is left:
+// it turns up in ordinary words, where the gap would give it away.
+func Conceal(text string, passwords ...string) string {
+	for _, password := range passwords {
+		if len(password) >= 6 {
+			text = strings.ReplaceAll(text, password, "(password)")
+		}
+	}
+	return strings.ToValidUTF8(text, "\ufffd")
+}
