@@ -82,7 +82,8 @@ func TestGoInstall(t *testing.T) {
 	inCheckout(t)
 	bin := t.TempDir()
 	t.Setenv("GOBIN", bin)
-	run(t, ".", "", "go", "install", "./cmd/grantbot")
+	t.Setenv("CGO_ENABLED", "0") // with -trimpath, this spares compiling every library again
+	run(t, ".", "", "go", "install", "-trimpath", "./cmd/grantbot")
 	firstRun(t, filepath.Join(bin, "grantbot"))
 }
 
