@@ -156,22 +156,31 @@ func (r *Rights) addDevice(d *bot.Device) (err error) {
 		}
 		return err
 	}
+	var token string // the one that the topmost device was approved with
 	for id := d.ID; id != ""; {
-		device := Get[*Device](r.State, id)
-		if device == nil || device.Approver != d.Approver {
+		device := r.State.Device(id)
+		if device == nil || device.Approver != d.Approver || !Live(device.Expires, r.Now) {
 			return bot.Errorf(bot.Unauthenticated, "That device has been revoked.")
 		}
-		if trie := r.State.tries.Get(id); trie != nil {
+		if trie := r.State.tries.Get(device.Key()); trie != nil {
 			r.ceilings = append(r.ceilings, ceiling{trie, device.Grants})
 		}
-		id = device.Parent
+		id, token = device.Parent, device.Token
 	}
-	if r.Caller.UID != "" {
-		approver := &bot.Caller{Listener: r.Caller.Listener, UserID: d.Approver, User: r.State.SubjectName(d.Approver), Proof: bot.ByDevice}
+	if r.Caller.UID == "" {
+		err = r.addToken(token)
+	} else {
+		approver := &bot.Caller{Listener: r.Caller.Listener, UserID: d.Approver, User: r.State.SubjectName(d.Approver), Proof: bot.ByDevice, TokenID: token}
 		r.Sponsor, err = r.State.Rights(approver, r.Now)
 	}
-	return err
+	if err != nil {
+		return bot.Errorf(bot.Unauthenticated, "That device has ended with the token that approved it.")
+	}
+	return nil
 }
+
+// Device returns the device with an ID, or nil.
+func (s *State) Device(id string) *Device { return Get[*Device](s, (&Device{ID: id}).Key()) }
 
 // Within reports whether the token or the device in use lets a permission through.
 // A device that speaks for a person lets no bot:auth command through but whoami.

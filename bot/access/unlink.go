@@ -1,0 +1,25 @@
+package access
+
+import (
+	"strings"
+
+	"github.com/grantbot/grantbot/bot"
+)
+
+// Unlink parts an identity from its user, and returns the user. Blocks stay on both.
+// It can lock someone out, so another's identity needs what blocking them would.
+func (tx *Tx) Unlink(identity string) (*User, error) {
+	u := tx.UserOf(identity)
+	switch {
+	case u == nil:
+		return nil, bot.Errorf(bot.NotFound, "%s is not linked to a user.", bot.Code(identity))
+	case strings.HasPrefix(identity, "login/"):
+		return nil, bot.Errorf(bot.Invalid, "%s ties %s to an outside login, and cannot be unlinked.", bot.Code(identity), u.Name)
+	case u.ID != tx.Caller.UserID:
+		if err := tx.mustOutrank([]string{u.ID}, "unlink an identity of "+u.Name); err != nil {
+			return nil, err
+		}
+	}
+	tx.Delete(&Identity{ID: identity})
+	return u, nil
+}

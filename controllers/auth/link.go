@@ -1,0 +1,163 @@
+package auth
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/devices"
+)
+
+// Trust returns the commands that link identities, log browsers in and approve devices, and the matrix that the page shows.
+func Trust(core Core, service *devices.Service) bot.Controller {
+	return controller(links{core, service}.specs(), deviceCommands{core, service}.specs(), matrix{core}.specs())
+}
+
+type links struct {
+	Core
+	service *devices.Service
+}
+
+func (l links) specs() []bot.Spec {
+	return []bot.Spec{{
+		Noun: "account", Verb: "link", Short: "link", Summary: "Join another chat account to your user.", Private: true, Run: l.link,
+		Args: []bot.Arg{
+			{Name: "code", Optional: true, Secret: true, Summary: "The code that you got as the user, in private; else you get one."},
+			{Name: "confirm", Type: bot.Bool, Flag: true, Summary: "Link them; else I only say what the code would link."},
+		},
+	}, {
+		Noun: "account", Verb: "unlink", Summary: "Part an identity from its user.", Run: l.unlink,
+		Args: []bot.Arg{{Name: "identity", Type: bot.Subject, Optional: true, Summary: "LISTENER/UID or a mention; else the one you are using."}},
+	}, {
+		Noun: "account", Verb: "web", Short: "web", Summary: "Get a one-time link that logs you in to the web page.", Private: true, Run: l.web,
+		Args: []bot.Arg{{Name: "code", Flag: true, Secret: true, Summary: "For the page itself: the code in the link."}},
+	}}
+}
+
+type secretView struct {
+	Code    string    `json:"code,omitempty"`
+	URL     string    `json:"url,omitempty"`
+	Expires time.Time `json:"expires"`
+}
+
+// handOver returns the private reply that ends with a secret.
+func handOver(text string, secret devices.Secret, view secretView) (bot.Reply, error) {
+	view.Expires = secret.Expires
+	reply, err := bot.Answer(fmt.Sprintf("%s It works once, for %s:", text, secret.Life()), view)
+	reply.Output, reply.Private, reply.Undelivered = secret.Text, true, secret.Withdraw
+	return reply, err
+}
+
+func (l links) link(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	c := &call.Caller
+	switch {
+	case call.Args.Has("code"):
+		return l.redeem(ctx, call)
+	case call.Args.Bool("confirm"):
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "Give the code too: `!!link CODE --confirm`.")
+	case c.UID == "" && c.UserID == "":
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "You have no chat identity here to link. Log in to the chat network first.")
+	case c.UserID == "" && l.Engine.LastKnown().UserOf(c.Identity()) == nil:
+		link, err := l.service.Invite(ctx, c)
+		if err != nil {
+			return bot.Reply{}, err
+		}
+		return handOver(fmt.Sprintf("To link %s to a user that you have, open this link and log in.", bot.Code(c.Identity())), link, secretView{URL: link.Text})
+	}
+	code, err := l.service.LinkCode(ctx, call)
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	return handOver(fmt.Sprintf("From your other account, send me `!!link CODE` in private. Whoever has this code can become %s.", c.User), code, secretView{Code: code.Text})
+}
+
+func (l links) redeem(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	confirm := call.Args.Bool("confirm")
+	sides, err := l.service.Link(ctx, call, call.Args.Get("code"), confirm)
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	user := withIdentities(l.Engine.LastKnown(), sides.User)
+	text := fmt.Sprintf("Linked %s to %s.", bot.Code(sides.Identity), user)
+	switch {
+	case !confirm:
+		text = fmt.Sprintf("That code links %s to the user %s.", bot.Code(sides.Identity), user)
+		if sides.Blocked {
+			text += " There is a block on the other side, and it would bind you too."
+		}
+		text += fmt.Sprintf(" If both are you, send %s.", bot.Code("!!link "+call.Args.Get("code")+" --confirm"))
+	case sides.User.Authenticator != "":
+		text += " That user has an outside login, so `!!login` still needs the password."
+	}
+	reply, err := bot.Answer(text, struct {
+		Linked   bool   `json:"linked"`
+		User     string `json:"user"`
+		Identity string `json:"identity"`
+		Label    string `json:"label,omitempty"`
+		Device   string `json:"device,omitempty"`
+		Blocked  bool   `json:"blocked,omitempty"`
+	}{confirm, sides.User.Name, sides.Identity, sides.Label, sides.Device, sides.Blocked})
+	reply.Private = !confirm // it repeats the code
+	return reply, err
+}
+
+func (l links) unlink(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	identity := call.Caller.Identity()
+	if who, given := call.Who["identity"]; given {
+		identity = who.ID
+	}
+	if identity == "" {
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "Say which identity, as LISTENER/UID. `!!whoami` lists yours.")
+	}
+	mine := func(state *access.State) bool {
+		u := state.UserOf(identity)
+		return u != nil && u.ID == call.Caller.UserID || u == nil && identity == call.Caller.Identity()
+	}
+	if !mine(l.Engine.LastKnown()) { // the permission comes first, so that identities cannot be probed
+		if err := call.Require(ctx, changeOthers); err != nil {
+			return bot.Reply{}, err
+		}
+	}
+	var text string
+	err := l.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		if !mine(tx.State) {
+			tx.Need(changeOthers)
+		}
+		u, err := devices.Unlink(tx, identity, call.Seat)
+		if err == nil {
+			text = fmt.Sprintf("Unlinked %s from %s.", bot.Code(identity), withIdentities(tx.State, u)) + unlinkNotes(tx, u, identity)
+		}
+		return err
+	})
+	return bot.Reply{Text: text}, err
+}
+
+// unlinkNotes says what the identity leaves behind, and whether the user has lost its last way in.
+func unlinkNotes(tx *access.Tx, u *access.User, identity string) (notes string) {
+	made := 0
+	for _, t := range access.Owned[*access.Token](tx.State, u.ID) {
+		if t.Origin == identity && access.Live(t.Expires, tx.Now) {
+			made++
+		}
+	}
+	if made > 0 {
+		notes += fmt.Sprintf("\nIt made %s, which unlinking does not revoke: see `!!token list`.", bot.Count(made, "token"))
+	}
+	if len(tx.IdentitiesOf(u.ID)) == 0 && u.Password == "" && u.Authenticator == "" {
+		notes += fmt.Sprintf("\n%s now has no identity and no password. An admin can set one, with `!!user update %[1]s --password`.", u.Name)
+	}
+	return notes
+}
+
+func (l links) web(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	if call.Args.Has("code") {
+		return bot.Say("You are logged in as %s.", call.Caller.User), l.service.OpenBrowser(ctx, call, call.Args.Get("code"))
+	}
+	link, err := l.service.WebLogin(ctx, call)
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	return handOver(fmt.Sprintf("This link logs a browser in as %s.", call.Caller.User), link, secretView{URL: link.Text})
+}

@@ -1,0 +1,191 @@
+// Package page is the web page. It has no scripts and no rights of its own: all that it shows and does
+// is a command, run through the gate as whoever the browser's cookie stands for.
+package page
+
+import (
+	"bytes"
+	"embed"
+	"html/template"
+	"net/http"
+	"net/url"
+	"strings"
+	"unicode"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/devices"
+	"github.com/grantbot/grantbot/listeners"
+)
+
+//go:embed templates style.css icon.svg
+var files embed.FS
+
+const contentPolicy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+
+// Options is what the page takes from its listener.
+type Options struct {
+	Host      listeners.Host
+	Devices   *devices.Service
+	PublicURL string
+	Secure    bool     // browsers reach it by HTTPS
+	Logins    []string // the outside logins' names
+
+	Message func(*http.Request) *bot.Message // starts a message from nobody
+	Form    func(http.ResponseWriter, *http.Request) error
+	Ask     func(http.ResponseWriter, *bot.Message) bot.Reply
+	Status  func(bot.Reply) int
+}
+
+type site struct {
+	Options
+	templates *template.Template
+	origins   *http.CrossOriginProtection
+}
+
+// Mount adds the page's routes. They are all at the top level and link to each other by relative URLs,
+// so a proxy may serve them under any path.
+func Mount(mux *http.ServeMux, options Options) {
+	s := &site{Options: options, origins: http.NewCrossOriginProtection()}
+	s.templates = template.Must(template.New("").Funcs(template.FuncMap{
+		"spans": s.spans, "when": bot.When, "join": strings.Join, "count": bot.Count, "visible": visible,
+	}).ParseFS(files, "templates/*.html"))
+	if u, err := url.Parse(s.PublicURL); err == nil && u.Host != "" {
+		_ = s.origins.AddTrustedOrigin(u.Scheme + "://" + u.Host) // the config has checked it
+	}
+	for pattern, handler := range map[string]func(*visit) error{
+		"GET /{$}":     private((*visit).account),
+		"GET /login":   (*visit).askLogin,
+		"POST /login":  (*visit).login,
+		"POST /logout": (*visit).logout,
+		"POST /revoke": private((*visit).revoke),
+		"GET /link":    private((*visit).askLink),
+		"POST /link":   private((*visit).link),
+		"GET /device":  private((*visit).askDevice),
+		"POST /device": private((*visit).answerDevice),
+		"GET /matrix":  private((*visit).matrix),
+		"GET /why":     private((*visit).why),
+		"GET /audit":   private((*visit).audit),
+	} {
+		mux.HandleFunc(pattern, s.serve(handler))
+	}
+	for _, name := range []string{"style.css", "icon.svg"} {
+		mux.HandleFunc("GET /"+name, func(w http.ResponseWriter, r *http.Request) {
+			s.protect(w.Header(), "max-age=300")
+			http.ServeFileFS(w, r, files, name)
+		})
+	}
+}
+
+func (s *site) protect(h http.Header, caching string) {
+	h.Set("Content-Security-Policy", contentPolicy)
+	h.Set("X-Content-Type-Options", "nosniff")
+	h.Set("X-Frame-Options", "DENY")
+	h.Set("Referrer-Policy", "same-origin")
+	h.Set("Cross-Origin-Opener-Policy", "same-origin")
+	h.Set("Cache-Control", caching)
+}
+
+func (s *site) serve(handler func(*visit) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		s.protect(w.Header(), "no-store")
+		v := &visit{site: s, w: w, r: r}
+		err := v.begin()
+		if err == nil {
+			err = handler(v)
+		}
+		if err != nil {
+			v.refuse(err, "problem", "That did not work", nil)
+		}
+	}
+}
+
+// A frame is what every page has around its Body.
+type frame struct {
+	Title, View string
+	User, CSRF  string
+	Tabs        []tab
+	Notice      notice
+	Body        body
+}
+
+// A body is the data of one template.
+type body any
+
+type tab struct{ View, Label, URL, permission string }
+
+// A notice is the result of what the visitor just did, in the form of bot.Reply.Text.
+type notice struct {
+	Text string
+	Bad  bool
+}
+
+// show answers with a view, and with the result of the form that led to it.
+func (v *visit) show(view, title string, data body) error {
+	v.render(http.StatusOK, frame{Title: title, View: view, Notice: v.takeNotice(), Body: data})
+	return nil
+}
+
+// refuse answers with a view that has a failure at its top.
+func (v *visit) refuse(err error, view, title string, data body) {
+	if cause := bot.AsError(err).Err; cause != nil {
+		v.Host.Log.Error("page failed", "view", view, "err", bot.Redact(cause.Error()))
+	}
+	reply := bot.Failure(err)
+	v.render(v.Status(reply), frame{Title: title, View: view, Notice: notice{reply.Text, true}, Body: data})
+}
+
+func (v *visit) render(status int, f frame) {
+	if f.User, f.CSRF = v.caller.User, v.sign("form"); f.User != "" {
+		for _, t := range []tab{
+			{"account", "Account", "./", "bot:auth:session:get"},
+			{"device", "Add a device", "device", "bot:auth:device:approve"},
+			{"matrix", "Matrix", "matrix", "bot:auth:role:matrix"},
+			{"audit", "Audit", "audit", "bot:auth:audit:list"},
+		} {
+			if v.may(t.permission) {
+				f.Tabs = append(f.Tabs, t)
+			}
+		}
+	}
+	var html bytes.Buffer
+	for _, part := range []string{"top", f.View, "bottom"} {
+		if err := v.templates.ExecuteTemplate(&html, part, f); err != nil {
+			v.Host.Log.Error("cannot draw the page", "view", f.View, "err", err)
+			http.Error(v.w, bot.AsError(err).Msg, http.StatusInternalServerError)
+			return
+		}
+	}
+	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	v.w.WriteHeader(status)
+	_, _ = v.w.Write(html.Bytes()) // the client has gone
+}
+
+// redirect keeps the URL relative, where http.Redirect would not.
+func (v *visit) redirect(to string) error {
+	v.w.Header().Set("Location", to)
+	v.w.WriteHeader(http.StatusSeeOther)
+	return nil
+}
+
+// A span is a piece of a reply's text.
+type span struct {
+	Text string
+	Code bool
+}
+
+// spans splits text at the backticks of its code spans, so that the template escapes every piece.
+func (s *site) spans(text string) (pieces []span) {
+	for i, piece := range strings.Split(bot.Reply{Text: text}.WithPrefix(s.Host.Pipeline.Prefix).Text, "`") {
+		pieces = append(pieces, span{piece, i%2 == 1})
+	}
+	return pieces
+}
+
+// visible keeps a person's text from hiding or reordering what stands around it.
+func visible(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.In(r, unicode.Cc, unicode.Bidi_Control) && !unicode.IsSpace(r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, text)
+}

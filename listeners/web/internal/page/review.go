@@ -1,0 +1,120 @@
+package page
+
+import (
+	"maps"
+	"net/url"
+	"slices"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/audit"
+)
+
+type matrixData struct {
+	paging
+	Roles    []string
+	Commands []matrixRow
+	More     bool
+}
+
+type matrixRow struct {
+	Command, Permission string
+	Builtin             bool
+	Approvals           int
+	Links               []string
+	Basic               []access.Path // how everyone and member allow it
+	Cells               []matrixCell
+}
+
+type matrixCell struct {
+	Allowed bool
+	Paths   []access.Path
+}
+
+// A grid is one table of the matrix.
+type grid struct {
+	Title string
+	Roles []string
+	Rows  []matrixRow
+}
+
+func (v *visit) matrix() error {
+	view := struct {
+		Filter string
+		Grids  []grid
+		More   bool
+		Pager  pager
+	}{Filter: v.field("permission")}
+	args := v.pageOf("page")
+	maps.Copy(args, v.fields("permission"))
+	data, err := fetch[matrixData](v, "role matrix", args)
+	if err != nil {
+		return v.retry(err, "matrix", "Who may run what", view)
+	}
+	own, builtin := grid{Title: "Your commands", Roles: data.Roles}, grid{Title: "Built-in commands", Roles: data.Roles}
+	for _, row := range data.Commands {
+		if row.Builtin {
+			builtin.Rows = append(builtin.Rows, row)
+		} else {
+			own.Rows = append(own.Rows, row)
+		}
+	}
+	view.Grids = slices.DeleteFunc([]grid{own, builtin}, func(g grid) bool { return len(g.Rows) == 0 })
+	view.More, view.Pager = data.More, data.pager("matrix?page=", "&permission="+url.QueryEscape(view.Filter))
+	return v.show("matrix", "Who may run what", view)
+}
+
+// retry shows a filter again when the fault is in what was typed into it.
+func (v *visit) retry(err error, view, title string, data body) error {
+	if bot.AsError(err).Kind != bot.Invalid {
+		return err
+	}
+	v.refuse(err, view, title, data)
+	return nil
+}
+
+// why explains one cell of the matrix.
+func (v *visit) why() error {
+	args := v.fields("role", "permission")
+	if len(args) != 2 {
+		return bot.Errorf(bot.Invalid, "Give a role and a permission, or pick a cell of the matrix.")
+	}
+	data, err := fetch[matrixData](v, "role matrix", args)
+	if err != nil {
+		return err
+	}
+	for _, row := range data.Commands {
+		if row.Permission == args.Get("permission") {
+			return v.show("why", "Why", struct {
+				Role string
+				Row  matrixRow
+				Cell matrixCell
+			}{data.Roles[0], row, row.Cells[0]})
+		}
+	}
+	return bot.Errorf(bot.NotFound, "No command has the permission %s.", bot.Code(args.Get("permission")))
+}
+
+func (v *visit) audit() error {
+	view := struct {
+		Filter  url.Values
+		Types   []audit.Type
+		Entries []audit.Entry
+		Older   string
+	}{Filter: url.Values(v.fields("user", "permission", "since", "type")), Types: []audit.Type{audit.Changed, audit.Ran, audit.Refused}}
+	args := v.fields("user", "permission", "since", "type", "before")
+	args["limit"] = []string{"50"}
+	data, err := fetch[struct {
+		Entries []audit.Entry
+		Next    string
+	}](v, "audit list", args)
+	if err != nil {
+		return v.retry(err, "audit", "Audit trail", view)
+	}
+	if view.Entries = data.Entries; data.Next != "" {
+		older := maps.Clone(view.Filter)
+		older.Set("before", data.Next)
+		view.Older = "audit?" + older.Encode()
+	}
+	return v.show("audit", "Audit trail", view)
+}

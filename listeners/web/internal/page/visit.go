@@ -1,0 +1,167 @@
+package page
+
+import (
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"net/http"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/devices"
+)
+
+// The cookies. The first is the browser's secret, which a login replaces; the others are signed with it.
+const (
+	secretCookie = "grantbot"
+	noticeCookie = "grantbot-notice"
+	nextCookie   = "grantbot-next"
+)
+
+var secretShape = regexp.MustCompile(`^[A-Z2-7]{26,64}$`)
+
+// A visit is one request from a browser.
+type visit struct {
+	*site
+	w      http.ResponseWriter
+	r      *http.Request
+	secret string
+	caller bot.Caller
+}
+
+// begin finds out who is there, and refuses a form that this page did not give to this browser.
+func (v *visit) begin() (err error) {
+	v.caller = v.Message(v.r).Caller
+	posted := v.r.Method == http.MethodPost
+	if v.secret = v.cookie(secretCookie); secretShape.MatchString(v.secret) {
+		err = v.identify()
+	} else if v.secret = rand.Text(); !posted { // another site's form comes with no cookie, and must not replace it
+		v.setCookie(secretCookie, v.secret, 0)
+	}
+	if err == nil {
+		err = v.Form(v.w, v.r)
+	}
+	if err == nil && posted && (v.origins.Check(v.r) != nil || !hmac.Equal([]byte(v.r.PostForm.Get("csrf")), []byte(v.sign("form")))) {
+		return bot.Errorf(bot.Denied, "That form is out of date or came from another site, so nothing was done. Open the page again. It needs cookies.")
+	}
+	return err
+}
+
+// identify looks twice, since another replica may have logged the browser in a moment ago.
+func (v *visit) identify() error {
+	seat := devices.BrowserSeat(v.secret)
+	if v.Host.Engine.Identify(v.r.Context(), &v.caller, seat); v.caller.UserID != "" {
+		return nil
+	}
+	_, err := v.Host.Engine.CatchUp()
+	v.Host.Engine.Identify(v.r.Context(), &v.caller, seat)
+	return err
+}
+
+func (v *visit) field(name string) string { return strings.TrimSpace(v.r.Form.Get(name)) }
+
+// fields returns those of the named fields that were filled in, as arguments.
+func (v *visit) fields(names ...string) bot.Args {
+	args := bot.Args{}
+	for _, name := range names {
+		if value := v.field(name); value != "" {
+			args[name] = []string{value}
+		}
+	}
+	return args
+}
+
+// run runs a command as the visitor. Its session is looked up again, in case it has just ended.
+func (v *visit) run(command string, args bot.Args) (bot.Reply, error) {
+	return v.runAs(v.caller.LoggedOut(), v.secret, command, args)
+}
+
+func (v *visit) runAs(caller bot.Caller, secret, command string, args bot.Args) (bot.Reply, error) {
+	noun, verb, _ := strings.Cut(command, " ")
+	m := v.Message(v.r)
+	m.Caller, m.Seat, m.Command = caller, devices.BrowserSeat(secret), &bot.Command{Noun: noun, Verb: verb, Args: args}
+	reply := v.Ask(v.w, m)
+	if reply.Error != "" {
+		return reply, &bot.Error{Kind: reply.Error, Msg: reply.Text}
+	}
+	return reply, nil
+}
+
+// fetch runs a command, and returns its data.
+func fetch[T any](v *visit, command string, args bot.Args) (data T, err error) {
+	reply, err := v.run(command, args)
+	if err == nil {
+		err = json.Unmarshal(reply.Data, &data)
+	}
+	return data, err
+}
+
+// may says whether something is worth offering. The gate decides again when it is used.
+func (v *visit) may(permission string) bool {
+	return v.Host.Pipeline.Gate.Allows(v.r.Context(), &v.caller, permission)
+}
+
+// act runs a command that changes something, and sends the browser to the account page with the result.
+func (v *visit) act(command string, args bot.Args) error {
+	reply, err := v.run(command, args)
+	if err != nil {
+		return err
+	}
+	v.keep(noticeCookie, bot.Clip(reply.Text, 2000), time.Minute)
+	return v.redirect("./")
+}
+
+func (v *visit) takeNotice() notice { return notice{Text: v.take(noticeCookie)} }
+
+func (v *visit) sign(text string) string {
+	mac := hmac.New(sha256.New, []byte(v.secret))
+	mac.Write([]byte(text))
+	return base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
+}
+
+// keep has the browser hold text for a later take.
+func (v *visit) keep(name, text string, life time.Duration) {
+	v.setCookie(name, base64.RawURLEncoding.EncodeToString([]byte(text))+"."+v.sign(name+" "+text), life)
+}
+
+// take returns what was kept under a name, once, or "".
+func (v *visit) take(name string) string {
+	encoded, signature, found := strings.Cut(v.cookie(name), ".")
+	if !found {
+		return ""
+	}
+	v.setCookie(name, "", -time.Second)
+	text, err := base64.RawURLEncoding.DecodeString(encoded)
+	if err != nil || !hmac.Equal([]byte(signature), []byte(v.sign(name+" "+string(text)))) {
+		return ""
+	}
+	return string(text)
+}
+
+// cookieName has the prefix with which a browser takes a cookie only from this host, and only by HTTPS.
+func (v *visit) cookieName(name string) string {
+	if v.Secure {
+		return "__Host-" + name
+	}
+	return name
+}
+
+func (v *visit) cookie(name string) string {
+	if cookie, err := v.r.Cookie(v.cookieName(name)); err == nil {
+		return cookie.Value
+	}
+	return ""
+}
+
+// setCookie sets a cookie until the browser closes if life is zero, and deletes it if life is negative.
+// It is Lax, since people come by links from chat and from devices.
+func (v *visit) setCookie(name, value string, life time.Duration) {
+	http.SetCookie(v.w, &http.Cookie{
+		Name: v.cookieName(name), Value: value, Path: "/", MaxAge: int(life.Seconds()),
+		HttpOnly: true, Secure: v.Secure, SameSite: http.SameSiteLaxMode,
+	})
+}

@@ -1,0 +1,74 @@
+package web
+
+import (
+	"errors"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/devices"
+	"github.com/grantbot/grantbot/listeners/web/internal/page"
+)
+
+// ServePage adds the web page's routes. logins names the outside logins that its form offers.
+func (s *Server) ServePage(service *devices.Service, logins []string) {
+	page.Mount(s.mux, page.Options{
+		Host: s.host, Devices: service, PublicURL: s.settings.PublicURL, Logins: logins,
+		Secure:  s.settings.TLSCert != "" || strings.HasPrefix(s.settings.PublicURL, "https:"),
+		Message: s.message, Form: readForm, Ask: s.ask, Status: status,
+	})
+}
+
+// Site returns the address that links to the page start with: the first public URL
+// among the servers, or else the address of the first that listens, or else "".
+func Site(servers []*Server) string {
+	for _, s := range servers {
+		if s.settings.PublicURL != "" {
+			return s.settings.PublicURL
+		}
+	}
+	for _, s := range servers {
+		if s.Ready() != nil {
+			continue
+		}
+		u, err := url.Parse(s.URL())
+		if err != nil {
+			continue
+		}
+		if net.ParseIP(u.Hostname()).IsUnspecified() {
+			u.Host = net.JoinHostPort("localhost", u.Port())
+		}
+		return u.String()
+	}
+	return ""
+}
+
+// ask runs a message for a route that writes its own answer. A command has its own timeout.
+func (s *Server) ask(w http.ResponseWriter, m *bot.Message) bot.Reply {
+	control := http.NewResponseController(w)
+	_, _ = control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Time{})
+	reply := s.host.Ask(s.work, m)
+	_ = control.SetWriteDeadline(time.Now().Add(writeTimeout)) // the write reports a dead connection
+	return reply
+}
+
+// readForm reads the query and a form body into r.Form. A field given twice is refused, since
+// one of the two may have been slipped in by someone's name. Its errors quote no value.
+func readForm(w http.ResponseWriter, r *http.Request) error {
+	r.Body = http.MaxBytesReader(w, r.Body, maxBody)
+	if err := r.ParseForm(); err != nil {
+		if _, large := errors.AsType[*http.MaxBytesError](err); large {
+			return bot.Errorf(bot.TooLarge, "The request is over the limit of 1 MiB.")
+		}
+		return bot.Errorf(bot.Invalid, "The request is not a well-formed form. Percent-encode each value.")
+	}
+	for _, values := range r.Form {
+		if len(values) > 1 {
+			return bot.Errorf(bot.Invalid, "The request gives a field twice. Percent-encode each value.")
+		}
+	}
+	return nil
+}
