@@ -12,6 +12,8 @@ listeners:
     address: "127.0.0.1:4000"
     # tls_cert: cert.pem
     # tls_key: key.pem
+    # Where browsers reach this listener. Links to the web page start with it.
+    # public_url: https://bot.example
 
 tokens:
   issuer: grantbot
@@ -28,6 +30,15 @@ tokens:
 # and need tokens.secret or tokens.secret_file too.
 # store:
 #   postgres: "${DATABASE_URL}"
+
+# Scripts and objects that act for people. Each gets a key of its own when someone approves it.
+devices:
+  auto_register: false # true makes a user for each unknown person; false gives them a link to open
+  # One password for all devices, and what it allows. It is off unless set.
+  # password: "${DEVICE_PASSWORD}"
+  # grants: ["ops:main:door"]
+  # Where a key is pushed by XML-RPC, for a device that names a channel.
+  # xmlrpc_url: https://grid.example/cgi-bin/xmlrpc.cgi
 
 audit:
   retention: 90d
