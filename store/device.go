@@ -42,11 +42,11 @@ type Code struct {
 	Expires time.Time `json:"expires"`
 
 	// The user that it stands for, and how they were logged in when they got it.
-	User  string `json:"user,omitempty"`
-	Proof string `json:"proof,omitempty"`
-	Login string `json:"login,omitempty"`
-	Seal  string `json:"seal,omitempty"` // a hash of the user's credentials, so that it ends when they change
-	By    Givers `json:"by,omitempty"`
+	User        string `json:"user,omitempty"`
+	Proof       string `json:"proof,omitempty"`
+	Login       string `json:"login,omitempty"`
+	Credentials int    `json:"credentials,omitempty"` // as User.Credentials was, so that it ends when they change
+	By          Givers `json:"by,omitempty"`
 
 	// The identity that asks to be linked.
 	Identity string `json:"identity,omitempty"`

@@ -23,3 +23,8 @@ func (tx *Tx) Unlink(identity string) (*User, error) {
 	tx.Delete(&Identity{ID: identity})
 	return u, nil
 }
+
+// MayRevokeFrom refuses to end what a user has made, if the user is shielded from the caller.
+func (tx *Tx) MayRevokeFrom(userID string) error {
+	return tx.checkShield(Get[*User](tx.Before, userID))
+}

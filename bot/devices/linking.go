@@ -38,10 +38,6 @@ func inPerson(state *access.State, c *bot.Caller, deed string) (*access.User, er
 	return u, nil
 }
 
-func (s *Service) seal(u *access.User) string {
-	return s.keys.Digest("seal " + u.Password + " " + u.Authenticator)
-}
-
 // standFor stores a code that stands for the caller's user, as it is logged in now.
 func (s *Service) standFor(ctx context.Context, call *bot.Call, p purpose, code, text, deed string) (Secret, error) {
 	c := &call.Caller
@@ -53,18 +49,18 @@ func (s *Service) standFor(ctx context.Context, call *bot.Call, p purpose, code,
 		}
 		expires = tx.Now.Add(codeLife)
 		return s.issue(tx, p, code, store.Code{
-			Source: u.ID, Expires: expires, User: u.ID, Proof: string(c.Proof), Login: c.LoginID, Seal: s.seal(u), By: tx.CredentialBy(c),
+			Source: u.ID, Expires: expires, User: u.ID, Proof: string(c.Proof), Login: c.LoginID, Credentials: u.Credentials, By: tx.CredentialBy(c),
 		}, codesPerUser)
 	})
 	return s.secret(c, p, code, text, expires), err
 }
 
 // holder returns the user that a code stands for, or nil if there is no such code or the user's credentials have changed.
-func (s *Service) holder(state *access.State, record *store.Code) *access.User {
+func holder(state *access.State, record *store.Code) *access.User {
 	if record == nil {
 		return nil
 	}
-	if u := access.Get[*access.User](state, record.User); u != nil && record.Seal == s.seal(u) {
+	if u := access.Get[*access.User](state, record.User); u != nil && record.Credentials == u.Credentials {
 		return u
 	}
 	return nil
@@ -147,7 +143,7 @@ func (s *Service) sides(state *access.State, c *bot.Caller, record *store.Code) 
 		if c.UID == "" || c.Device != nil {
 			return l, bot.Errorf(bot.Invalid, "You have no chat identity here to link. Send the code from the chat account that you want to link.")
 		}
-		if l.User = s.holder(state, record); l.User == nil {
+		if l.User = holder(state, record); l.User == nil {
 			return l, errNoCode()
 		}
 		l.Identity, l.Label, other = c.Identity(), c.Label, l.User.ID
@@ -206,7 +202,7 @@ func (s *Service) Visitor(c *bot.Caller, code string) error {
 
 func (s *Service) visitor(state *access.State, c *bot.Caller, code string) error {
 	record := s.find(state, forWeb, code)
-	u := s.holder(state, record)
+	u := holder(state, record)
 	if u == nil {
 		return bot.Errorf(bot.Unauthenticated, "That link has been used, or has expired. `!!web` sends a new one.")
 	}

@@ -157,7 +157,7 @@ func (d deviceCommands) delete(ctx context.Context, call *bot.Call) (bot.Reply, 
 			tx.Need(changeOthers)
 		}
 		revoked = devices.Revoke(tx, device)
-		return nil
+		return tx.MayRevokeFrom(device.Approver)
 	})
 	if err != nil {
 		return bot.Reply{}, err

@@ -46,8 +46,8 @@ type matrixCell struct {
 func (m matrix) show(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	state := m.Engine.LastKnown()
 	all := state.Roles()
-	rank := func(r *access.Role) int { // from the least to the most
-		return map[string]int{access.Everyone: -2, access.Member: -1, access.Admin: 1}[r.ID]
+	rank := func(r *access.Role) int { // the team's own come first
+		return slices.Index([]string{access.Admin, access.Member, access.Everyone}, r.ID)
 	}
 	slices.SortStableFunc(all, func(a, b *access.Role) int { return cmp.Compare(rank(a), rank(b)) })
 	if call.Args.Has("role") {

@@ -2,6 +2,7 @@ package web
 
 import (
 	"errors"
+	"mime"
 	"net"
 	"net/http"
 	"net/url"
@@ -59,11 +60,22 @@ func (s *Server) ask(w http.ResponseWriter, m *bot.Message) bot.Reply {
 // one of the two may have been slipped in by someone's name. Its errors quote no value.
 func readForm(w http.ResponseWriter, r *http.Request) error {
 	r.Body = http.MaxBytesReader(w, r.Body, maxBody)
-	if err := r.ParseForm(); err != nil {
+	err := r.ParseForm()
+	switch kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); {
+	case err != nil || r.Method != http.MethodPost || kind == "application/x-www-form-urlencoded":
+	case kind == "multipart/form-data":
+		err = r.ParseMultipartForm(maxBody)
+	case r.ContentLength != 0: // or a person named in the body would be left out, and the device would act alone
+		return bot.Errorf(bot.Invalid, "Send the body as a form, with the Content-Type application/x-www-form-urlencoded.")
+	}
+	if err != nil {
 		if _, large := errors.AsType[*http.MaxBytesError](err); large {
 			return bot.Errorf(bot.TooLarge, "The request is over the limit of 1 MiB.")
 		}
 		return bot.Errorf(bot.Invalid, "The request is not a well-formed form. Percent-encode each value.")
+	}
+	if r.Method != http.MethodPost && r.ContentLength != 0 {
+		return bot.Errorf(bot.Invalid, "Only a POST may have a body.")
 	}
 	for _, values := range r.Form {
 		if len(values) > 1 {

@@ -177,6 +177,16 @@ func TestRepliesSuitSimpleScripts(t *testing.T) {
 			t.Errorf("%s %s: %d %s", c[0], c[1], result.Status, result.Body)
 		}
 	}
+	// A body is read or refused, never ignored: it may name the person.
+	for _, c := range [][4]string{
+		{"POST", "multipart/form-data; boundary=x", "--x\r\nContent-Disposition: form-data; name=uuid\r\n\r\ncard\r\n--x--", "ERROR|unauthenticated|I do not know you"},
+		{"POST", "text/plain", "uuid=card", "ERROR|invalid|"},
+		{"GET", "application/x-www-form-urlencoded", "uuid=card", "ERROR|invalid|"},
+	} {
+		if result := bottest.Fetch(t, c[0], route+"?text=door+open&pwd="+panel, "", c[2], "Content-Type", c[1]); !strings.HasPrefix(result.Body, c[3]) {
+			t.Errorf("%s as %s: %s", c[0], c[1], result.Body)
+		}
+	}
 }
 
 func TestNoSecretIsKeptOrLogged(t *testing.T) {
