@@ -1,9 +1,12 @@
 package bot
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/grantbot/grantbot/bot/shiro"
 )
 
 // An Endpoint names a listener or a parser.
@@ -33,6 +36,21 @@ func (e Endpoint) Qualify(id string) string { return e.Name + "/" + id }
 
 // Group returns LISTENER/&ID, the form in which platform groups are kept.
 func (e Endpoint) Group(id string) string { return e.Name + "/&" + id }
+
+var qualifiedForm = regexp.MustCompile(`^([\w-]{1,32})/([^\s\pC\pZ]{1,200})$`)
+
+// Qualified returns LISTENER/ID in its standard form, or "" for any other word. kinds has each listener's kind, by name.
+func Qualified(word string, kinds map[string]string) string {
+	parts := qualifiedForm.FindStringSubmatch(word)
+	if parts == nil {
+		return ""
+	}
+	listener, id := shiro.Fold(parts[1]), parts[2]
+	if kinds[listener] == "irc" { // accounts and channels ignore case
+		id = shiro.Fold(id)
+	}
+	return listener + "/" + id
+}
 
 // IsGroup reports whether a qualified id is a platform group's.
 func IsGroup(id string) bool {

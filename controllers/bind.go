@@ -3,7 +3,6 @@ package controllers
 import (
 	"context"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -57,7 +56,7 @@ func (g *Gate) subject(ctx context.Context, call *bot.Call, arg, word string) (s
 		}
 	}
 	if who.ID == "" && who.Name == "" {
-		if who.ID = g.qualified(word); who.ID == "" {
+		if who.ID = bot.Qualified(word, g.Kinds); who.ID == "" {
 			name, err := bot.CleanName(strings.TrimPrefix(word, "@"))
 			if err != nil {
 				return "", bot.Errorf(bot.Invalid, "%s is not a user's name, a mention or LISTENER/UID.", bot.Code(word))
@@ -102,23 +101,8 @@ func (g *Gate) channel(ctx context.Context, call *bot.Call, word string) (string
 			return channel, err
 		}
 	}
-	if channel := g.qualified(word); channel != "" {
+	if channel := bot.Qualified(word, g.Kinds); channel != "" {
 		return channel, nil
 	}
 	return "", bot.Errorf(bot.Invalid, "%s is not a channel. Mention one, or write LISTENER/CHANNEL.", bot.Code(word))
-}
-
-var qualifiedForm = regexp.MustCompile(`^([\w-]{1,32})/([^\s\pC\pZ]{1,200})$`)
-
-// qualified returns LISTENER/ID in its standard form, or "" for any other word.
-func (g *Gate) qualified(word string) string {
-	parts := qualifiedForm.FindStringSubmatch(word)
-	if parts == nil {
-		return ""
-	}
-	listener, id := shiro.Fold(parts[1]), parts[2]
-	if g.Kinds[listener] == "irc" { // accounts and channels ignore case
-		id = shiro.Fold(id)
-	}
-	return listener + "/" + id
 }

@@ -47,7 +47,8 @@ type Block struct {
 	Who     string    `json:"who"`   // the name or identity it was made for
 	Binds   []string  `json:"binds"` // user IDs and identities; linking adds to them, and nothing takes away
 	Grants  []string  `json:"grants"`
-	Groups  []string  `json:"groups,omitempty"` // the person's platform groups when it was made
+	Groups  []string  `json:"groups,omitempty"`  // the person's platform groups when it was made
+	SeenOn  string    `json:"seen_on,omitempty"` // the listener that Groups is complete for
 	Reason  string    `json:"reason,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
 }

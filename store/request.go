@@ -1,11 +1,69 @@
 package store
 
-import "time"
+import (
+	"encoding/json"
+	"time"
+)
 
-// A Request is a role or a command that waits for approval.
+// A Request is a role or a command that waits for approval, and then what came of it.
 type Request struct {
-	ID      string    `json:"id"`
-	Expires time.Time `json:"expires"`
+	ID     string `json:"id"`
+	Asker  Party  `json:"asker"`
+	Reason string `json:"reason,omitempty"`
+
+	Role    string        `json:"role,omitempty"`
+	For     time.Duration `json:"for,omitempty"` // from the approval; zero is for good
+	Command *HeldCommand  `json:"command,omitempty"`
+
+	Status    string    `json:"status"`
+	Created   time.Time `json:"created"`
+	Due       time.Time `json:"due"` // when the status lapses; for a final one, when the record is cleared
+	Approvers []Party   `json:"approvers,omitempty"`
+	Outcome   *Outcome  `json:"outcome,omitempty"`
+
+	Announce bool `json:"announce,omitempty"` // it has yet to be posted in the channel for requests
+	Tell     bool `json:"tell,omitempty"`     // the asker has yet to hear the outcome
+}
+
+// A HeldCommand is a command with its arguments frozen.
+type HeldCommand struct {
+	Noun       string              `json:"noun"`
+	Verb       string              `json:"verb"`
+	Args       map[string][]string `json:"args,omitempty"`
+	Line       string              `json:"line"` // as approvers see it
+	Permission string              `json:"permission"`
+	Version    string              `json:"version"`
+	Count      int                 `json:"count"`
+	By         string              `json:"by,omitempty"` // a role's name
+}
+
+// A Party is someone who asked or approved, with what it takes to look up their rights again.
+type Party struct {
+	User     string `json:"user"`
+	LoggedIn bool   `json:"logged_in,omitempty"` // else the identity is only linked to the user
+
+	Kind     string   `json:"kind"`
+	Listener string   `json:"listener"`
+	Format   string   `json:"format"`
+	UID      string   `json:"uid,omitempty"`
+	Owner    bool     `json:"owner,omitempty"`
+	Channel  string   `json:"channel,omitempty"`
+	Groups   []string `json:"groups,omitempty"`
+
+	Proof   string `json:"proof,omitempty"`
+	Token   string `json:"token,omitempty"`
+	Login   string `json:"login,omitempty"`
+	Device  string `json:"device,omitempty"`
+	Sponsor string `json:"sponsor,omitempty"` // the device's approver
+}
+
+// An Outcome is how a request ended.
+type Outcome struct {
+	Error string `json:"error,omitempty"` // the kind of failure
+	Text  string `json:"text"`
+	// Reply is what the command said. One that is for the asker alone is in Sealed instead, encrypted.
+	Reply  json.RawMessage `json:"reply,omitempty"`
+	Sealed []byte          `json:"sealed,omitempty"`
 }
 
 // Kind implements Record.
@@ -13,3 +71,23 @@ func (*Request) Kind() string { return "request" }
 
 // Key implements Record.
 func (r *Request) Key() string { return r.ID }
+
+// Owner implements Owned.
+func (r *Request) Owner() string { return r.Asker.User }
+
+// Expiry implements Expiring. A request is first brought to an end, and only then cleared away.
+func (r *Request) Expiry() time.Time {
+	if r.Outcome == nil {
+		return r.Due.Add(30 * 24 * time.Hour)
+	}
+	return r.Due
+}
+
+// Public implements Guarded. A command's output is not for the audit trail.
+func (r *Request) Public() Record {
+	public := *r
+	if r.Outcome != nil {
+		public.Outcome = &Outcome{Error: r.Outcome.Error, Text: r.Outcome.Text}
+	}
+	return &public
+}

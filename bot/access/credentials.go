@@ -70,3 +70,14 @@ func (tx *Tx) saveCredential(u *User, spared *bot.Caller, seat bot.Seat) {
 	}
 	tx.Put(u)
 }
+
+// Tie gives a new user the account at an outside login that it had elsewhere.
+func (tx *Tx) Tie(u *User, account string) (*User, error) {
+	if err := tx.rights.MayGiveCredential(); err != nil {
+		return nil, err
+	}
+	tied := *u
+	tied.Tie = account
+	tx.Put(&tied)
+	return &tied, tx.link(&tied, account)
+}

@@ -66,22 +66,28 @@ func Statement(a *Assertion) string {
 	return fmt.Sprintf("%s %s %s %s", kind, cmp.Or(a.User, a.Role), verb, bot.Code(a.Permission))
 }
 
-// Meets reports whether an assertion is true, by roles and blocks. A role is judged as a user with
-// only that role. "Can" needs all of the permission, everywhere. "Cannot" is broken by any part of it,
-// in any channel, unless a block with no end covers that part.
-func (s *State) Meets(a *Assertion, now time.Time) bool {
-	r := s.RoleRights(Everyone, Member)
+// Asserted returns the rights that an assertion is judged by. A role is judged as a user with only that role,
+// and a name that nothing has as a user with none.
+func (s *State) Asserted(a *Assertion, now time.Time) *Rights {
 	switch user, role := s.UserNamed(a.User), s.RoleNamed(a.Role); {
 	case user != nil:
-		r = s.Reach(now, user.ID)
-	case role == nil && a.Can:
-		return false
+		return s.Reach(now, user.ID)
 	case role == nil:
+		return s.RoleRights(Everyone, Member)
 	case role.ID == Everyone:
-		r = s.RoleRights(Everyone)
+		return s.RoleRights(Everyone)
 	default:
-		r = s.RoleRights(Everyone, Member, role.ID)
+		return s.RoleRights(Everyone, Member, role.ID)
 	}
+}
+
+// Meets reports whether an assertion is true, by roles and blocks. "Can" needs all of the permission,
+// everywhere. "Cannot" is broken by any part of it, in any channel, unless a block with no end covers that part.
+func (s *State) Meets(a *Assertion, now time.Time) bool {
+	if a.Can && s.UserNamed(a.User) == nil && s.RoleNamed(a.Role) == nil {
+		return false
+	}
+	r := s.Asserted(a, now)
 	if a.Can {
 		return r.lacks([]string{a.Permission}, func(s *source) bool { return s.channel() == "" }) == ""
 	}

@@ -130,6 +130,16 @@ func (s *State) Roles() []*Role {
 	return roles
 }
 
+// Requestable returns the roles that may be asked for, in no fixed order.
+func (s *State) Requestable() (roles []*Role) {
+	for r := range s.roles.Values() {
+		if r.Requestable {
+			roles = append(roles, r.Role)
+		}
+	}
+	return roles
+}
+
 // RoleNames returns the sorted names of those of the roles that are not deleted.
 func (s *State) RoleNames(ids []string) []string {
 	names := []string{}

@@ -87,7 +87,7 @@ func (r *Rights) Independent(of []string, roleID, permission string) bool {
 	seen := map[*role]bool{}
 	var reaches func(*role) bool
 	reaches = func(current *role) bool {
-		if current == nil || seen[current] {
+		if current == nil || seen[current] || !clean(current.By[restoredKey]) {
 			return false
 		}
 		if seen[current] = true; roleID != "" && current.ID == roleID {

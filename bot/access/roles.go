@@ -7,8 +7,12 @@ import (
 	"github.com/grantbot/grantbot/store"
 )
 
-// joinableKey is where Role.By has who made a role joinable. The space keeps it apart from grants and IDs.
-const joinableKey = "is joinable"
+// Where Role.By has who made a role joinable, and who brought it back with its holders.
+// The space keeps them apart from grants and IDs.
+const (
+	joinableKey = "is joinable"
+	restoredKey = "is restored"
+)
 
 // CreateRole makes a role that gives nothing.
 func (tx *Tx) CreateRole(name string) (*Role, error) {
@@ -21,14 +25,14 @@ func (tx *Tx) SaveRole(r *Role) error {
 	if other := tx.roleNames.Get(bot.Skeleton(r.Name)); other != nil && other.ID != r.ID {
 		return bot.Errorf(bot.Conflict, "There is already a role %s.", other.Name)
 	}
-	parts := slices.Concat(r.Includes, r.Manages)
-	if tx.RoleRights(parts...).Includes(r.ID) || slices.Contains(parts, r.ID) {
-		return bot.Errorf(bot.Invalid, "That would make %s include itself.", r.Name)
-	}
-	if parts = append(parts, r.Grants...); r.Joinable {
+	parts := slices.Concat(r.Includes, r.Manages, r.Grants)
+	if r.Joinable {
 		parts = append(parts, joinableKey)
 	}
 	old, givers := tx.Role(r.ID), tx.Givers(tx.Caller)
+	if old == nil && Get[*Role](tx.State, r.ID) != nil || old != nil && old.By[restoredKey] != nil {
+		parts = append(parts, restoredKey)
+	}
 	saved := *r
 	saved.By = nil
 	for _, part := range parts {
@@ -47,15 +51,20 @@ func (tx *Tx) SaveRole(r *Role) error {
 		}
 		saved.By[part] = by
 	}
-	tx.Put(&saved)
+	if tx.Put(&saved); tx.RoleRights(slices.Concat(r.Includes, r.Manages)...).Includes(r.ID) {
+		return bot.Errorf(bot.Invalid, "That would make %s include itself.", r.Name)
+	}
 	return nil
 }
 
 func merge(a, b store.Givers) store.Givers { return slices.Concat(a, without(b, a)) }
 
+// BuiltIn reports whether a role is one of the three that are always there.
+func BuiltIn(r *Role) bool { return r.ID == Everyone || r.ID == Member || r.ID == Admin }
+
 // DeleteRole leaves a tombstone in a role's place.
 func (tx *Tx) DeleteRole(r *Role) error {
-	if r.ID == Everyone || r.ID == Member || r.ID == Admin {
+	if BuiltIn(r) {
 		return bot.Errorf(bot.Invalid, "%s is built in: it can be edited, but not deleted.", r.Name)
 	}
 	tombstone := *r

@@ -140,7 +140,10 @@ func (tx *Tx) checkRole(before, after *Role) error {
 		gives = tx.RoleRights(is.ID).Grants()
 	}
 	if was == nil && tx.HolderCount(is.ID) > 0 { // a deleted role comes back with its holders
-		tx.Need(assignPermission(is))
+		tx.Need(AssignPermission(is))
+	}
+	if was == nil && before != nil && slices.ContainsFunc(tx.Roles(), func(r *Role) bool { return slices.Contains(r.Manages, is.ID) }) {
+		gives = append(gives, tx.roles.Get(is.ID).manager.Grants...) // and with its managers
 	}
 	return tx.mustGive(gives, term{toSelf: tx.assignedToSelf(is.ID)}, "put it in "+is.Name)
 }
@@ -177,7 +180,8 @@ func (tx *Tx) assignedToSelf(roleID string) bool {
 	return own.Includes(roleID)
 }
 
-func assignPermission(r *Role) string { return "bot:auth:role:assign:" + bot.FoldName(r.Name) }
+// AssignPermission returns the permission that it takes to give a role.
+func AssignPermission(r *Role) string { return "bot:auth:role:assign:" + bot.FoldName(r.Name) }
 
 func (tx *Tx) checkAssignment(before, after *Assignment) error {
 	if before != nil && (!Live(before.Expires, tx.Now) || tx.Before.Role(before.Role) == nil) {
@@ -199,7 +203,7 @@ func (tx *Tx) checkAssignment(before, after *Assignment) error {
 	if after.Subject == tx.joining && r.Joinable {
 		return nil
 	}
-	tx.Need(assignPermission(r))
+	tx.Need(AssignPermission(r))
 	return tx.mustGive(tx.RoleRights(r.ID).Grants(), term{after.Expires, after.Channel, tx.IsSelf(after.Subject)}, "assign "+r.Name)
 }
 
@@ -232,9 +236,18 @@ func (tx *Tx) checkBlock(before, after *Block) error {
 			return bot.Errorf(bot.Denied, "You cannot lift a block on yourself.")
 		}
 	}
-	for _, s := range tx.beyondBasics(tx.State, slices.Concat(before.Binds, before.Groups)) {
-		back := term{until: earlier(s.expires, before.Expires), channel: s.channel()}
-		if err := tx.mustGive(intersect(s.Grants, before.Grants), back, "lift the block on "+bot.Code(before.Who)); err != nil {
+	known, possible := tx.groupsOf(before)
+	deed := "lift the block on " + bot.Code(before.Who)
+	if err := tx.mustGiveBack(before, slices.Concat(before.Binds, known), deed); err != nil {
+		return err
+	}
+	return tx.mustGiveBack(before, possible, deed+", who may be in a group that has it (mention them in a channel, and I can see their groups)")
+}
+
+// mustGiveBack needs what lifting a block lets the subjects' roles give again.
+func (tx *Tx) mustGiveBack(b *Block, subjects []string, deed string) error {
+	for _, s := range tx.beyondBasics(tx.State, subjects) {
+		if err := tx.mustGive(intersect(s.Grants, b.Grants), term{until: earlier(s.expires, b.Expires), channel: s.channel()}, deed); err != nil {
 			return err
 		}
 	}

@@ -26,6 +26,7 @@ type Tx struct {
 	err     error    // from a record that could not be indexed
 	rights  *Rights  // the caller's, before the change; nil for the bot's own upkeep
 	joining string   // the user that !!join is making
+	seen    bot.Who  // someone whose groups the platform has just told
 	needs   []string // permissions that the gate must allow too
 }
 
@@ -83,6 +84,17 @@ func (tx *Tx) Changed(yield func(before, after store.Record) bool) {
 	}
 }
 
+// changesPolicy reports whether a role, an assignment, a block or an assertion differs, which is what can be undone.
+func (tx *Tx) changesPolicy() bool {
+	for before, after := range tx.Changed {
+		switch either(before, after).(type) {
+		case *Role, *Assignment, *Block, *Assertion:
+			return true
+		}
+	}
+	return false
+}
+
 // encode returns the rows to store, and their description for the audit trail.
 func (tx *Tx) encode() (rows []store.Row, described []audit.Change, err error) {
 	for before, after := range tx.Changed {
@@ -137,9 +149,11 @@ func (tx *Tx) seed() error {
 	return nil
 }
 
-// Scratch starts a change to a new install that is stored nowhere, and that no rule checks.
+// Scratch starts an owner's change to a new install that is stored nowhere.
 func Scratch(now time.Time) *Tx {
 	seeded := newTx(&State{}, &bot.Caller{}, now)
 	_ = seeded.seed() // never fails
-	return newTx(seeded.State, &bot.Caller{}, now)
+	tx := newTx(seeded.State, &bot.Caller{Owner: true}, now)
+	tx.rights = &Rights{State: seeded.State, Caller: tx.Caller, Now: now}
+	return tx
 }

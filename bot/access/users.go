@@ -179,11 +179,12 @@ func (tx *Tx) untie(u *User) {
 }
 
 // NewBlock returns a block on someone, bound to their user and all its identities, or to the identity alone.
-func (s *State) NewBlock(who bot.Who) (*Block, error) {
+func (tx *Tx) NewBlock(who bot.Who) (*Block, error) {
+	s := tx.State
 	if bot.IsGroup(who.ID) {
 		return nil, bot.Errorf(bot.Invalid, "A group cannot be blocked. Unassign its roles, or block each person.")
 	}
-	b := &Block{ID: NewID(), Who: who.ID, Binds: []string{who.ID}, Groups: who.Groups, Grants: []string{"*"}}
+	b := &Block{ID: NewID(), Who: who.ID, Binds: []string{who.ID}, Groups: who.Groups, SeenOn: tx.seenOn(who), Grants: []string{"*"}}
 	if who.Name == "" && s.UserOf(who.ID) == nil {
 		return b, nil
 	}

@@ -29,10 +29,10 @@ type Core struct {
 	Owners []string          // identities
 }
 
-// Access returns the commands for roles, accounts, tokens, grants, blocks and the audit trail.
+// Access returns the commands for roles, accounts, tokens, grants, blocks, policy and the audit trail.
 func Access(core Core) bot.Controller {
 	return controller(roles{core}.specs(), accounts{core}.specs(), tokenCommands{core}.specs(),
-		grants{core}.specs(), blocks{core}.specs(), trail{core}.specs())
+		grants{core}.specs(), blocks{core}.specs(), policyCommands{core}.specs(), trail{core}.specs())
 }
 
 func controller(groups ...[]bot.Spec) bot.Controller {

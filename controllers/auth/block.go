@@ -133,6 +133,7 @@ func (b blocks) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	var lines []string
 	err := b.Engine.Change(ctx, call, func(tx *access.Tx) error {
 		lines = nil
+		tx.Saw(who)
 		for _, block := range findBlocks(tx, who, cmp.Or(call.Args.Get("id"), who.Name)) {
 			tx.Delete(block)
 			v := viewBlock(tx.State, block)

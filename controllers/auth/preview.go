@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -25,16 +26,37 @@ func previewed(run handler) handler {
 		if !ok {
 			return reply, err
 		}
-		effects := policy.Effects(dry.Tx, func(grants []string) []chain.Form { return formsUnder(call.Catalog, grants) })
-		text := "Dry run: nothing was changed."
-		if reply.Text != "" && call.Spec.Noun == "policy" {
-			text += "\n" + reply.Text
-		}
-		return bot.Answer(text+"\n"+describeEffects(effects), struct {
-			DryRun  bool            `json:"dry_run"`
-			Effects []policy.Effect `json:"effects"`
-		}{true, list(effects)})
+		return preview(call, dry.Tx, nil)
 	}
+}
+
+func preview(call *bot.Call, tx *access.Tx, notes []string) (bot.Reply, error) {
+	effects := policy.Effects(tx, func(grants []string) []chain.Form { return formsUnder(call.Catalog, grants) })
+	report := changeReport{policy.Describe(tx), list(notes)}
+	return bot.Answer("Dry run: nothing was changed."+report.lines(call)+"\n"+describeEffects(effects), struct {
+		DryRun bool `json:"dry_run"`
+		changeReport
+		Effects []policy.Effect `json:"effects"`
+	}{true, report, list(effects)})
+}
+
+// A changeReport is a change in words, a step to an item.
+type changeReport struct {
+	Changes []string `json:"changes"`
+	Notes   []string `json:"notes"`
+}
+
+// lines puts each item on a new line. Chat gets only the first of many.
+func (r changeReport) lines(call *bot.Call) (text string) {
+	for _, items := range [][]string{r.Changes, r.Notes} {
+		if most := 15; call.Chat && len(items) > most+1 {
+			items = append(items[:most:most], fmt.Sprintf("And %d more.", len(items)-most))
+		}
+		if len(items) > 0 {
+			text += "\n" + strings.Join(items, "\n")
+		}
+	}
+	return text
 }
 
 // formsUnder returns every command that the grants tell apart, and the grants that are about something else.

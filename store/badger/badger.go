@@ -73,7 +73,7 @@ func open(dir string, free func(string) (uint64, error)) (*Store, error) {
 	if err != nil {
 		reason, _, _ := strings.Cut(err.Error(), "\n")
 		if strings.Contains(reason, "Another process is using") {
-			return nil, fmt.Errorf("the data folder %s is in use by another grantbot; stop it, or give this one its own --data", dir)
+			return nil, fmt.Errorf("the data folder %s is in use by another grantbot; stop it, give this one its own --data, or for policy and backup reach it with --url", dir)
 		}
 		return nil, fmt.Errorf("cannot open the data folder %s: %s", dir, reason)
 	}

@@ -55,11 +55,23 @@ func (c *Chat) SetGroups(uid string, groups ...string) {
 }
 
 // Say sends a message, and returns its replies. The speaker is NAME (in #general), NAME/#channel or NAME/dm.
-func (b *Bot) Say(speaker, text string) []bot.Reply {
+func (b *Bot) Say(speaker, text string) []bot.Reply { return b.send(speaker, text, nil) }
+
+// Run sends a command that is parsed already, as a slash command is, and returns its result.
+func (b *Bot) Run(speaker string, command bot.Command) bot.Reply {
+	b.t.Helper()
+	replies := b.send(speaker, "", &command)
+	if len(replies) == 0 {
+		b.t.Fatalf("%s got no reply to %s %s", speaker, command.Noun, command.Verb)
+	}
+	return replies[len(replies)-1]
+}
+
+func (b *Bot) send(speaker, text string, command *bot.Command) []bot.Reply {
 	c := b.Chat
 	uid, place, _ := strings.Cut(speaker, "/")
 	conversation := &conversation{Chat: c, uid: uid}
-	m := &bot.Message{Text: text, Format: bot.FormatText, Chat: true, Private: place == "dm", Conversation: conversation}
+	m := &bot.Message{Text: text, Command: command, Format: bot.FormatText, Chat: true, Private: place == "dm", Conversation: conversation}
 	if m.Caller.Label = uid; uid != "nobody" {
 		m.Caller.UID = uid
 	}

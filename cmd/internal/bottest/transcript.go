@@ -80,7 +80,7 @@ func (b *Bot) Play(transcript string) {
 			p.expect(turn[1], turn[2], turn[3])
 		default:
 			p.settle()
-			p.send(turn[1], p.fill(turn[2]), p.fill(turn[3]))
+			p.speak(turn[1], p.fill(turn[2]), p.fill(turn[3]))
 		}
 	}
 	p.settle()
@@ -95,7 +95,7 @@ func (p *player) fill(text string) string {
 	})
 }
 
-func (p *player) send(speaker, token, text string) {
+func (p *player) speak(speaker, token, text string) {
 	p.t.Helper()
 	if p.asked = speaker + "> " + text; speaker == "http" {
 		result := p.Post(token, text)

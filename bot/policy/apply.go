@@ -1,0 +1,240 @@
+package policy
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/config"
+)
+
+// Parse reads a policy file. The name is for its errors.
+func Parse(name, text string) (*config.Policy, error) {
+	if len(text) > config.MaxPolicyBytes {
+		return nil, bot.Errorf(bot.TooLarge, "That policy is over the limit of 4 MiB.")
+	}
+	file, err := config.Decode[config.Policy](config.Source{Name: name, Data: []byte(text)})
+	if err != nil {
+		return nil, &bot.Error{Kind: bot.Invalid, Msg: "That policy cannot be read.", Output: bot.Redact(err.Error())}
+	}
+	return file, nil
+}
+
+// Options says how a file is applied.
+type Options struct {
+	// Prune removes the roles, grants, assignments, blocks and assertions that the file does not have.
+	Prune bool
+	// Kinds gives the kind of each listener, by name.
+	Kinds map[string]string
+}
+
+type applier struct {
+	*access.Tx
+	Options
+	notes []string
+	// listed has the keys of the roles, assignments, blocks and assertions that the file accounts for.
+	listed map[string]bool
+}
+
+// Apply makes the changes that a file calls for, and fails unless its assertions then hold.
+// The notes say where the result still differs from the file.
+func Apply(tx *access.Tx, file *config.Policy, options Options) (notes []string, err error) {
+	a := &applier{Tx: tx, Options: options, listed: map[string]bool{}}
+	for _, step := range []func(*config.Policy) error{a.roles, a.users, a.groups, a.blocks, a.assertions} {
+		if err := step(file); err != nil {
+			return nil, err
+		}
+	}
+	for r := range access.All[*access.Assignment](tx.Before) {
+		if access.Live(r.Expires, tx.Now) && tx.Role(r.Role) != nil {
+			a.unlisted(r)
+		}
+	}
+	for r := range access.All[*access.Block](tx.Before) {
+		if inForce(tx.State, r, tx.Now) {
+			a.unlisted(r)
+		}
+	}
+	for r := range access.All[*access.Assertion](tx.Before) {
+		a.unlisted(r)
+	}
+	slices.Sort(a.notes)
+	return a.notes, check(tx.State, statements(file), tx.Now)
+}
+
+func key(r access.Record) string { return r.Kind() + " " + r.Key() }
+
+// list notes that the file has a record, and reports whether it had it before.
+func (a *applier) list(r access.Record) (twice bool) {
+	twice, a.listed[key(r)] = a.listed[key(r)], true
+	return twice
+}
+
+func (a *applier) unlisted(r access.Record) {
+	switch {
+	case a.listed[key(r)]:
+	case a.Prune:
+		a.Delete(r)
+	default:
+		a.keep(name(a.State, r))
+	}
+}
+
+func (a *applier) keep(what string) {
+	a.notes = append(a.notes, "Not in the file, and kept without `--prune`: "+what+".")
+}
+
+// at puts the line of the file before an error.
+func at(pos config.Pos, err error) error {
+	if err == nil {
+		return nil
+	}
+	located := *bot.AsError(err)
+	if located.Msg = fmt.Sprintf("Line %d: %s", pos.Line, located.Msg); located.Kind == bot.NotFound {
+		located.Kind = bot.Invalid
+	}
+	return &located
+}
+
+func (a *applier) qualified(word, form string) (string, error) {
+	id := bot.Qualified(strings.TrimSpace(word), a.Kinds)
+	if id == "" || bot.IsGroup(id) != strings.Contains(form, "&") && form != channelForm {
+		return "", bot.Errorf(bot.Invalid, "%s is not of the form %s.", bot.Code(word), form)
+	}
+	return id, nil
+}
+
+const identityForm, groupForm, channelForm = "LISTENER/UID", "LISTENER/&ID", "LISTENER/CHANNEL"
+
+func (a *applier) groups(file *config.Policy) error {
+	for _, g := range file.Groups {
+		id, err := a.qualified(g.ID, groupForm)
+		if err == nil {
+			err = a.assign(id, g.Roles)
+		}
+		if err != nil {
+			return at(g.Pos, err)
+		}
+	}
+	return nil
+}
+
+func (a *applier) assign(subject string, roles []config.PolicyAssignment) error {
+	for _, entry := range roles {
+		role, err := a.findRole(entry.Role)
+		if err != nil {
+			return err
+		}
+		next := &access.Assignment{Subject: subject, Role: role.ID, Expires: time.Time(entry.Until)}
+		if entry.In != "" {
+			if next.Channel, err = a.qualified(entry.In, channelForm); err != nil {
+				return err
+			}
+		}
+		if !access.Live(next.Expires, a.Now) {
+			a.notes = append(a.notes, "Over, and left out: "+name(a.State, next)+".")
+			continue
+		}
+		if a.list(next) {
+			return bot.Errorf(bot.Invalid, "%s is listed twice for %s.", role.Name, subjectName(a.State, subject))
+		}
+		old := access.Get[*access.Assignment](a.State, next.Key())
+		if !a.Prune && old != nil && !next.Expires.IsZero() && access.Live(old.Expires, next.Expires) {
+			a.notes = append(a.notes, "Longer than in the file, and kept without `--prune`: "+name(a.State, old)+".")
+		} else if err := a.Assign(*next); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *applier) blocks(file *config.Policy) error {
+	for _, entry := range file.Blocks {
+		next, err := a.newBlock(entry)
+		if err != nil {
+			return at(entry.Pos, err)
+		}
+		if !access.Live(next.Expires, a.Now) {
+			a.notes = append(a.notes, "Over, and left out: "+name(a.State, next)+".")
+			continue
+		}
+		if old := a.matchBlock(next); old == nil {
+			a.Put(next)
+		} else if changed := *old; old.Reason != next.Reason {
+			changed.Reason, next = next.Reason, &changed
+			a.Put(next)
+		} else {
+			next = old
+		}
+		a.list(next)
+	}
+	return nil
+}
+
+// matchBlock finds the stored block that an entry stands for, which linking may since have bound to more.
+// Of several it takes the closest, so that each entry of an export finds its own.
+func (a *applier) matchBlock(want *access.Block) (best *access.Block) {
+	distance := func(b *access.Block) int {
+		entry := blockEntry(a.State, b)
+		n := 2 * (len(entry.Users) + len(entry.Identities))
+		if b.Reason != want.Reason {
+			n++
+		}
+		return n
+	}
+	for _, b := range a.BlocksOn(a.Now, want.Binds[0]) {
+		same := b.Expires.Equal(want.Expires) && len(missing(b.Grants, want.Grants))+len(missing(want.Grants, b.Grants))+len(missing(want.Binds, b.Binds)) == 0
+		if same && !a.listed[key(b)] && (best == nil || distance(b) < distance(best)) {
+			best = b
+		}
+	}
+	return best
+}
+
+func (a *applier) newBlock(entry config.PolicyBlock) (*access.Block, error) {
+	var whom []bot.Who
+	for _, user := range entry.Users {
+		whom = append(whom, bot.Who{Name: strings.TrimSpace(user)})
+	}
+	for _, word := range entry.Identities {
+		id, err := a.qualified(word, identityForm)
+		if err != nil {
+			return nil, err
+		}
+		whom = append(whom, bot.Who{ID: id})
+	}
+	var block *access.Block
+	for _, who := range whom {
+		one, err := a.NewBlock(who)
+		if err != nil {
+			return nil, err
+		}
+		if block == nil {
+			block = one
+		}
+		block.Binds = union(block.Binds, one.Binds)
+	}
+	if block.Reason, block.Expires = bot.Redact(entry.Reason), time.Time(entry.Until); len(entry.Grants) > 0 {
+		block.Grants = union(nil, config.Strings(entry.Grants))
+	}
+	return block, nil
+}
+
+// missing returns the items of a that b lacks, once each.
+func missing(a, b []string) (rest []string) {
+	seen := make(map[string]bool, len(b))
+	for _, item := range b {
+		seen[item] = true
+	}
+	for _, item := range a {
+		if !seen[item] {
+			rest, seen[item] = append(rest, item), true
+		}
+	}
+	return rest
+}
+
+func union(a, b []string) []string { return slices.Concat(a, missing(b, a)) }

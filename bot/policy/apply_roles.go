@@ -1,0 +1,160 @@
+package policy
+
+import (
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/config"
+)
+
+// roles takes away before it adds, so that two roles can swap places without ever including each other.
+func (a *applier) roles(file *config.Policy) error {
+	exact := a.Prune || a.untouched()
+	if err := a.matchRoles(file); err != nil {
+		return err
+	}
+	wanted := make([]*access.Role, len(file.Roles))
+	for i, entry := range file.Roles {
+		var err error
+		if wanted[i], err = a.wantedRole(entry, exact); err != nil {
+			return at(entry.Pos, err)
+		}
+		less := *a.Role(wanted[i].ID)
+		less.Includes, less.Manages = common(less.Includes, wanted[i].Includes), common(less.Manages, wanted[i].Manages)
+		if !sameRole(&less, a.Role(less.ID)) {
+			a.Put(&less)
+		}
+	}
+	for i, role := range wanted {
+		if before := a.Before.Role(role.ID); before != nil && sameRole(before, role) {
+			continue
+		}
+		if err := a.SaveRole(role); err != nil {
+			return at(file.Roles[i].Pos, err)
+		}
+	}
+	return nil
+}
+
+// untouched reports whether the store is as a first start leaves it. Then an export must be able to narrow the built-in roles.
+func (a *applier) untouched() bool {
+	for range access.All[*access.User](a.Before) {
+		return false
+	}
+	for range access.All[*access.Assignment](a.Before) {
+		return false
+	}
+	return slices.EqualFunc(a.Before.Roles(), access.Scratch(a.Now).Roles(), sameRole)
+}
+
+// matchRoles leaves each role of the file in the store, and deals with the others.
+func (a *applier) matchRoles(file *config.Policy) error {
+	names := make([]string, len(file.Roles))
+	for i, entry := range file.Roles {
+		var err error
+		if names[i], err = cleanName(entry.Name); err != nil {
+			return at(entry.Pos, err)
+		}
+		if role := a.RoleNamed(names[i]); role != nil && a.list(role) {
+			return at(entry.Pos, bot.Errorf(bot.Invalid, "The role %s is listed twice.", role.Name))
+		}
+	}
+	for _, role := range a.Roles() {
+		if a.listed[key(role)] || access.BuiltIn(role) {
+			continue
+		}
+		if !a.Prune {
+			a.keep("the role " + role.Name)
+		} else if err := a.DeleteRole(role); err != nil {
+			return err
+		}
+	}
+	for i, name := range names {
+		if a.Before.RoleNamed(name) != nil {
+			continue
+		}
+		if _, err := a.CreateRole(name); err != nil {
+			return at(file.Roles[i].Pos, err)
+		}
+	}
+	return nil
+}
+
+func cleanName(name string) (string, error) {
+	clean, err := bot.CleanName(strings.TrimSpace(name))
+	if err != nil {
+		return "", bot.Errorf(bot.Invalid, "%s will not do as a name: %v.", bot.Code(name), err)
+	}
+	return clean, nil
+}
+
+func (a *applier) findRole(name string) (*access.Role, error) {
+	name = strings.TrimSpace(name)
+	if a.RoleNamed(name) == nil && a.Before.RoleNamed(name) != nil {
+		return nil, bot.Errorf(bot.Invalid, "The role %s is used here, but is not under `roles:`, so `--prune` would delete it.", bot.Code(name))
+	}
+	return a.FindRole(name)
+}
+
+// wantedRole returns a role as it is to be: just as the file has it, or else with what it has now too.
+func (a *applier) wantedRole(entry config.PolicyRole, exact bool) (*access.Role, error) {
+	old, err := a.findRole(entry.Name)
+	if err != nil {
+		return nil, err
+	}
+	role, grants := *old, config.Strings(entry.Grants)
+	merge := func(has, listed []string, words func(extra []string) string) []string {
+		extra := missing(has, listed)
+		if exact {
+			return union(missing(has, extra), listed)
+		}
+		if text := words(extra); text != "" {
+			a.keep(text + " in the role " + role.Name)
+		}
+		return union(has, listed)
+	}
+	role.Grants = merge(old.Grants, grants, bot.Codes)
+	for _, part := range []struct {
+		ids   *[]string
+		names []string
+	}{{&role.Includes, entry.Include}, {&role.Manages, entry.Manages}} {
+		// A deleted role stays in its place, where undoing the deletion needs it.
+		ids := slices.DeleteFunc(slices.Clone(*part.ids), func(id string) bool { return a.Role(id) != nil })
+		for _, name := range part.names {
+			other, err := a.findRole(name)
+			if err != nil {
+				return nil, err
+			}
+			ids = append(ids, other.ID)
+		}
+		*part.ids = merge(*part.ids, ids, func(extra []string) string { return strings.Join(a.RoleNames(extra), ", ") })
+	}
+	setting := func(name string, has bool, listed *bool) bool {
+		if listed != nil {
+			return *listed
+		}
+		if has && !exact {
+			a.keep("that " + role.Name + " is " + name)
+		}
+		return has && !exact
+	}
+	role.Joinable, role.Requestable = setting("joinable", old.Joinable, entry.Joinable), setting("requestable", old.Requestable, entry.Requestable)
+	return &role, nil
+}
+
+func common(a, b []string) []string { return missing(a, missing(a, b)) }
+
+// sameRole ignores the order of lists, and who added what.
+func sameRole(a, b *access.Role) bool {
+	plain := func(r access.Role) access.Role {
+		for _, list := range []*[]string{&r.Grants, &r.Includes, &r.Manages} {
+			*list = slices.Compact(slices.Sorted(slices.Values(*list)))
+		}
+		r.By, r.Deleted = nil, r.Deleted.UTC()
+		return r
+	}
+	return reflect.DeepEqual(plain(*a), plain(*b))
+}

@@ -1,0 +1,173 @@
+package policy
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+)
+
+// Describe lists the steps of a change: those about roles, then users, assignments, blocks and assertions.
+func Describe(tx *access.Tx) []string {
+	steps := map[string][]string{}
+	for before, after := range tx.Changed {
+		before, after = counting(tx.Before, before, tx.Now), counting(tx.State, after, tx.Now)
+		if r := cmp.Or(after, before); r != nil {
+			if text := step(tx, before, after); text != "" {
+				steps[r.Kind()] = append(steps[r.Kind()], text+".")
+			}
+		}
+	}
+	all := []string{}
+	for _, kind := range []string{"role", "user", "identity", "assignment", "block", "assertion"} {
+		all = append(all, slices.Sorted(slices.Values(steps[kind]))...)
+	}
+	return all
+}
+
+// NewGrants returns the grants that a change puts in roles or blocks.
+func NewGrants(tx *access.Tx) (added []string) {
+	grants := func(r access.Record) []string {
+		switch r := r.(type) {
+		case *access.Role:
+			return r.Grants
+		case *access.Block:
+			return r.Grants
+		}
+		return nil
+	}
+	for before, after := range tx.Changed {
+		added = append(added, missing(grants(after), grants(before))...)
+	}
+	return missing(added, nil)
+}
+
+// counting returns a record, or nil if it has expired or is a deleted role's.
+func counting(state *access.State, r access.Record, now time.Time) access.Record {
+	live := true
+	switch r := r.(type) {
+	case *access.Role:
+		live = r.Deleted.IsZero()
+	case *access.Assignment:
+		live = access.Live(r.Expires, now) && state.Role(r.Role) != nil
+	case *access.Block:
+		live = access.Live(r.Expires, now)
+	}
+	if !live {
+		return nil
+	}
+	return r
+}
+
+func step(tx *access.Tx, before, after access.Record) string {
+	switch r := cmp.Or(after, before).(type) {
+	case *access.Role:
+		was, _ := before.(*access.Role)
+		return roleStep(tx, was, tx.Role(r.ID))
+	case *access.User:
+		if before == nil {
+			return "Make the user " + r.Name
+		}
+	case *access.Identity:
+		if before == nil {
+			return "Link " + bot.Code(r.ID) + " to " + tx.SubjectName(r.User)
+		}
+	case *access.Assignment, *access.Block, *access.Assertion:
+		switch {
+		case before == nil:
+			return "Add " + name(tx.State, after)
+		case after == nil:
+			return "Remove " + name(tx.Before, before)
+		}
+		return "Replace " + name(tx.Before, before) + " with " + name(tx.State, after)
+	}
+	return ""
+}
+
+func roleStep(tx *access.Tx, was, is *access.Role) string {
+	switch {
+	case is == nil:
+		return "Delete the role " + was.Name
+	case was == nil && access.Get[*access.Role](tx.Before, is.ID) != nil:
+		return "Bring back the role " + is.Name + ", with its " + bot.Count(tx.HolderCount(is.ID), "holder")
+	case was == nil:
+		return strings.TrimSuffix("Make the role "+is.Name+": "+beyond(tx.State, is, &access.Role{}), ": ")
+	}
+	var parts []string
+	if added := beyond(tx.State, is, was); added != "" {
+		parts = append(parts, "add "+added)
+	}
+	if removed := beyond(tx.Before, was, is); removed != "" {
+		parts = append(parts, "remove "+removed)
+	}
+	if parts == nil {
+		return ""
+	}
+	return "In the role " + is.Name + ", " + strings.Join(parts, "; ")
+}
+
+// beyond words what one role has that the other does not.
+func beyond(state *access.State, r, other *access.Role) string {
+	parts := []string{bot.Codes(missing(r.Grants, other.Grants))}
+	for _, name := range state.RoleNames(missing(r.Includes, other.Includes)) {
+		parts = append(parts, "include "+name)
+	}
+	for _, name := range state.RoleNames(missing(r.Manages, other.Manages)) {
+		parts = append(parts, "manages "+name)
+	}
+	if r.Joinable && !other.Joinable {
+		parts = append(parts, "joinable")
+	}
+	if r.Requestable && !other.Requestable {
+		parts = append(parts, "requestable")
+	}
+	return strings.TrimPrefix(strings.Join(parts, ", "), ", ")
+}
+
+// name words a role, an assignment, a block or an assertion.
+func name(state *access.State, r access.Record) string {
+	switch r := r.(type) {
+	case *access.Role:
+		return "the role " + r.Name
+	case *access.Assignment:
+		text := "a role"
+		if role := access.Get[*access.Role](state, r.Role); role != nil {
+			text = role.Name
+		}
+		if text += " for " + subjectName(state, r.Subject); r.Channel != "" {
+			text += " in " + bot.Code(r.Channel)
+		}
+		return text + until(r.Expires)
+	case *access.Block:
+		entry := blockEntry(state, r)
+		whom := cmp.Or(strings.Join(entry.Users, ", "), bot.Codes(entry.Identities), bot.Code(r.Who))
+		text := "the block of " + whom + " from " + bot.Codes(r.Grants) + until(r.Expires)
+		if r.Reason != "" {
+			text += " (" + bot.Code(r.Reason) + ")"
+		}
+		return text
+	case *access.Assertion:
+		return "the assertion that " + access.Statement(r)
+	}
+	return "a " + r.Kind()
+}
+
+func subjectName(state *access.State, subject string) string {
+	if bot.IsGroup(subject) {
+		return "the group " + bot.Code(subject)
+	}
+	if u := access.Get[*access.User](state, subject); u != nil {
+		return u.Name
+	}
+	return "a deleted user"
+}
+
+func until(end time.Time) string {
+	if end.IsZero() {
+		return ""
+	}
+	return " until " + bot.When(end)
+}

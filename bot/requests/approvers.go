@@ -1,0 +1,175 @@
+package requests
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/store"
+)
+
+// MayApprove returns nil if the caller's approval of a request counts, and else says why it does not.
+func MayApprove(rights *access.Rights, r *Request) error {
+	state, c := rights.State, rights.Caller
+	switch {
+	case c.Device != nil:
+		return bot.Errorf(bot.Denied, "A device cannot approve anything.")
+	case Own(state, c, r) && (r.Command != nil || !c.ActsAsOwner()):
+		return bot.Errorf(bot.Denied, "You cannot approve your own request. Someone else must.")
+	case r.Command == nil:
+		return mayAssign(rights, r)
+	case c.Proof == bot.ByOwner:
+		return bot.Errorf(bot.Denied, "An owner's login as someone else does not count as that person's approval.")
+	}
+	asker, permission := hands(state, r.Asker), r.Command.Permission
+	if overlap(asker, state.Givers(c)) {
+		return bot.Errorf(bot.Denied, "The asker had a hand in the identity, token or password that you are using, so your approval does not count.")
+	}
+	var roleID string
+	switch role := state.RoleNamed(r.Command.By); {
+	case r.Command.By == "" && c.ActsAsOwner():
+		return nil
+	case r.Command.By == "" && !rights.Holds(permission):
+		return bot.Errorf(bot.Denied, "You need to hold %s yourself to approve that.", bot.Code(permission))
+	case r.Command.By == "":
+	case role == nil || !rights.Includes(role.ID):
+		return bot.Errorf(bot.Denied, "You need the role %s to approve that.", bot.Code(r.Command.By))
+	case rights.Block(permission) != nil:
+		return bot.Errorf(bot.Denied, "You are blocked from %s, so you cannot approve it.", bot.Code(permission))
+	default:
+		roleID = role.ID
+	}
+	if !rights.Independent(asker, roleID, permission) {
+		return bot.Errorf(bot.Denied, "The asker gave you the right to approve that, so your approval does not count.")
+	}
+	return nil
+}
+
+// mayAssign leaves how long and how widely the approver holds the role to the rules of the change.
+func mayAssign(rights *access.Rights, r *Request) error {
+	role := rights.State.Role(r.Role)
+	if role == nil {
+		return bot.Errorf(bot.Conflict, "The role that was asked for has been deleted.")
+	}
+	for _, grant := range append([]string{access.AssignPermission(role)}, rights.State.RoleRights(role.ID).Grants()...) {
+		if !rights.Holds(grant) {
+			return bot.Errorf(bot.Denied, "You need to hold %s yourself to approve that.", bot.Code(grant))
+		}
+	}
+	return nil
+}
+
+// approversGroups looks up the groups that a request's approvers have now, by identity.
+// Those that cannot be looked up are none.
+func (d *Desk) approversGroups(ctx context.Context, id string) map[string][]string {
+	groups := map[string][]string{}
+	if r, err := Find(d.Engine.LastKnown(), id, d.Engine.Now()); err == nil {
+		for _, p := range r.Approvers {
+			groups[identity(p)], _ = d.groupsNow(ctx, p)
+		}
+	}
+	return groups
+}
+
+// standing returns the earlier approvals that would still count if they were given now.
+func (d *Desk) standing(tx *access.Tx, r *Request, groups map[string][]string) (kept []store.Party) {
+	for _, p := range r.Approvers {
+		if now, ok := groups[identity(p)]; ok {
+			p.Groups = now
+		}
+		c, err := d.caller(tx.State, p)
+		if err != nil || slices.ContainsFunc(kept, func(other store.Party) bool { return samePerson(tx.State, p, other) }) {
+			continue
+		}
+		if rights, err := tx.Rights(&c, tx.Now); err == nil && MayApprove(rights, r) == nil && rights.Block(approvePermission) == nil {
+			kept = append(kept, p)
+		}
+	}
+	return kept
+}
+
+const approvePermission = "bot:auth:request:approve"
+
+// maxCandidates bounds the search for approvers, which only serves a hint.
+const maxCandidates = 500
+
+// Candidates returns the users (by name) and groups whose approval would count, sorted. Owners are left out.
+func Candidates(state *access.State, r *Request, now time.Time) []string {
+	found, tried := []string{}, 0
+	try := func(subject, channel string) bool {
+		c := &bot.Caller{UserID: subject, Channel: channel}
+		if bot.IsGroup(subject) {
+			c.UserID, c.Groups = "", []string{subject}
+		}
+		approved := slices.ContainsFunc(r.Approvers, func(p store.Party) bool { return p.User == subject })
+		if rights, err := state.Rights(c, now); err == nil && !approved && rights.Holds(approvePermission) && MayApprove(rights, r) == nil {
+			found = append(found, state.SubjectName(subject))
+		}
+		tried++
+		return tried < maxCandidates
+	}
+	for _, role := range state.Roles() {
+		if !qualifies(state.RoleRights(role.ID), r) {
+			continue
+		}
+		for a := range state.Holders(role.ID, now) {
+			if !try(a.Subject, a.Channel) {
+				break
+			}
+		}
+		if role.ID != access.Everyone && role.ID != access.Member {
+			continue
+		}
+		for u := range access.All[*access.User](state) {
+			if !try(u.ID, "") {
+				break
+			}
+		}
+	}
+	slices.Sort(found)
+	return slices.Compact(found)
+}
+
+// qualifies reports whether a role has the one thing that every approver of a request needs.
+func qualifies(role *access.Rights, r *Request) bool {
+	switch {
+	case r.Command == nil:
+		asked := role.State.Role(r.Role)
+		return asked != nil && role.Granted(access.AssignPermission(asked))
+	case r.Command.By != "":
+		by := role.State.RoleNamed(r.Command.By)
+		return by != nil && role.Includes(by.ID)
+	}
+	return role.Granted(r.Command.Permission)
+}
+
+// Offer returns the request that would get a caller a permission, or "". It names the narrowest role.
+func Offer(rights *access.Rights, permission string) string {
+	c, state := rights.Caller, rights.State
+	if c.Device != nil || c.UID == "" && c.UserID == "" || !rights.Holds("bot:auth:request:create") {
+		return ""
+	}
+	var best *access.Rights
+	var name string
+	for _, role := range state.Requestable() {
+		gives := state.RoleRights(role.ID)
+		if gives.Granted(permission) && (best == nil || cmp.Or(narrower(gives, best), cmp.Compare(role.Name, name)) < 0) {
+			best, name = gives, role.Name
+		}
+	}
+	if best == nil {
+		return ""
+	}
+	return "Ask for it: `!!request create " + name + " --for 1h --reason …`"
+}
+
+// narrower is negative if a gives a part of what b does, or else has fewer grants.
+func narrower(a, b *access.Rights) int {
+	beyond := func(a, b *access.Rights) int {
+		return len(slices.DeleteFunc(a.Grants(), b.Holds))
+	}
+	return cmp.Compare(beyond(a, b), beyond(b, a))
+}

@@ -1,0 +1,289 @@
+// Package requests keeps what waits for approval: roles that people ask for, and two-person commands.
+//
+// Each step of a request is one change to its record, so the store settles every race. A command is
+// marked as running before it starts and is never started from that status, so it runs at most once.
+package requests
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/config"
+	"github.com/grantbot/grantbot/store"
+)
+
+// A Request is the stored record.
+type Request = store.Request
+
+// The statuses. The first three lapse at the record's Due, and the rest are final.
+const (
+	Pending   = "pending"
+	Approved  = "approved" // a command that is about to run
+	Running   = "running"
+	Done      = "done"
+	Failed    = "failed"
+	Denied    = "denied"
+	Withdrawn = "withdrawn"
+	Expired   = "expired"
+)
+
+const (
+	keepEnded   = 7 * 24 * time.Hour
+	startWithin = 5 * time.Minute // of the last approval
+	lease       = time.Minute     // renewed while a command runs
+
+	maxPendingEach = 20
+	maxHourlyEach  = 120
+	maxPending     = 2000
+)
+
+// A Gate runs approved commands.
+type Gate interface {
+	RunApproved(ctx context.Context, m *bot.Message, command bot.Command, request, version string) (bot.Reply, error)
+	Allows(ctx context.Context, caller *bot.Caller, permission string) bool
+}
+
+// A Desk takes requests and approvals. Set its fields before its first use, and keep Work running.
+type Desk struct {
+	Engine   *access.Engine
+	Gate     Gate
+	Settings config.Requests
+	Prefix   string
+	Log      *slog.Logger
+
+	// Listeners has each listener of this process by name, with nil for one that is always ready and cannot speak first.
+	Listeners map[string]bot.Listener
+	Owners    []string // identities
+	// Digest is a keyed hash, from which the keys of private output are made.
+	Digest func(string) string
+	// Alone says that no other process shares the store, so nothing can be running at the start.
+	Alone bool
+
+	waiters waiters
+}
+
+// Current returns a request as it stands at a moment: ended, if its status has lapsed.
+func Current(r *Request, now time.Time) *Request {
+	if r.Outcome != nil || now.Before(r.Due) {
+		return r
+	}
+	switch r.Status {
+	case Pending:
+		return ended(r, Expired, store.Outcome{Error: string(bot.Failed), Text: "It expired before it was approved."}, r.Due)
+	case Approved:
+		return ended(r, Failed, store.Outcome{Error: string(bot.Failed), Text: "It was approved, but could not be started in time, and was not run."}, r.Due)
+	}
+	return interrupted(r, r.Due)
+}
+
+func interrupted(r *Request, now time.Time) *Request {
+	text := "The bot stopped while it was running, so its result is unknown. It will not be run again."
+	return ended(r, Failed, store.Outcome{Error: string(bot.Failed), Text: text}, now)
+}
+
+func ended(r *Request, status string, outcome store.Outcome, now time.Time) *Request {
+	end := *r
+	end.Status, end.Outcome, end.Due, end.Announce = status, &outcome, now.Add(keepEnded), false
+	return &end
+}
+
+// Find returns a request as it stands.
+func Find(state *access.State, id string, now time.Time) (*Request, error) {
+	r := access.Get[*Request](state, bot.FoldName(id))
+	if r == nil || !access.Live(r.Expiry(), now) {
+		return nil, bot.Errorf(bot.NotFound, "There is no request %s. `!!request list` shows those that wait.", bot.Code(id))
+	}
+	return Current(r, now), nil
+}
+
+func findPending(tx *access.Tx, id string) (*Request, error) {
+	r, err := Find(tx.State, id, tx.Now)
+	if err == nil && r.Status != Pending {
+		return nil, bot.Errorf(bot.Conflict, "Request %s no longer waits: its status is %s.", bot.Code(r.ID), r.Status)
+	}
+	return r, err
+}
+
+// open stores a new request, once fill has said what it is for.
+func (d *Desk) open(ctx context.Context, call *bot.Call, fill func(*access.Tx, *Request) error) (r *Request, err error) {
+	err = d.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		asker, err := party(tx, call.Message)
+		if err != nil {
+			return err
+		}
+		if err := checkRoom(tx, asker.User); err != nil {
+			return err
+		}
+		r = &Request{
+			Asker: asker, Status: Pending, Created: tx.Now, Due: tx.Now.Add(time.Duration(d.Settings.TTL)),
+			Announce: d.Settings.Channel != "", Tell: call.Chat,
+		}
+		for r.ID == "" || access.Get[*Request](tx.State, r.ID) != nil {
+			r.ID = access.NewID()[:6] // to be typed on a phone
+		}
+		if err := fill(tx, r); err != nil {
+			return err
+		}
+		tx.Put(r)
+		return nil
+	})
+	return r, err
+}
+
+func checkRoom(tx *access.Tx, userID string) error {
+	var all, own, recent int
+	for r := range access.All[*Request](tx.State) {
+		pending := r.Status == Pending && tx.Now.Before(r.Due)
+		if pending {
+			all++
+		}
+		if pending && r.Asker.User == userID {
+			own++
+		}
+		if r.Asker.User == userID && tx.Now.Sub(r.Created) < time.Hour {
+			recent++
+		}
+	}
+	switch {
+	case own >= maxPendingEach:
+		return bot.Errorf(bot.Limited, "You have %d requests waiting. Withdraw one first, with `!!request delete ID`.", own)
+	case recent >= maxHourlyEach || all >= maxPending:
+		return bot.Errorf(bot.Limited, "There are too many requests. Try again later.")
+	}
+	return nil
+}
+
+// AskForRole makes a request for a role, for a time that starts with its approval, or with zero for good.
+func (d *Desk) AskForRole(ctx context.Context, call *bot.Call, name string, span time.Duration, reason string) (*Request, error) {
+	if call.Caller.Device != nil {
+		return nil, bot.Errorf(bot.Denied, "A device cannot ask for a role.")
+	}
+	return d.open(ctx, call, func(tx *access.Tx, r *Request) error {
+		role, err := tx.FindRole(name)
+		if err != nil {
+			return err
+		}
+		if !role.Requestable {
+			return bot.Errorf(bot.Denied, "%s cannot be asked for. An admin can assign it, or mark it `--requestable`.", role.Name)
+		}
+		r.Role, r.For, r.Reason = role.ID, span, bot.Redact(reason)
+		if held := access.Get[*access.Assignment](tx.State, assignment(r, tx.Now).Key()); held != nil && held.Expires.IsZero() {
+			return bot.Errorf(bot.Conflict, "You already have %s for good.", role.Name)
+		}
+		for _, other := range access.Owned[*Request](tx.State, r.Asker.User) {
+			if other.Role == role.ID && Current(other, tx.Now).Status == Pending {
+				return bot.Errorf(bot.Conflict, "You have already asked for %s. To ask anew, withdraw that first: `!!request delete %s`.", role.Name, other.ID)
+			}
+		}
+		return nil
+	})
+}
+
+func assignment(r *Request, now time.Time) *access.Assignment {
+	a := &access.Assignment{Subject: r.Asker.User, Role: r.Role}
+	if r.For > 0 {
+		a.Expires = now.Add(r.For)
+	}
+	return a
+}
+
+// Hold makes a request of a command that has passed the gate.
+func (d *Desk) Hold(ctx context.Context, call *bot.Call) (*Request, error) {
+	spec := call.Spec
+	if device := call.Caller.Device; device != nil && device.ID == "" {
+		return nil, bot.Errorf(bot.Denied, "That command needs approval, which cannot be asked for with the devices' shared password.")
+	}
+	if slices.ContainsFunc(spec.Args, func(a bot.Arg) bool {
+		return a.Secret && call.Args.Has(a.Name) || bot.TokensIn(call.Args.Get(a.Name)) != nil
+	}) {
+		return nil, bot.Errorf(bot.Invalid, "That command needs approval, so its arguments are kept and shown to others. They cannot hold a secret.")
+	}
+	return d.open(ctx, call, func(_ *access.Tx, r *Request) error {
+		r.Command = &store.HeldCommand{
+			Noun: spec.Noun, Verb: spec.Verb, Args: call.Args, Line: commandLine(spec, call.Args), Permission: call.Permission,
+			Version: spec.Fingerprint(), Count: max(1, spec.Approvals.Count), By: spec.Approvals.By,
+		}
+		return nil
+	})
+}
+
+// Approve adds the caller's approval. The last one gives the role, or lets the command run.
+func (d *Desk) Approve(ctx context.Context, call *bot.Call, id string) (r *Request, err error) {
+	groups := d.approversGroups(ctx, id)
+	err = d.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		old, err := findPending(tx, id)
+		if err != nil {
+			return err
+		}
+		rights, err := tx.Rights(&call.Caller, tx.Now)
+		if err != nil {
+			return err
+		}
+		if err := MayApprove(rights, old); err != nil {
+			return err
+		}
+		approver, err := party(tx, call.Message)
+		if err != nil {
+			return err
+		}
+		next := *old
+		r, next.Approvers = &next, d.standing(tx, old, groups)
+		if slices.ContainsFunc(next.Approvers, func(p store.Party) bool { return samePerson(tx.State, p, approver) }) {
+			return bot.Errorf(bot.Conflict, "You have already approved that. It waits for someone else.")
+		}
+		switch next.Approvers = append(next.Approvers, approver); {
+		case r.Command == nil:
+			r, err = grant(tx, r)
+		case len(r.Approvers) >= r.Command.Count:
+			r.Status, r.Due, r.Announce = Approved, tx.Now.Add(startWithin), false
+		}
+		if err == nil {
+			tx.Put(r)
+		}
+		return err
+	})
+	return r, err
+}
+
+// grant assigns the role as the approver's own doing, so the rules for assigning it apply.
+func grant(tx *access.Tx, r *Request) (*Request, error) {
+	role, a := tx.Role(r.Role), assignment(r, tx.Now)
+	if !role.Requestable {
+		return nil, bot.Errorf(bot.Conflict, "%s can no longer be asked for.", role.Name)
+	}
+	if held := access.Get[*access.Assignment](tx.State, a.Key()); held != nil && !a.Expires.IsZero() && access.Live(held.Expires, a.Expires) {
+		a = held // an approval never shortens
+	}
+	text := "Approved by " + approverNames(tx.State, r) + ": " + tx.SubjectName(a.Subject) + " has " + role.Name + until(a.Expires) + "."
+	return ended(r, Done, store.Outcome{Text: text}, tx.Now), tx.Assign(*a)
+}
+
+// End denies or withdraws a request that waits, if may lets the caller.
+func (d *Desk) End(ctx context.Context, call *bot.Call, id, status, reason string, may func(*access.Tx, *Request) error) (r *Request, err error) {
+	err = d.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		old, err := findPending(tx, id)
+		if err == nil {
+			err = may(tx, old)
+		}
+		if err != nil {
+			return err
+		}
+		who := bot.Code(call.Caller.Identity())
+		if u := userOf(tx.State, &call.Caller); u != nil {
+			who = u.Name
+		}
+		outcome := store.Outcome{Error: string(bot.Denied), Text: "It was " + status + " by " + who + because(reason)}
+		if status == Withdrawn {
+			outcome.Error = string(bot.Failed)
+		}
+		r = ended(old, status, outcome, tx.Now)
+		r.Tell = r.Tell && !Own(tx.State, &call.Caller, r)
+		tx.Put(r)
+		return nil
+	})
+	return r, err
+}

@@ -1,0 +1,141 @@
+package requests
+
+import (
+	"context"
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/sha256"
+	"encoding/json"
+	"sync"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/store"
+)
+
+// maxKept is how much of each part of a command's reply is stored.
+const maxKept = 64 << 10
+
+// said is what a command replied.
+type said struct {
+	Text   string          `json:"text,omitempty"`
+	Output string          `json:"output,omitempty"`
+	Data   json.RawMessage `json:"data,omitempty"`
+}
+
+// sealer encrypts one request's private output. No typed code can have the NUL, so no stored digest is this key.
+func (d *Desk) sealer(id string) cipher.AEAD {
+	key := sha256.Sum256([]byte(d.Digest("\x00request " + id)))
+	block, _ := aes.NewCipher(key[:])              // the key's size is right
+	aead, _ := cipher.NewGCMWithRandomNonce(block) // and the block is AES
+	return aead
+}
+
+func (d *Desk) keep(id, text string, reply bot.Reply) store.Outcome {
+	outcome := store.Outcome{Error: string(reply.Error), Text: text}
+	kept := said{Text: bot.Clip(reply.Text, maxKept), Output: bot.Clip(reply.Output, maxKept)}
+	if len(reply.Data) <= maxKept && json.Valid(reply.Data) {
+		kept.Data = reply.Data
+	}
+	encoded, _ := json.Marshal(kept) // its one raw part was just checked
+	if reply.Private || bot.TokensIn(string(encoded)) != nil {
+		outcome.Sealed = d.sealer(id).Seal(nil, nil, encoded, nil)
+	} else {
+		outcome.Reply = encoded
+	}
+	return outcome
+}
+
+// Report describes a request, with its command's reply if it has run. A private reply is for the asker alone.
+func (d *Desk) Report(state *access.State, r *Request, toAsker bool) bot.Reply {
+	reply := Describe(state, r, d.Engine.Now())
+	if r.Outcome == nil {
+		return reply
+	}
+	encoded := r.Outcome.Reply
+	if r.Outcome.Sealed != nil && !toAsker {
+		reply.Text += " Its output is for the asker alone."
+	} else if r.Outcome.Sealed != nil {
+		var err error
+		if encoded, err = d.sealer(r.ID).Open(nil, nil, r.Outcome.Sealed, nil); err != nil {
+			reply.Text += " Its output was sealed with an earlier secret, and cannot be read."
+		}
+		reply.Private = err == nil
+	}
+	var kept said
+	if json.Unmarshal(encoded, &kept) == nil && kept.Text != "" {
+		reply.Text += "\n" + kept.Text
+	}
+	reply.Output, reply.Data = kept.Output, kept.Data
+	return reply
+}
+
+const maxWaitersEach, maxWaiters = 64, 2048
+
+// waiters counts those who wait, by user, and lets them go when the bot stops.
+type waiters struct {
+	mu      sync.Mutex
+	each    map[string]int
+	all     int
+	stopped bool
+}
+
+func (w *waiters) enter(who string) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.each[who] >= maxWaitersEach || w.all >= maxWaiters {
+		return false
+	}
+	if w.all++; w.each == nil {
+		w.each = map[string]int{}
+	}
+	w.each[who]++
+	return true
+}
+
+func (w *waiters) leave(who string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.all--
+	if w.each[who]--; w.each[who] == 0 {
+		delete(w.each, who)
+	}
+}
+
+func (w *waiters) stop() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.stopped = true
+}
+
+func (w *waiters) stopping() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.stopped
+}
+
+// Wait returns once a request has ended, or after a time. When the bot stops, it waits only for a running command.
+func (d *Desk) Wait(ctx context.Context, call *bot.Call, id string, most time.Duration) error {
+	if !d.waiters.enter(call.Caller.Name()) {
+		return bot.Errorf(bot.Limited, "Too many are waiting for requests already. Try again shortly.")
+	}
+	defer d.waiters.leave(call.Caller.Name())
+	call.Detach()
+	limit, tick := time.After(most), time.Tick(250*time.Millisecond)
+	for {
+		changed := d.Engine.Changed()
+		r, err := Find(d.Engine.LastKnown(), id, d.Engine.Now())
+		if err != nil || r.Outcome != nil || r.Status != Running && d.waiters.stopping() {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-limit:
+			return nil
+		case <-changed:
+		case <-tick:
+		}
+	}
+}

@@ -1,0 +1,143 @@
+package requests
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+)
+
+var plainValue = regexp.MustCompile(`^[\w.:/@+=,][\w.:/@+=,-]*$`)
+
+// commandLine writes a command so that nothing in its values can hide, or pass for another argument.
+func commandLine(spec *bot.Spec, args bot.Args) string {
+	words := []string{spec.Name()}
+	for _, a := range spec.Args {
+		if args.Has(a.Name) {
+			words = append(words, "--"+a.Name)
+		}
+		for _, value := range args[a.Name] {
+			if !plainValue.MatchString(value) {
+				value = strings.ReplaceAll(strconv.Quote(value), "`", `\x60`)
+			}
+			words = append(words, value)
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+// maxInline is the longest command that bot.Code shows whole.
+const maxInline = 500
+
+// Summary says who asks for what, in one line.
+func Summary(state *access.State, r *Request) string {
+	text := bot.Code(r.ID) + ": " + state.SubjectName(r.Asker.User)
+	if id := identity(r.Asker); id != "" { // anyone can choose any free name
+		text += " (" + bot.Code(id) + ")"
+	}
+	switch {
+	case r.Command == nil:
+		return text + " asks for " + RoleName(state, r) + " for " + span(r.For) + because(r.Reason)
+	case len(r.Command.Line) > maxInline:
+		return text + " asks to run a long " + bot.Code(r.Command.Noun+" "+r.Command.Verb) + " command."
+	}
+	return text + " asks to run " + bot.Code(r.Command.Line) + "."
+}
+
+// RoleName returns the name of the role that was asked for, even if it has been deleted.
+func RoleName(state *access.State, r *Request) string {
+	if role := access.Get[*access.Role](state, r.Role); role != nil {
+		return role.Name
+	}
+	return r.Role
+}
+
+// Describe returns a request in full, with what it waits for or how it ended.
+func Describe(state *access.State, r *Request, now time.Time) bot.Reply {
+	reply := bot.Reply{Text: "Request " + Summary(state, r) + "\n"}
+	switch {
+	case r.Outcome != nil:
+		reply.Text += r.Outcome.Text
+		return reply
+	case r.Status != Pending:
+		reply.Text += "Approved by " + approverNames(state, r) + ", and running."
+		return reply
+	}
+	needed := 1
+	if r.Command != nil {
+		needed = r.Command.Count - len(r.Approvers)
+		if len(r.Command.Line) > maxInline {
+			reply.Output = r.Command.Line
+		}
+	}
+	if len(r.Approvers) > 0 {
+		reply.Text += "Approved by " + approverNames(state, r) + ". "
+	}
+	reply.Text += fmt.Sprintf("It waits%s for %s%s\nTo answer: `!!approve %[4]s` or `!!request deny %[4]s`",
+		until(r.Due), bot.Count(needed, "approval"), whoCan(state, r, now), r.ID)
+	reply.Buttons = []bot.Button{{Label: "Approve", Command: "request approve " + r.ID}, {Label: "Deny", Command: "request deny " + r.ID}}
+	return reply
+}
+
+func whoCan(state *access.State, r *Request, now time.Time) string {
+	names := Candidates(state, r, now)
+	for i, name := range names {
+		if bot.IsGroup(name) {
+			names[i] = "the group " + bot.Code(name)
+		}
+	}
+	if len(names) > 10 {
+		names = append(names[:10], "others")
+	}
+	switch {
+	case len(names) > 0:
+		return ", from: " + strings.Join(names, ", ") + "."
+	case r.Command == nil:
+		return ". Only an owner can give it now."
+	case r.Command.By != "":
+		return ". Nobody can give it now: it takes another user with the role " + bot.Code(r.Command.By) + ", not given by the asker."
+	}
+	return ". It takes an owner, or another user who holds " + bot.Code(r.Command.Permission) + ", not given by the asker."
+}
+
+// ApproverNames returns the users who have approved, in order.
+func ApproverNames(state *access.State, r *Request) []string {
+	names := []string{}
+	for _, p := range r.Approvers {
+		names = append(names, state.SubjectName(p.User))
+	}
+	return names
+}
+
+func approverNames(state *access.State, r *Request) string {
+	return strings.Join(ApproverNames(state, r), " and ")
+}
+
+func because(reason string) string {
+	if reason == "" {
+		return "."
+	}
+	return ", because " + bot.Code(reason) + "."
+}
+
+func until(end time.Time) string {
+	if end.IsZero() {
+		return " for good"
+	}
+	return " until " + bot.When(end)
+}
+
+// span writes a time as it is typed, in its largest whole unit.
+func span(d time.Duration) string {
+	for i, unit := range []time.Duration{24 * time.Hour, time.Hour, time.Minute} {
+		if d > 0 && d%unit == 0 {
+			return fmt.Sprintf("%d%c", d/unit, "dhm"[i])
+		}
+	}
+	return cmp.Or(strings.TrimPrefix(d.String(), "0s"), "good")
+}

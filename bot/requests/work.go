@@ -1,0 +1,242 @@
+package requests
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/shiro"
+)
+
+const platformTimeout = 30 * time.Second
+
+var errOvertaken = errors.New("the request has moved on")
+
+// Work runs approved commands, ends requests that have lapsed, and sends notices, until ctx ends.
+// It then waits for the commands, which run with the context work.
+func (d *Desk) Work(ctx, work context.Context) {
+	var tasks sync.WaitGroup
+	var busy sync.Map // a request has one task at a time in this process
+	defer tasks.Wait()
+	defer d.waiters.stop()
+	tick, done := time.Tick(time.Second), make(chan struct{}, 1)
+	for {
+		changed, now := d.Engine.Changed(), d.Engine.Now()
+		for r := range access.All[*Request](d.Engine.LastKnown()) {
+			if _, taken := busy.Load(r.ID); taken {
+				continue
+			}
+			task := d.task(r, now)
+			if task == nil {
+				continue
+			}
+			busy.Store(r.ID, true)
+			tasks.Go(func() {
+				if err := task(work, r); err != nil && !errors.Is(err, errOvertaken) {
+					d.Log.Warn("cannot move a request on", "request", r.ID, "err", bot.Redact(err.Error()))
+					pause(ctx, time.Second)
+				}
+				busy.Delete(r.ID)
+				select {
+				case done <- struct{}{}:
+				default:
+				}
+			})
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-changed:
+		case <-done:
+		case <-tick:
+		}
+	}
+}
+
+func pause(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+}
+
+// task returns what this process has to do about a request that it is not working on, or nil.
+func (d *Desk) task(r *Request, now time.Time) func(context.Context, *Request) error {
+	announcer, _ := d.channel()
+	switch {
+	case Current(r, now) != r || r.Status == Running && d.Alone:
+		return d.lapse
+	case r.Status == Approved && d.ready(r.Asker.Listener): // only there can the asker's groups and ownership be checked
+		return d.run
+	case r.Announce && d.messenger(announcer) != nil:
+		return d.announce
+	case r.Tell && r.Outcome != nil && d.messenger(r.Asker.Listener) != nil:
+		return d.tell
+	}
+	return nil
+}
+
+func (d *Desk) ready(name string) bool {
+	listener, here := d.Listeners[name]
+	return here && (listener == nil || listener.Ready() == nil)
+}
+
+func (d *Desk) messenger(name string) bot.Messenger {
+	if messenger, ok := d.Listeners[name].(bot.Messenger); ok && d.ready(name) {
+		return messenger
+	}
+	return nil
+}
+
+func (d *Desk) channel() (listener, channel string) {
+	listener, channel, _ = strings.Cut(d.Settings.Channel, "/")
+	return shiro.Fold(listener), channel
+}
+
+// step changes a request, unless it has changed since it was read. The audit trail has it under what, if that is set.
+func (d *Desk) step(ctx context.Context, r *Request, what string, edit func(next *Request, now time.Time)) (next *Request, err error) {
+	err = d.Engine.Maintain(ctx, &bot.Caller{}, what, func(tx *access.Tx) error {
+		stored := access.Get[*Request](tx.State, r.ID)
+		if stored == nil || stored.Status != r.Status || !stored.Due.Equal(r.Due) || stored.Announce != r.Announce || stored.Tell != r.Tell {
+			return errOvertaken
+		}
+		changed := *stored
+		edit(&changed, tx.Now)
+		next = &changed
+		tx.Put(next)
+		return nil
+	})
+	return next, err
+}
+
+func (d *Desk) lapse(ctx context.Context, r *Request) error {
+	_, err := d.step(ctx, r, "request "+r.ID+" lapsed", func(next *Request, now time.Time) {
+		if *next = *Current(next, now); next.Status == Running {
+			*next = *interrupted(next, now)
+		}
+	})
+	return err
+}
+
+func (d *Desk) run(ctx context.Context, r *Request) error {
+	r, err := d.step(ctx, r, "", func(next *Request, now time.Time) { next.Status, next.Due = Running, now.Add(lease) })
+	if err != nil {
+		return err
+	}
+	finished := make(chan bot.Reply)
+	go func() { finished <- d.carryOut(ctx, r) }()
+	for renew := time.Tick(lease / 4); ; {
+		select {
+		case <-renew:
+			_ = d.update(ctx, r.ID, func(next *Request, tx *access.Tx) { next.Due = tx.Now.Add(lease) }) // there are more tries before it lapses
+		case reply := <-finished:
+			return d.finish(context.WithoutCancel(ctx), r.ID, reply)
+		}
+	}
+}
+
+// update changes a request that this process is running.
+func (d *Desk) update(ctx context.Context, id string, edit func(*Request, *access.Tx)) error {
+	return d.Engine.Maintain(ctx, &bot.Caller{}, "", func(tx *access.Tx) error {
+		if stored := access.Get[*Request](tx.State, id); stored != nil {
+			next := *stored
+			edit(&next, tx)
+			tx.Put(&next)
+		}
+		return nil
+	})
+}
+
+// carryOut runs the command as the asker, through the gate.
+func (d *Desk) carryOut(ctx context.Context, r *Request) bot.Reply {
+	c, err := d.caller(d.Engine.LastKnown(), r.Asker)
+	if err != nil {
+		return bot.Failure(err)
+	}
+	asking, cancel := context.WithTimeout(ctx, platformTimeout)
+	defer cancel()
+	if c.Groups, err = d.groupsNow(asking, r.Asker); err != nil {
+		d.Log.Warn("cannot look up an asker's groups, so they do not count", "request", r.ID, "err", err)
+		c.Groups = nil
+	}
+	m := &bot.Message{Caller: c, Format: bot.Format(r.Asker.Format)}
+	reply, err := d.Gate.RunApproved(ctx, m, bot.Command{Noun: r.Command.Noun, Verb: r.Command.Verb, Args: r.Command.Args}, r.ID, r.Command.Version)
+	if err == nil {
+		return reply
+	}
+	if cause := bot.AsError(err).Err; cause != nil {
+		d.Log.Error("command failed", "request", r.ID, "err", bot.Redact(cause.Error()))
+	}
+	return bot.Failure(err)
+}
+
+// finish stores the result, even over a lapse: the truth is better late. It outlasts a short loss of the store.
+func (d *Desk) finish(ctx context.Context, id string, reply bot.Reply) (err error) {
+	status, verdict := Done, ", and run."
+	if reply.Error == bot.Denied || reply.Error == bot.Unauthenticated {
+		status, verdict = Failed, ", but the asker was refused."
+	} else if reply.Error != "" {
+		status, verdict = Failed, ", but it failed."
+	}
+	for range 30 {
+		err = d.update(ctx, id, func(next *Request, tx *access.Tx) {
+			*next = *ended(next, status, d.keep(id, "Approved by "+approverNames(tx.State, next)+verdict, reply), tx.Now)
+		})
+		if err == nil || d.waiters.stopping() {
+			break
+		}
+		pause(ctx, time.Second)
+	}
+	return err
+}
+
+// notify claims a notice, so that no other replica sends it too, and then sends it.
+func (d *Desk) notify(ctx context.Context, r *Request, claim func(*Request), send func(context.Context, *Request) error) error {
+	r, err := d.step(ctx, r, "", func(next *Request, _ time.Time) { claim(next) })
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, platformTimeout)
+	defer cancel()
+	return send(ctx, r)
+}
+
+func (d *Desk) announce(ctx context.Context, r *Request) error {
+	listener, channel := d.channel()
+	messenger := d.messenger(listener)
+	if messenger == nil {
+		return errOvertaken
+	}
+	return d.notify(ctx, r, func(next *Request) { next.Announce = false }, func(ctx context.Context, r *Request) error {
+		return messenger.Post(ctx, channel, Describe(d.Engine.LastKnown(), r, d.Engine.Now()).WithPrefix(d.Prefix))
+	})
+}
+
+// tell puts a command's result where it was asked for, and any other outcome in a direct message.
+// If that fails it tries the other, and private output never goes to a channel.
+func (d *Desk) tell(ctx context.Context, r *Request) error {
+	messenger := d.messenger(r.Asker.Listener)
+	if messenger == nil {
+		return errOvertaken
+	}
+	return d.notify(ctx, r, func(next *Request) { next.Tell = false }, func(ctx context.Context, r *Request) error {
+		state := d.Engine.LastKnown()
+		c, err := d.caller(state, r.Asker)
+		if err != nil || !d.Gate.Allows(ctx, &c, c.Listener.Permission(bot.FormatText)) {
+			return errOvertaken
+		}
+		_, channel, _ := strings.Cut(c.Channel, "/")
+		post := func() error { return messenger.Post(ctx, channel, d.Report(state, r, false).WithPrefix(d.Prefix)) }
+		if channel != "" && r.Outcome.Reply != nil && post() == nil {
+			return nil
+		}
+		if err = messenger.Tell(ctx, c.UID, d.Report(state, r, true).WithPrefix(d.Prefix)); err != nil && channel != "" {
+			return post()
+		}
+		return err
+	})
+}

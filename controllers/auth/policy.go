@@ -1,0 +1,114 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/audit"
+	"github.com/grantbot/grantbot/bot/policy"
+	"github.com/grantbot/grantbot/config"
+)
+
+type policyCommands struct{ Core }
+
+func (p policyCommands) specs() []bot.Spec {
+	file := bot.Arg{Name: "policy", MaxBytes: config.MaxPolicyBytes, Summary: "The policy file's text."}
+	optionalFile := file
+	optionalFile.Optional, optionalFile.Summary = true, "A policy file's text; else the assertions that have been applied."
+	return []bot.Spec{{
+		Noun: "policy", Verb: "export", Summary: "Show roles, users, assignments, blocks and assertions as a file.", Private: true, Run: p.export,
+	}, {
+		Noun: "policy", Verb: "apply", Summary: "Make the changes that a policy file calls for, all or none.", Previews: true, Run: p.apply,
+		Args: []bot.Arg{file, {Name: "prune", Type: bot.Bool, Flag: true, Summary: "Also remove what the file does not have."}},
+	}, {
+		Noun: "policy", Verb: "test", Summary: "Check a policy's assertions.", Args: []bot.Arg{optionalFile}, Run: p.test,
+	}, {
+		Noun: "policy", Verb: "undo", Short: "undo", Summary: "Reverse a change of roles, assignments or blocks.", Previews: true, Run: p.undo,
+		Args: []bot.Arg{{Name: "id", Optional: true, Summary: "The change's id in `!!audit list`; else your last one."}},
+	}}
+}
+
+func (p policyCommands) export(context.Context, *bot.Call) (bot.Reply, error) {
+	text := policy.Export(p.Engine.LastKnown(), p.Engine.Now())
+	reply, err := bot.Answer("", struct {
+		Policy string `json:"policy"`
+	}{text})
+	reply.Output, reply.Private = text, true // it names everyone, with their identities
+	return reply, err
+}
+
+func (p policyCommands) apply(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	file, err := policy.Parse("policy", call.Args.Get("policy"))
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	var report changeReport
+	var added []string
+	err = p.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		notes, err := policy.Apply(tx, file, policy.Options{Prune: call.Args.Bool("prune"), Kinds: p.Kinds})
+		report, added = changeReport{policy.Describe(tx), notes}, policy.NewGrants(tx)
+		return err
+	})
+	for line := range strings.Lines(strings.TrimSpace(unmatched(call.Catalog, added))) {
+		report.Notes = append(report.Notes, strings.TrimSpace(line))
+	}
+	if dry, ok := errors.AsType[*access.DryRun](err); ok {
+		return preview(call, dry.Tx, report.Notes)
+	} else if err != nil {
+		return bot.Reply{}, err
+	}
+	text := "Nothing to change."
+	if report.Notes = list(report.Notes); len(report.Changes) > 0 {
+		text = fmt.Sprintf("Made %s. `!!undo %s` reverses that.", bot.Count(len(report.Changes), "change"), call.Recorded)
+	}
+	return bot.Answer(text+report.lines(call), report)
+}
+
+func (p policyCommands) test(_ context.Context, call *bot.Call) (bot.Reply, error) {
+	if call.Args.Has("policy") {
+		return policy.Test("policy", call.Args.Get("policy"), p.Kinds, p.Engine.Now())
+	}
+	return policy.TestStored(p.Engine.LastKnown(), p.Engine.Now())
+}
+
+func (p policyCommands) undo(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	entry, err := p.findChange(ctx, call)
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	report := changeReport{Notes: []string{}}
+	err = p.Engine.Change(ctx, call, func(tx *access.Tx) error {
+		err := policy.Undo(tx, entry)
+		report.Changes = policy.Describe(tx)
+		return err
+	})
+	what := fmt.Sprintf("`!!%s` of %s (%s)", entry.Command, bot.When(entry.Time), bot.Code(entry.ID))
+	if e := bot.AsError(err); e != nil && e.Kind == bot.Conflict && !call.Args.Has("id") {
+		return bot.Reply{}, bot.Errorf(bot.Conflict, "Your last change is %s. %s", what, e.Msg)
+	} else if err != nil {
+		return bot.Reply{}, err
+	}
+	return bot.Answer("Undid "+what+":"+report.lines(call), struct {
+		ID     string `json:"id"`
+		Undoes string `json:"undoes"`
+		changeReport
+	}{call.Recorded, entry.ID, report})
+}
+
+func (p policyCommands) findChange(ctx context.Context, call *bot.Call) (entry *audit.Entry, err error) {
+	missing := bot.Errorf(bot.NotFound, "You have made no change of roles, assignments or blocks that is left to undo.")
+	if id := call.Args.Get("id"); id != "" {
+		missing = bot.Errorf(bot.NotFound, "There is no change %s. `!!audit list --type change` shows them.", bot.Code(id))
+		entry, err = p.Trail.Get(ctx, bot.FoldName(id))
+	} else {
+		entry, err = p.Trail.LastUndoable(ctx, &call.Caller)
+	}
+	if err == nil && entry == nil {
+		return nil, missing
+	}
+	return entry, err
+}
