@@ -3,6 +3,8 @@ package page_test
 import (
 	"fmt"
 	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
 	"net/url"
 	"strings"
 	"testing"
@@ -148,4 +150,40 @@ func TestCookiesAndLinksFollowThePublicURL(t *testing.T) {
 			t.Errorf("with %s a device is told %s", public, asked)
 		}
 	}
+}
+
+func TestBehindAProxyWithAPath(t *testing.T) {
+	t.Parallel()
+	proxy := httptest.NewUnstartedServer(nil)
+	defer proxy.Close()
+	origin := "https://" + proxy.Listener.Addr().String()
+	b := team(t, fmt.Sprintf("listeners: [{kind: http, name: api, address: \"127.0.0.1:0\", public_url: %q}]", origin+"/bot"))
+	inner, err := url.Parse(b.URL("api"))
+	bottest.Must(t, err)
+	proxy.Config.Handler = http.StripPrefix("/bot", &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(inner) }})
+	proxy.StartTLS()
+
+	v := visit(t, b)
+	v.site, v.client.Transport = origin+"/bot", proxy.Client().Transport
+	v.get("/matrix?permission=ops", http.StatusOK, "No password?")
+	v.do(http.MethodPost, "/login", url.Values{"csrf": {v.csrf}, "code": {loginCode(b, "kim")}}, http.Header{"Origin": {origin}}, http.StatusOK, "app deploy prod")
+	v.post("/logout", url.Values{}, http.StatusOK, "You are logged out.")
+}
+
+func TestAnOutsideLoginBoundsTheSession(t *testing.T) {
+	t.Parallel()
+	forum := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = fmt.Fprint(w, "scras.version = 2.1\nuser.uid = 7\nuser.usergroup.can_login = 1\nuser.usergroup.can_kick = 1\n")
+	}))
+	defer forum.Close()
+	b := team(t, bottest.API+fmt.Sprintf("logins: [{kind: ras, name: forum, url: %q, timeout: 1m, ttl: 1h, roles: {can_kick: oncall}}]", forum.URL))
+	v := visit(t, b)
+	v.get("/", http.StatusOK, "forum")
+	v.post("/login", url.Values{"name": {"max"}, "password": {"tea"}, "via": {"forum"}}, http.StatusOK, "oncall")
+	b.Do("max/dm", "!!login --name max --password tea --via forum")
+	linked := visitAs(t, b, "max")
+	linked.get("/", http.StatusOK, "oncall")
+	b.Advance(time.Hour)
+	v.loggedOut()
+	linked.loggedOut()
 }
