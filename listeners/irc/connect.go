@@ -1,0 +1,213 @@
+package irc
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ergochat/irc-go/ircevent"
+	"github.com/ergochat/irc-go/ircmsg"
+	"github.com/ergochat/irc-go/ircutils"
+
+	"github.com/grantbot/grantbot/config"
+)
+
+// A refusal is a failure to connect that points to the settings, and that trying again is unlikely to mend.
+type refusal struct{ error }
+
+func tlsConfig(settings config.IRC) (*tls.Config, error) {
+	if !settings.UsesTLS() {
+		return nil, nil
+	}
+	secure := &tls.Config{MinVersion: tls.VersionTLS12}
+	if settings.TLSCA == "" {
+		return secure, nil
+	}
+	pem, err := os.ReadFile(string(settings.TLSCA))
+	if err != nil {
+		return nil, fmt.Errorf("cannot read tls_ca: %w", err)
+	}
+	if secure.RootCAs = x509.NewCertPool(); !secure.RootCAs.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("tls_ca %s has no certificate in PEM", settings.TLSCA)
+	}
+	return secure, nil
+}
+
+func (l *Listener) dial(ctx context.Context) (net.Conn, error) {
+	dialer := &net.Dialer{Timeout: l.timing.patience}
+	if l.secure == nil {
+		return dialer.DialContext(ctx, "tcp", l.settings.Server)
+	}
+	conn, err := (&tls.Dialer{NetDialer: dialer, Config: l.secure}).DialContext(ctx, "tcp", l.settings.Server)
+	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {
+		return nil, refusal{fmt.Errorf("%w; to trust a certificate of your own, set tls_ca", err)}
+	}
+	if _, plain := errors.AsType[tls.RecordHeaderError](err); plain {
+		return nil, refusal{fmt.Errorf("%s does not speak TLS; use its TLS port, or set tls: false", l.settings.Server)}
+	}
+	return conn, err
+}
+
+// connect returns a link that the server has welcomed.
+func (l *Listener) connect(ctx context.Context) (*link, error) {
+	conn, err := l.dial(ctx)
+	if err != nil {
+		return nil, err
+	}
+	k := newLink(l, conn)
+	limited, cancel := context.WithTimeout(ctx, l.timing.patience)
+	defer cancel()
+	stop := context.AfterFunc(limited, k.hangUp)
+	err = (&greeting{link: k}).register()
+	if !stop() {
+		err = errors.New("the server did not let the bot in in time")
+	}
+	if err != nil {
+		k.hangUp()
+		return nil, err
+	}
+	return k, nil
+}
+
+// A greeting is the talk that opens a connection: capabilities, SASL and a nick.
+type greeting struct {
+	*link
+	offered  []string
+	loggedIn bool
+	tries    int // for a nick
+}
+
+func (g *greeting) register() error {
+	g.send("CAP LS 302")
+	if password := g.settings.Password; password != "" {
+		g.send("PASS :" + string(password))
+	}
+	g.send("NICK "+g.settings.Nick, "USER grantbot 0 * :grantbot")
+	for {
+		m, _, err := g.read()
+		if err != nil {
+			return err
+		}
+		if m.Command == ircevent.RPL_WELCOME {
+			return g.welcomed(&m)
+		}
+		if err := g.step(&m); err != nil {
+			return err
+		}
+	}
+}
+
+var errNoSASL = errors.New("the server does not offer SASL; its services may be down")
+
+func (g *greeting) welcomed(m *ircmsg.Message) error {
+	if g.settings.SASL != nil && !g.loggedIn {
+		return errNoSASL
+	}
+	g.nick, g.since = param(m, 0), sentAt(m)
+	if !g.accounts {
+		g.log.Warn("the IRC server lacks account-tag, so nobody there has an identity")
+	}
+	return nil
+}
+
+func (g *greeting) step(m *ircmsg.Message) error {
+	switch sasl := g.settings.SASL; m.Command {
+	case "CAP":
+		return g.negotiate(m)
+	case "AUTHENTICATE":
+		if sasl != nil {
+			for _, chunk := range ircutils.EncodeSASLResponse([]byte("\x00" + sasl.Account + "\x00" + string(sasl.Password))) {
+				g.send("AUTHENTICATE " + chunk)
+			}
+		}
+	case ircevent.RPL_SASLSUCCESS:
+		g.loggedIn = true
+		g.send("CAP END")
+	case ircevent.ERR_SASLFAIL, ircevent.ERR_NICKLOCKED, ircevent.ERR_SASLTOOLONG:
+		return refusal{errors.New("the server refused the SASL login; check sasl's account and password")}
+	case ircevent.ERR_PASSWDMISMATCH:
+		return refusal{errors.New("the server refused the password")}
+	case ircevent.ERR_ERRONEUSNICKNAME:
+		if g.tries == 0 {
+			return refusal{fmt.Errorf("the server refused the nick %s: %s", g.settings.Nick, last(m))}
+		}
+		return g.tryAnotherNick()
+	case ircevent.ERR_NICKNAMEINUSE, ircevent.ERR_NICKCOLLISION, ircevent.ERR_UNAVAILRESOURCE:
+		return g.tryAnotherNick()
+	}
+	return nil
+}
+
+func (g *greeting) negotiate(m *ircmsg.Message) error {
+	switch param(m, 1) {
+	case "LS":
+		for _, offer := range strings.Fields(last(m)) {
+			name, _, _ := strings.Cut(offer, "=")
+			g.offered = append(g.offered, name)
+		}
+		if len(m.Params) > 3 { // more is to come
+			return nil
+		}
+		wanted := slices.DeleteFunc([]string{"account-tag", "account-notify", "batch", "server-time"}, func(name string) bool {
+			return !slices.Contains(g.offered, name)
+		})
+		if g.settings.SASL != nil {
+			if wanted = append(wanted, "sasl"); !slices.Contains(g.offered, "sasl") {
+				return errNoSASL
+			}
+		}
+		if len(wanted) == 0 {
+			g.send("CAP END")
+		} else {
+			g.send("CAP REQ :" + strings.Join(wanted, " "))
+		}
+	case "ACK":
+		if g.noteCapabilities(m); g.settings.SASL != nil {
+			g.send("AUTHENTICATE PLAIN")
+		} else {
+			g.send("CAP END")
+		}
+	case "NAK":
+		g.send("CAP END")
+	}
+	return nil
+}
+
+// tryAnotherNick asks for NICK_, and then for nicks that are short enough for any server.
+func (g *greeting) tryAnotherNick() error {
+	nick := g.settings.Nick
+	switch g.tries++; {
+	case g.tries > 5:
+		return fmt.Errorf("the nick %s is in use, and the server took no other", nick)
+	case g.tries == 1:
+		g.send("NICK " + nick + "_")
+	default:
+		g.send(fmt.Sprintf("NICK %s%03d", nick[:min(len(nick), 6)], rand.N(1000)))
+	}
+	return nil
+}
+
+// stamp returns a message's server-time, if it has one. One that cannot be read is the zero time.
+func stamp(m *ircmsg.Message) (at time.Time, stamped bool) {
+	stamped, text := m.GetTag("time")
+	if stamped {
+		at, _ = time.Parse(time.RFC3339, text)
+	}
+	return at, stamped
+}
+
+// sentAt is when a message was sent by the server's clock or, failing that, the earliest that this is likely to be.
+func sentAt(m *ircmsg.Message) time.Time {
+	if at, _ := stamp(m); !at.IsZero() {
+		return at
+	}
+	return time.Now().Add(-time.Minute)
+}

@@ -1,0 +1,234 @@
+package irc
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ergochat/irc-go/ircevent"
+	"github.com/ergochat/irc-go/ircmsg"
+	"golang.org/x/time/rate"
+)
+
+const (
+	// maxAge is how long a reply may wait for a connection, and still make sense to its readers.
+	maxAge   = 15 * time.Minute
+	maxWrite = 16 << 10
+)
+
+// A courier sends the outbox's parcels over one link, at the send rate.
+type courier struct {
+	*link
+	pace    *rate.Limiter // nil for none
+	pending []byte        // lines for one write
+	asked   int
+}
+
+func newCourier(k *link) *courier {
+	c := &courier{link: k}
+	if r := k.settings.SendRate; r.Count > 0 {
+		c.pace = rate.NewLimiter(rate.Limit(float64(r.Count)/r.Per.Seconds()), r.Count)
+	}
+	return c
+}
+
+// run returns when the link ends. What is left of a parcel then waits for the next one.
+func (c *courier) run(ctx context.Context) {
+	for {
+		p := c.out.next()
+		if p == nil {
+			select {
+			case <-ctx.Done():
+				return
+			case <-c.out.added:
+				continue
+			}
+		}
+		err := c.deliver(ctx, p)
+		// The outbox is empty only when all is written, since leave quits then.
+		if len(c.pending) > maxWrite || c.out.depth() == 1 {
+			c.flush()
+		}
+		if ctx.Err() != nil && len(p.lines) > 0 {
+			return
+		}
+		if p.tell(err); err != nil && p.done == nil {
+			c.log.Debug("reply not delivered", "err", err)
+		}
+		c.out.remove()
+	}
+}
+
+func (c *courier) flush() {
+	if len(c.pending) > 0 {
+		_ = c.write(c.pending) // the reader reports it
+		c.pending = c.pending[:0]
+	}
+}
+
+// deliver sends a parcel in bursts. It looks for a person anew after each wait, so that
+// no line goes to a nick on the word of a check that was made before it.
+func (c *courier) deliver(ctx context.Context, p *parcel) (err error) {
+	for len(p.lines) > 0 {
+		if err := p.expired(); err != nil {
+			return err
+		}
+		burst := p.lines
+		if c.pace != nil {
+			n := max(1, int(c.pace.Tokens()))
+			if p.to.channel == "" && !c.isFresh(p.heard) { // each burst costs a check, so they are made large
+				n = c.pace.Burst()
+			}
+			burst = burst[:min(n, len(burst))]
+			if err := c.pace.WaitN(ctx, len(burst)); err != nil {
+				return err
+			}
+		}
+		target := p.to.channel
+		if target == "" {
+			if target, err = c.find(ctx, p); err != nil {
+				return err
+			}
+		}
+		if err := errors.Join(ctx.Err(), p.expired()); err != nil {
+			return err
+		}
+		for _, line := range burst {
+			c.put("PRIVMSG ", target, " :", line)
+		}
+		if p.lines = p.lines[len(burst):]; p.done != nil {
+			if err := c.confirm(ctx, target); err != nil {
+				return err
+			}
+		} else if c.pace != nil {
+			c.flush()
+		}
+	}
+	return nil
+}
+
+func (p *parcel) expired() error {
+	select {
+	case <-p.gone:
+		return errors.New("its sender has given up")
+	default:
+	}
+	if time.Since(p.added) > maxAge {
+		return errors.New("it has waited too long")
+	}
+	return nil
+}
+
+func (c *courier) put(parts ...string) {
+	for _, part := range parts {
+		c.pending = append(c.pending, part...)
+	}
+	c.pending = append(c.pending, "\r\n"...)
+}
+
+func (c *courier) isFresh(s sighting) bool {
+	return time.Since(s.at) < c.timing.fresh && s.moves == c.moves.Load()
+}
+
+// find returns the nick that a parcel's person has now. The bot is not told of
+// nick changes outside its channels, so it asks the server about each likely nick.
+func (c *courier) find(ctx context.Context, p *parcel) (string, error) {
+	to := p.to
+	if c.isFresh(p.heard) {
+		return to.nick, nil
+	}
+	lastSeen, _ := c.nicks.Get(to.account)
+	likely := []string{to.nick, lastSeen, to.account}
+	for i, nick := range likely {
+		if !isNick(nick) || len(nick) > to.nickRoom() || slices.ContainsFunc(likely[:i], func(tried string) bool { return strings.EqualFold(tried, nick) }) {
+			continue
+		}
+		if holds, err := c.holds(ctx, nick, to); err != nil || holds {
+			return nick, err
+		}
+	}
+	return "", errors.New("the person is not on any nick that the bot knows of")
+}
+
+// isNick leaves out whatever a server would read as a channel, a mask or several targets.
+func isNick(word string) bool {
+	return isWord(word) && !strings.ContainsAny(word, ",*?!@") && !strings.ContainsAny(word[:1], ":#&$+%~")
+}
+
+// holds asks the server whether a person has a nick.
+func (c *courier) holds(ctx context.Context, nick string, to address) (bool, error) {
+	c.put("WHOIS ", nick)
+	c.charge()
+	answers, err := c.ask(ctx, nick)
+	return slices.ContainsFunc(answers, func(m ircmsg.Message) bool {
+		if to.account == "" {
+			return m.Command == ircevent.RPL_WHOISUSER && param(&m, 2)+"@"+param(&m, 3) == to.mask
+		}
+		return m.Command == ircevent.RPL_WHOISACCOUNT && len(m.Params) == 4 && foldAccount(m.Params[2]) == to.account
+	}), err
+}
+
+// confirm returns nil if the server has taken what was put for a target, with no complaint.
+func (c *courier) confirm(ctx context.Context, target string) error {
+	answers, err := c.ask(ctx, target)
+	for _, m := range answers {
+		if isFailure(m.Command) {
+			return fmt.Errorf("the server did not pass it on to %s: %s", target, last(&m))
+		}
+	}
+	return err
+}
+
+// charge counts a line that cannot wait against those that follow it.
+func (c *courier) charge() {
+	if c.pace != nil {
+		c.pace.Reserve()
+	}
+}
+
+// A question gathers the server's numerics about a nick or channel, until a ping is answered.
+type question struct {
+	about, ping string
+	answers     []ircmsg.Message
+	answered    chan struct{}
+}
+
+// ask sends what has been put, and returns what the server says to it about a nick or channel.
+// A server answers in order, so the answer to a ping comes after all of that.
+func (c *courier) ask(ctx context.Context, about string) ([]ircmsg.Message, error) {
+	c.asked++
+	q := &question{about: about, ping: "q" + strconv.Itoa(c.asked), answered: make(chan struct{})}
+	c.mu.Lock()
+	c.question = q
+	c.mu.Unlock()
+	c.put("PING :", q.ping)
+	c.charge()
+	c.flush()
+	select {
+	case <-q.answered:
+		return q.answers, nil
+	case <-time.After(c.timing.patience):
+		c.hangUp() // a late answer would be taken for the next question's
+		<-ctx.Done()
+	case <-ctx.Done():
+	}
+	return nil, errOffline
+}
+
+// answer offers a message to the open question, if there is one.
+func (k *link) answer(m *ircmsg.Message) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	switch q := k.question; {
+	case q == nil:
+	case m.Command == "PONG" && last(m) == q.ping:
+		k.question = nil
+		close(q.answered)
+	case m.Command[0] <= '9' && k.same(param(m, 1), q.about) && len(q.answers) < 64:
+		q.answers = append(q.answers, *m)
+	}
+}

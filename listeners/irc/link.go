@@ -1,0 +1,303 @@
+package irc
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/ergochat/irc-go/ircevent"
+	"github.com/ergochat/irc-go/ircmsg"
+	"github.com/ergochat/irc-go/ircreader"
+)
+
+// A link is one connection to the server. It stands on irc-go's reader and parser, and not on its
+// client, whose queue would come between the check of a nick and the secret that is sent to it.
+type link struct {
+	*Listener
+	conn    net.Conn
+	reader  ircreader.Reader
+	writing sync.Mutex
+
+	// Only the goroutine that reads uses these.
+	accounts  bool      // the server tags messages with their account
+	batches   bool      // it marks replayed history
+	lineBytes int       // where it cuts a line
+	since     time.Time // the welcome, by its clock
+
+	mu       sync.Mutex
+	nick     string
+	ascii    bool // else [ and { are one letter, and so on, as in RFC 1459
+	rooms    []room
+	question *question
+	stopping bool // no more commands are taken
+}
+
+func newLink(l *Listener, conn net.Conn) *link {
+	k := &link{Listener: l, conn: conn, lineBytes: maxLine, rooms: newRooms(l.settings.Channels)}
+	k.reader.Initialize(patientReader{conn, l.timing.upkeep + l.timing.patience}, 16<<10, 32<<10)
+	return k
+}
+
+// A patientReader fails when the server has been silent for longer than a ping takes to be sent and answered.
+type patientReader struct {
+	conn  net.Conn
+	limit time.Duration
+}
+
+func (r patientReader) Read(p []byte) (int, error) {
+	if err := r.conn.SetReadDeadline(time.Now().Add(r.limit)); err != nil {
+		return 0, err
+	}
+	return r.conn.Read(p)
+}
+
+func (k *link) hangUp() { _ = k.conn.Close() } // it may be closed already
+
+// write ends the connection if it fails, so that the reader reports it.
+func (k *link) write(data []byte) error {
+	k.writing.Lock()
+	defer k.writing.Unlock()
+	err := k.conn.SetWriteDeadline(time.Now().Add(k.timing.patience))
+	if err == nil {
+		_, err = k.conn.Write(data)
+	}
+	if err != nil {
+		k.hangUp()
+	}
+	return err
+}
+
+// send writes lines of the protocol at once, ahead of any replies.
+func (k *link) send(lines ...string) {
+	_ = k.write([]byte(strings.Join(lines, "\r\n") + "\r\n")) // the reader reports it
+}
+
+// read returns the next message and its length without tags. It answers pings, and skips what it cannot parse.
+func (k *link) read() (ircmsg.Message, int, error) {
+	for {
+		raw, err := k.reader.ReadLine()
+		if errors.Is(err, io.EOF) {
+			err = errors.New("the server closed the connection")
+		}
+		if err != nil {
+			return ircmsg.Message{}, 0, err
+		}
+		line := string(raw)
+		m, err := ircmsg.ParseLine(line)
+		switch {
+		case err != nil:
+		case m.Command == "PING":
+			k.send("PONG :" + last(&m))
+		case m.Command == "ERROR":
+			return m, 0, fmt.Errorf("the server closed the connection: %s", last(&m))
+		case line[0] == '@':
+			return m, len(line) - strings.IndexByte(line, ' ') - 1, nil
+		default:
+			return m, len(line), nil
+		}
+	}
+}
+
+// serve takes commands, to run with work, until the connection fails or ctx ends.
+func (k *link) serve(ctx, work context.Context) error {
+	life, end := context.WithCancel(context.WithoutCancel(ctx))
+	var helpers sync.WaitGroup
+	k.out.setOnline(true)
+	k.join(func(*room) bool { return true }) // ahead of any reply that has waited for a connection
+	helpers.Go(func() { newCourier(k).run(life) })
+	helpers.Go(func() { k.keepUp(life) })
+	helpers.Go(func() {
+		select {
+		case <-life.Done():
+		case <-ctx.Done():
+			k.leave(life, work)
+		}
+	})
+	var err error
+	for err == nil {
+		var m ircmsg.Message
+		var size int
+		if m, size, err = k.read(); err == nil {
+			k.handle(work, &m, size)
+		}
+	}
+	k.live.Store(nil)
+	k.moves.Add(1)
+	end()
+	k.hangUp()
+	if k.out.setOnline(false); ctx.Err() != nil {
+		k.out.close() // there will be no other connection to wait for
+	}
+	helpers.Wait()
+	return err
+}
+
+// leave lets running commands finish and their replies go out, and then quits.
+func (k *link) leave(life, work context.Context) {
+	const moment = 2 * time.Second // for commands that are cut short to say so, and for the server to close
+	k.mu.Lock()
+	k.stopping = true
+	k.mu.Unlock()
+	defer context.AfterFunc(work, func() { time.AfterFunc(moment, k.hangUp) })()
+	k.chat.Drain()
+	k.out.awaitEmpty(life)
+	k.send("QUIT :Shutting down")
+	select {
+	case <-life.Done():
+	case <-time.After(moment):
+		k.hangUp()
+	}
+}
+
+// keepUp tries for what the bot lacks, and with that pings the server.
+func (k *link) keepUp(ctx context.Context) {
+	for tick := time.Tick(k.timing.upkeep); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick:
+		}
+		if !k.isMe(k.settings.Nick) {
+			k.send("NICK " + k.settings.Nick)
+		}
+		k.join(func(*room) bool { return true })
+	}
+}
+
+func (k *link) handle(work context.Context, m *ircmsg.Message, size int) {
+	if m.Command == "PRIVMSG" || m.Command == "NOTICE" {
+		k.hear(work, m, size)
+		return
+	}
+	if m.HasTag("batch") && m.Command != "QUIT" { // replayed; a QUIT may be a netsplit's
+		return
+	}
+	k.answer(m)
+	switch m.Command {
+	case "PONG":
+		k.settle()
+	case "JOIN":
+		k.noteNick(k.accountOf(m), m.Nick())
+		k.joined(m)
+	case "PART":
+		k.removed(m.Nick(), param(m, 0))
+	case "KICK":
+		k.removed(param(m, 1), param(m, 0))
+	case "INVITE":
+		k.rejoin(param(m, 1))
+	case "NICK", "QUIT", "ACCOUNT":
+		k.moved(m)
+	case "CAP":
+		k.noteCapabilities(m)
+	case ircevent.RPL_ISUPPORT:
+		k.noteSupport(m.Params)
+	default:
+		if isFailure(m.Command) {
+			k.complain(m)
+		}
+	}
+}
+
+// moved notes that a nick has changed hands or accounts, and takes the bot's own nick if that is now free.
+func (k *link) moved(m *ircmsg.Message) {
+	k.moves.Add(1)
+	switch m.Command {
+	case "ACCOUNT":
+		k.noteNick(foldAccount(param(m, 0)), m.Nick())
+		return
+	case "NICK":
+		k.noteNick(k.accountOf(m), param(m, 0))
+	}
+	k.mu.Lock()
+	mine, wanted := k.same(m.Nick(), k.nick), k.same(m.Nick(), k.settings.Nick)
+	if mine && m.Command == "NICK" {
+		k.nick = param(m, 0)
+	}
+	k.mu.Unlock()
+	if wanted && !mine {
+		k.send("NICK " + k.settings.Nick)
+	}
+}
+
+func (k *link) noteCapabilities(m *ircmsg.Message) {
+	names := strings.Fields(last(m))
+	switch verb := param(m, 1); verb {
+	case "ACK", "DEL":
+		if slices.Contains(names, "account-tag") {
+			k.accounts = verb == "ACK"
+		}
+		if slices.Contains(names, "batch") {
+			k.batches = verb == "ACK"
+		}
+	case "NEW":
+		if slices.Contains(names, "account-tag") {
+			k.send("CAP REQ :account-tag")
+		}
+	}
+}
+
+func (k *link) noteSupport(tokens []string) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	for _, token := range tokens {
+		switch name, value, _ := strings.Cut(token, "="); name {
+		case "CASEMAPPING":
+			k.ascii = !strings.Contains(value, "rfc1459")
+		case "LINELEN":
+			n, _ := strconv.Atoi(value)
+			k.lineBytes = max(n, maxLine)
+		}
+	}
+}
+
+// same compares two nicks or channels as the server does. It needs k.mu.
+func (k *link) same(a, b string) bool {
+	lastCapital := byte('^')
+	if k.ascii {
+		lastCapital = 'Z'
+	}
+	fold := func(c byte) byte {
+		if 'A' <= c && c <= lastCapital {
+			return c + 'a' - 'A'
+		}
+		return c
+	}
+	if len(a) != len(b) {
+		return false
+	}
+	for i := range len(a) {
+		if fold(a[i]) != fold(b[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+func (k *link) isMe(nick string) bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.same(nick, k.nick)
+}
+
+// isFailure reports whether a command is a numeric that says that something was not done.
+func isFailure(command string) bool {
+	const callerID = "716" // the person takes messages only from those they have accepted
+	return len(command) == 3 && (command[0] == '4' || command[0] == '5' || command == callerID)
+}
+
+// param returns a parameter, or "" if the message is too short to have it.
+func param(m *ircmsg.Message, i int) string {
+	if i < 0 || i >= len(m.Params) {
+		return ""
+	}
+	return m.Params[i]
+}
+
+func last(m *ircmsg.Message) string { return param(m, len(m.Params)-1) }

@@ -1,0 +1,198 @@
+package irc
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	maxPerLane = 64
+	maxParcels = 1024
+	// maxWait is how long a sender waits for room in the outbox, or to hear of a delivery.
+	maxWait = 3 * time.Minute
+)
+
+// An address is a channel, or else a person: by account or, for one who has none, by nick and mask.
+type address struct{ channel, account, nick, mask string }
+
+// nickRoom is the longest nick that a person's lines leave room for.
+func (a address) nickRoom() int { return max(len(a.nick), maxNick) }
+
+// A sighting is when a message showed who has a nick, and Listener.moves at the time.
+type sighting struct {
+	at    time.Time
+	moves uint64
+}
+
+// A parcel is one reply. Once it is in the outbox, only the courier uses its lines.
+type parcel struct {
+	lane  string // whose turn it takes; all who have no account share ""
+	to    address
+	lines []string
+	heard sighting // zero if the nick must be checked in any case
+	added time.Time
+
+	// These are set if the sender waits for the outcome.
+	gone <-chan struct{}
+	done chan error
+}
+
+// An outbox holds replies, across connections, and hands them out a lane at a time,
+// so that nobody's backlog holds up the others.
+type outbox struct {
+	paced bool
+	added chan struct{} // wakes the courier
+
+	mu             sync.Mutex
+	lanes          map[string][]*parcel
+	turns          []string // the lanes, in the order in which they are served
+	size           int
+	online, closed bool
+	changed        chan struct{} // made by whoever waits for room or for the end
+}
+
+func newOutbox(paced bool) *outbox {
+	return &outbox{paced: paced, added: make(chan struct{}, 1), lanes: map[string][]*parcel{}}
+}
+
+func (o *outbox) depth() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.size
+}
+
+// wait gives up o.mu until the outbox changes, or ctx ends.
+func (o *outbox) wait(ctx context.Context) {
+	if o.changed == nil {
+		o.changed = make(chan struct{})
+	}
+	changed := o.changed
+	o.mu.Unlock()
+	defer o.mu.Lock()
+	select {
+	case <-changed:
+	case <-ctx.Done():
+	}
+}
+
+// wake needs o.mu.
+func (o *outbox) wake() {
+	if o.changed != nil {
+		close(o.changed)
+		o.changed = nil
+	}
+}
+
+// add queues a parcel, and waits for room if need be. Where that would take long,
+// a reply to a stranger is dropped instead, so that a crowd cannot tie up the workers.
+func (o *outbox) add(ctx context.Context, p *parcel) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	full := func() bool { return len(o.lanes[p.lane]) >= maxPerLane || o.size >= maxParcels }
+	if full() {
+		if p.lane == "" && (o.paced || !o.online) {
+			return nil
+		}
+		limited, cancel := context.WithTimeout(ctx, maxWait)
+		defer cancel()
+		for full() && !o.closed && limited.Err() == nil {
+			o.wait(limited)
+		}
+	}
+	switch {
+	case o.closed || p.done != nil && !o.online:
+		return errOffline
+	case full():
+		return errors.New("too many replies are waiting to be sent")
+	}
+	if o.lanes[p.lane] == nil {
+		o.turns = append(o.turns, p.lane)
+	}
+	p.added, o.lanes[p.lane], o.size = time.Now(), append(o.lanes[p.lane], p), o.size+1
+	select {
+	case o.added <- struct{}{}:
+	default:
+	}
+	return nil
+}
+
+// await queues a parcel, and returns nil once the server has taken all of it.
+func (o *outbox) await(ctx context.Context, p *parcel) error {
+	ctx, cancel := context.WithTimeout(ctx, maxWait)
+	defer cancel()
+	p.gone, p.done = ctx.Done(), make(chan error, 1)
+	if err := o.add(ctx, p); err != nil {
+		return err
+	}
+	select {
+	case err := <-p.done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// tell gives a waiting sender the first outcome of its parcel.
+func (p *parcel) tell(err error) {
+	select {
+	case p.done <- err:
+	default:
+	}
+}
+
+// next returns the parcel whose turn it is, or nil. It stays in the outbox until it is removed.
+func (o *outbox) next() *parcel {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.size == 0 {
+		return nil
+	}
+	return o.lanes[o.turns[0]][0]
+}
+
+// remove takes out the parcel that next returned, and sends its lane to the back.
+func (o *outbox) remove() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	name := o.turns[0]
+	o.turns, o.size = slices.Delete(o.turns, 0, 1), o.size-1
+	if lane := slices.Delete(o.lanes[name], 0, 1); len(lane) > 0 {
+		o.lanes[name], o.turns = lane, append(o.turns, name)
+	} else {
+		delete(o.lanes, name)
+	}
+	o.wake()
+}
+
+// setOnline notes whether there is a connection. Without one, no sender is kept waiting for an outcome.
+func (o *outbox) setOnline(online bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.online = online; online {
+		return
+	}
+	for _, lane := range o.lanes {
+		for _, p := range lane {
+			p.tell(errOffline)
+		}
+	}
+}
+
+// close refuses all parcels from now on.
+func (o *outbox) close() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.closed = true
+	o.wake()
+}
+
+func (o *outbox) awaitEmpty(ctx context.Context) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for o.size > 0 && ctx.Err() == nil {
+		o.wait(ctx)
+	}
+}

@@ -1,0 +1,137 @@
+package irc
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ergochat/irc-go/ircmsg"
+
+	"github.com/grantbot/grantbot/bot/shiro"
+	"github.com/grantbot/grantbot/config"
+)
+
+// A room is a configured channel, on one connection.
+type room struct {
+	config.IRCChannel
+	in       bool
+	since    time.Time // the bot's JOIN, by the server's clock
+	settled  bool      // a ping has been answered since, so any history has been played
+	rejoined time.Time
+	problem  string // the last one logged
+}
+
+// newRooms puts channels with keys first, as a JOIN of several needs.
+func newRooms(channels []config.IRCChannel) []room {
+	rooms := make([]room, len(channels))
+	for i, channel := range channels {
+		rooms[i].IRCChannel = channel
+	}
+	slices.SortStableFunc(rooms, func(a, b room) int { return cmp.Compare(min(len(b.Key), 1), min(len(a.Key), 1)) })
+	return rooms
+}
+
+// room returns the configured channel of that name, or nil. It needs k.mu.
+func (k *link) room(name string) *room {
+	for i := range k.rooms {
+		if k.same(k.rooms[i].Name, name) {
+			return &k.rooms[i]
+		}
+	}
+	return nil
+}
+
+func (k *link) isIn(channel string) bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	r := k.room(channel)
+	return r != nil && r.in
+}
+
+// join asks for the chosen channels that the bot is not in, and pings: the answer ends their history.
+func (k *link) join(chosen func(*room) bool) {
+	var lines []string
+	names, keys := "", ""
+	flush := func() {
+		if names != "" {
+			lines = append(lines, strings.TrimSpace("JOIN "+names[1:]+" "+strings.TrimPrefix(keys, ",")))
+		}
+		names, keys = "", ""
+	}
+	k.mu.Lock()
+	for i := range k.rooms {
+		r := &k.rooms[i]
+		if r.in || !chosen(r) {
+			continue
+		}
+		if len(names)+len(keys) > maxLine/2 {
+			flush()
+		}
+		if names += "," + r.Name; r.Key != "" {
+			keys += "," + string(r.Key)
+		}
+	}
+	k.mu.Unlock()
+	flush()
+	k.send(append(lines, "PING :grantbot")...)
+}
+
+// rejoin joins a configured channel at once, unless it has just done so: then keepUp will, and no fight starts.
+func (k *link) rejoin(channel string) {
+	k.mu.Lock()
+	r := k.room(channel)
+	due := r != nil && !r.in && time.Since(r.rejoined) > k.timing.upkeep
+	if due {
+		r.rejoined = time.Now()
+	}
+	k.mu.Unlock()
+	if due {
+		k.join(func(other *room) bool { return other == r })
+	}
+}
+
+func (k *link) joined(m *ircmsg.Message) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if r := k.room(param(m, 0)); r != nil && k.same(m.Nick(), k.nick) {
+		r.in, r.since, r.settled, r.problem = true, sentAt(m), false, ""
+		k.log.Info("joined", "channel", r.Name)
+	}
+}
+
+func (k *link) removed(nick, channel string) {
+	k.mu.Lock()
+	r := k.room(channel)
+	mine := r != nil && k.same(nick, k.nick)
+	if mine {
+		r.in = false
+	}
+	k.mu.Unlock()
+	if mine {
+		k.log.Warn("removed from a channel", "channel", shiro.Fold(channel))
+		k.rejoin(channel)
+	}
+}
+
+// settle notes that a ping was answered, so that the server has dealt with the JOINs before it.
+func (k *link) settle() {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	for i := range k.rooms {
+		k.rooms[i].settled = k.rooms[i].in
+	}
+	if k.live.Swap(k) == nil {
+		k.log.Info("connected to IRC", "server", k.settings.Server, "nick", k.nick)
+	}
+}
+
+// complain logs why the bot cannot join or speak in a channel, once for each reason in a row.
+func (k *link) complain(m *ircmsg.Message) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if r := k.room(param(m, 1)); r != nil && r.problem != last(m) {
+		r.problem = last(m)
+		k.log.Warn("the IRC server refused", "channel", r.Name, "reason", r.problem)
+	}
+}

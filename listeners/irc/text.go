@@ -1,0 +1,112 @@
+package irc
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/ergochat/irc-go/ircfmt"
+	"golang.org/x/text/encoding/charmap"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/listeners"
+)
+
+const (
+	maxLine = 512
+	// A server passes a line on with the sender in front, and may change any part of that at any time.
+	maxNick, maxUser, maxHost = 32, 20, 64
+	overhead                  = len(":!@ PRIVMSG  :\r\n") + maxNick + maxUser + maxHost
+
+	maxChannelLines = 15
+	maxPrivateLines = 60
+	quote           = "> "
+)
+
+var (
+	hexColour = regexp.MustCompile(`\x04(?:[[:xdigit:]]{6}(?:,[[:xdigit:]]{6})?)?`)
+	ansiCode  = regexp.MustCompile(`\x1b\[[0-?]*[ -/]*[@-~]`)
+)
+
+// plain returns what someone typed, in UTF-8 and without colours or styles.
+func plain(text string) string {
+	if !utf8.ValidString(text) { // an old client
+		text, _ = charmap.Windows1252.NewDecoder().String(text) // it has a character for every byte
+	}
+	if strings.ContainsFunc(text, unicode.IsControl) {
+		text = ircfmt.Strip(hexColour.ReplaceAllString(text, ""))
+	}
+	return text
+}
+
+// harmless returns text with no control character but the line feed, so with no CTCP and no end of a command.
+func harmless(text string) string {
+	if strings.Contains(text, "\x1b") {
+		text = ansiCode.ReplaceAllString(text, "")
+	}
+	return strings.Map(func(r rune) rune { // Map also replaces bytes that are not UTF-8
+		switch {
+		case r == '\n' || r == '\r':
+			return '\n'
+		case r == '\t':
+			return ' '
+		case unicode.IsControl(r):
+			return -1
+		}
+		return r
+	}, text)
+}
+
+// cut makes at most limit lines of width bytes of text, and one more to say how many were left out.
+func cut(text string, width, limit int) []string {
+	var lines []string
+	over := 0
+	for line := range strings.SplitSeq(harmless(text), "\n") {
+		pieces := listeners.Split(strings.TrimRight(line, " "), width)
+		for _, token := range bot.TokensIn(line) {
+			if len(token) > width {
+				pieces = append(pieces, "(That token is longer than an IRC line. Join its parts with no space.)")
+			}
+		}
+		for _, piece := range pieces {
+			switch {
+			case strings.TrimSpace(piece) == "": // IRC has no empty message
+			case len(lines) < limit:
+				lines = append(lines, piece)
+			default:
+				over++
+			}
+		}
+	}
+	switch {
+	case over > 0 && limit < maxPrivateLines:
+		return append(lines, fmt.Sprintf("(Cut off: %s more. A reply in private can have %d.)", bot.Count(over, "line"), maxPrivateLines))
+	case over > 0:
+		return append(lines, fmt.Sprintf("(Cut off: %s more.)", bot.Count(over, "line")))
+	case lines == nil:
+		return []string{"(no output)"}
+	}
+	return lines
+}
+
+func (l *Listener) privateLines(to address, reply bot.Reply) []string {
+	return cut(reply.String(), maxLine-overhead-to.nickRoom(), maxPrivateLines)
+}
+
+// channelLines starts the bot's own words with the nick that they answer, if there is one.
+// It quotes a line that services or another bot would take as a command from this one.
+func (l *Listener) channelLines(channel, nick string, reply bot.Reply) []string {
+	if nick != "" && reply.Text != "" {
+		reply.Text = nick + ": " + reply.Text
+	}
+	lines := cut(reply.String(), maxLine-overhead-len(channel)-len(quote), maxChannelLines)
+	for i, line := range lines {
+		start := strings.TrimLeft(line, " ")
+		if l.host.Pipeline.Parser.Wants(line) || len(start) > 1 && (start[0] == '!' || start[0] == '.') && unicode.IsLetter(rune(start[1])) {
+			lines[i] = quote + line
+		}
+	}
+	return lines
+}
