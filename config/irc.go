@@ -12,14 +12,14 @@ import (
 
 // IRC is the settings of an irc listener.
 type IRC struct {
-	Server   string       `yaml:"server"`
-	TLS      *bool        `yaml:"tls"`    // left out: see UsesTLS
-	TLSCA    Path         `yaml:"tls_ca"` // trusted in place of the system's certificates
-	Password Secret       `yaml:"password"`
-	SASL     *SASL        `yaml:"sasl"`
-	Nick     string       `yaml:"nick"`
-	Channels []IRCChannel `yaml:"channels"`
-	SendRate Rate         `yaml:"send_rate"` // lines, for the whole connection
+	Server   string      `yaml:"server"`
+	TLS      *bool       `yaml:"tls"`    // left out: see UsesTLS
+	TLSCA    Path        `yaml:"tls_ca"` // trusted in place of the system's certificates
+	Password Secret      `yaml:"password"`
+	SASL     *SASL       `yaml:"sasl"`
+	Nick     string      `yaml:"nick"`
+	Channels IRCChannels `yaml:"channels"`
+	SendRate Rate        `yaml:"send_rate"` // lines, for the whole connection
 }
 
 func (i *IRC) defaults() { i.Nick, i.SendRate = "grantbot", Rate{5, 5 * time.Second} }
@@ -46,6 +46,17 @@ func (s *SASL) check() error {
 	}
 	if strings.ContainsRune(s.Account+string(s.Password), 0) {
 		return errors.New("sasl cannot carry a NUL character")
+	}
+	return nil
+}
+
+// IRCChannels are the channels that the bot joins.
+type IRCChannels []IRCChannel
+
+// check catches `channels: #ops`, which YAML reads as nothing and a comment.
+func (c *IRCChannels) check() error {
+	if *c == nil {
+		return errors.New(`channels is empty; # starts a comment, so write ["#ops"], or [] for none`)
 	}
 	return nil
 }

@@ -94,7 +94,7 @@ func (g *greeting) register() error {
 	for {
 		m, _, err := g.read()
 		if err != nil {
-			return err
+			return g.explain(err, m.Command == "ERROR")
 		}
 		if m.Command == ircevent.RPL_WELCOME {
 			return g.welcomed(&m)
@@ -103,6 +103,17 @@ func (g *greeting) register() error {
 			return err
 		}
 	}
+}
+
+// explain adds the likely cause to a server's hanging up, since few servers name it.
+func (g *greeting) explain(err error, spoke bool) error {
+	switch {
+	case spoke && g.settings.Password != "":
+		return fmt.Errorf("%w; the password may be wrong", err)
+	case !spoke && g.secure == nil && g.offered == nil:
+		return fmt.Errorf("%w; if that is its TLS port, set tls: true", err)
+	}
+	return err
 }
 
 var errNoSASL = errors.New("the server does not offer SASL; its services may be down")
