@@ -1,3 +1,85 @@
 package app
 
-func (b *Bot) wireDeclared() error { return b.gate.Load(b.controllers...) }
+import (
+	"slices"
+	"sync/atomic"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/chain/links"
+	"github.com/grantbot/grantbot/config"
+	"github.com/grantbot/grantbot/controllers/actions"
+)
+
+// declarations are the parts of the bot that come from files, and change while it runs.
+type declarations struct {
+	bot     *Bot
+	runner  *actions.Runner
+	folder  links.Folder
+	current atomic.Pointer[actions.Set]
+}
+
+// wireDeclared loads the gate and the chain. A file that is broken now is an error; later it is only reported.
+func (b *Bot) wireDeclared() error {
+	d := &declarations{
+		bot: b, runner: &actions.Runner{Engine: b.core.Engine, Dir: b.config.Dir},
+		folder: links.Folder{Dir: b.config.Dir, Env: b.options.Env, Catalog: b.gate.Catalog, Log: b.log},
+	}
+	b.gate.Screens = append(b.gate.Screens, func(call *bot.Call) error { return d.current.Load().Screen(call) })
+	// The commands come first, since the links are checked against them.
+	watches := []*watch{{what: "declared commands", read: d.readConfig, apply: d.applyConfig}, {what: "auth.d", read: d.folder.Read, apply: d.applyLinks}}
+	if _, err := d.readConfig(); err != nil { // the built-in config, or one from a pipe: there is nothing to read again
+		if err := d.declare(b.config); err != nil {
+			return err
+		}
+		watches = watches[1:]
+	}
+	for _, w := range watches {
+		if err := w.take(w.look()); err != nil {
+			return err
+		}
+	}
+	b.workers = append(b.workers, reloader{watches, b.log}.run)
+	return nil
+}
+
+func (d *declarations) readConfig() ([]config.Source, error) {
+	data, err := config.ReadFile(d.bot.config.File)
+	return []config.Source{{Name: d.bot.config.File, Data: data, Env: d.bot.options.Env}}, err
+}
+
+func (d *declarations) applyConfig(files []config.Source) error {
+	c, err := config.DecodeConfig(files[0])
+	if err != nil {
+		return err
+	}
+	return d.declare(c)
+}
+
+func (d *declarations) declare(c *config.Config) error {
+	set, err := d.runner.Declare(c.Controllers, c.Runs, d.bot.controllers...)
+	if err != nil {
+		return err
+	}
+	if err := d.bot.gate.Load(slices.Concat(d.bot.controllers, set.Controllers)...); err != nil {
+		return err
+	}
+	d.current.Store(set)
+	d.warn(set.Warnings)
+	return nil
+}
+
+func (d *declarations) applyLinks(files []config.Source) error {
+	built, warnings, err := d.folder.Build(files)
+	if err != nil {
+		return err
+	}
+	d.bot.core.Chain.Set(built)
+	d.warn(warnings)
+	return nil
+}
+
+func (d *declarations) warn(warnings []error) {
+	for _, warning := range warnings {
+		d.bot.log.Warn(warning.Error())
+	}
+}

@@ -1,0 +1,124 @@
+// Package rule gathers the facts of a question, and evaluates expressions over them.
+// The links in auth.d and a command's approvals both stand on it.
+package rule
+
+import (
+	"encoding/json"
+	"maps"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/shiro"
+	"github.com/grantbot/grantbot/config"
+)
+
+// Facts are what is known of a question. They hold no secrets.
+type Facts struct {
+	User       string    `expr:"user" json:"user"` // empty unless logged in
+	Identity   string    `expr:"identity" json:"identity"`
+	Roles      []string  `expr:"roles" json:"roles"`
+	Listener   string    `expr:"listener" json:"listener"`
+	Channel    string    `expr:"channel" json:"channel"`
+	Permission string    `expr:"permission" json:"permission"`
+	Args       Values    `expr:"args" json:"args"`
+	Level      int       `expr:"level" json:"level"` // of an outside login
+	Title      string    `expr:"title" json:"title"`
+	Now        time.Time `expr:"now" json:"now"`
+}
+
+// Values are arguments by name. Each is a string, an int, a bool, a time.Duration or a []string.
+type Values map[string]any
+
+// MarshalJSON writes a duration as seconds.
+func (v Values) MarshalJSON() ([]byte, error) {
+	plain := maps.Clone(map[string]any(v))
+	for name, value := range v {
+		if d, ok := value.(time.Duration); ok {
+			plain[name] = d.Seconds()
+		}
+	}
+	return json.Marshal(plain)
+}
+
+// Gather returns the facts. The spec is that of the command that the permission belongs to, or nil.
+// What args lacks is taken from the permission's sections and the defaults, so that asking about
+// a permission gets the answer that running its command would.
+func Gather(rights *access.Rights, permission string, spec *bot.Spec, args bot.Args) Facts {
+	c := rights.Caller
+	f := Facts{
+		User: c.User, Identity: c.Identity(), Roles: append([]string{}, rights.RoleNames()...), Listener: c.Listener.Name,
+		Channel: c.Channel, Permission: permission, Args: Values{}, Now: rights.Now.UTC(),
+	}
+	if login := access.Get[*access.Login](rights.State, c.LoginID); login != nil {
+		f.Level, f.Title = login.Level, login.Title
+	}
+	for name := range args {
+		f.Args[name] = args.Get(name)
+	}
+	if spec == nil {
+		return f
+	}
+	sections := strings.Split(permission, ":")[4:]
+	for _, a := range spec.Args {
+		values, unsaid := args[a.Name], a.Default
+		if a.Permission {
+			if unsaid = ""; len(sections) > 0 {
+				unsaid, sections = sections[0], sections[1:]
+			}
+		} else if a.Type == bot.Bool && unsaid == "" {
+			unsaid = "false"
+		}
+		if len(values) == 0 && unsaid != "" && unsaid != "*" && !a.Secret {
+			if value, err := a.Read(unsaid); err == nil {
+				values = []string{value}
+			}
+		}
+		if a.List && len(values) > 0 {
+			f.Args[a.Name] = values
+		} else if len(values) > 0 {
+			f.Args[a.Name] = typed(spec, a, values[0])
+		}
+	}
+	return f
+}
+
+func typed(spec *bot.Spec, a bot.Arg, value string) any {
+	switch a.Type {
+	case bot.Int:
+		if n, err := strconv.Atoi(value); err == nil {
+			return n
+		}
+	case bot.Bool:
+		return value == "true"
+	case bot.Duration:
+		if d, err := config.ParseDuration(value); err == nil {
+			return d
+		}
+	case bot.Subject:
+		if !spec.Builtin() { // as the program gets it, so that naming another listener slips past no rule
+			value = value[strings.IndexByte(value, '/')+1:]
+		}
+	}
+	switch {
+	case !a.Permission || len(a.Choices) > 0:
+		return value
+	case a.Type == bot.Role:
+		return bot.FoldName(value)
+	}
+	return shiro.Fold(value) // PROD needs the same permission as prod, so it must meet the same rules
+}
+
+// SpecOf returns the command that a permission belongs to, or nil.
+func SpecOf(catalog *bot.Catalog, permission string) *bot.Spec {
+	sections := strings.SplitN(permission, ":", 5)
+	if len(sections) < 4 {
+		return nil
+	}
+	if spec := catalog.Find(sections[2], sections[3]); spec != nil && spec.Permission() == strings.Join(sections[:4], ":") {
+		return spec
+	}
+	return nil
+}

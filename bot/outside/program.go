@@ -1,0 +1,125 @@
+// Package outside runs the programs and sends the requests that a team declares, within limits,
+// and makes what comes back safe to show. Its errors never hold a path, a URL or a host,
+// any of which may be part of a secret.
+package outside
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/grantbot/grantbot/config"
+)
+
+// A Program is one run of a program, with no shell and no terminal.
+type Program struct {
+	Dir   string   // where it runs, and what a relative path to it starts from
+	Argv  []string // the program, and then its arguments
+	Env   []string // NAME=value, beside the few variables that any program needs
+	Stdin []byte
+
+	Stdout, Stderr io.Writer
+	// Grace is how long it gets to clean up once it is told to stop, and how long
+	// its output is waited for once it has ended. It must be above zero.
+	Grace time.Duration
+}
+
+// Run waits for the program. When ctx ends, so does the whole process group, and the error is ctx's.
+// Any other error completes the sentence "it …".
+func (p Program) Run(ctx context.Context) error {
+	path, err := find(p.Dir, p.Argv[0])
+	if err != nil {
+		return fmt.Errorf("could not be started: the program %w", err)
+	}
+	cmd := exec.CommandContext(ctx, path, p.Argv[1:]...)
+	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = p.Dir, append(inherited(), p.Env...), p.Stdout, p.Stderr, p.Grace
+	if p.Stdin != nil {
+		cmd.Stdin = bytes.NewReader(p.Stdin)
+	}
+	if err := isolate(cmd); err != nil {
+		return err
+	}
+	if err = cmd.Start(); err == nil {
+		if err = cmd.Wait(); err == nil || errors.Is(err, exec.ErrWaitDelay) && ctx.Err() == nil {
+			return nil // what it has left running on purpose stays
+		}
+	}
+	switch {
+	case ctx.Err() != nil:
+		if cmd.Process != nil {
+			killGroup(cmd.Process)
+		}
+		return ctx.Err()
+	case cmd.ProcessState == nil:
+		return fmt.Errorf("could not be started: %s", startProblem(err))
+	case cmd.ProcessState.Exited():
+		return fmt.Errorf("failed with exit status %d", cmd.ProcessState.ExitCode())
+	}
+	return fmt.Errorf("was ended from outside (%s)", cmd.ProcessState)
+}
+
+func startProblem(err error) string {
+	errno, known := errors.AsType[syscall.Errno](err)
+	switch {
+	case !known:
+		return "the system refused"
+	case errors.Is(errno, fs.ErrNotExist):
+		return "the interpreter on its #! line is missing, or the script has Windows line ends"
+	case errno == syscall.ENOEXEC:
+		return "it is not a program; a script needs a #! line first"
+	}
+	return errno.Error()
+}
+
+// inherited returns the only variables that a program gets from the bot's own environment.
+func inherited() []string {
+	env := []string{}
+	for _, name := range strings.Fields("PATH HOME LANG LC_ALL TZ TMPDIR " + systemVariables) {
+		if value, ok := os.LookupEnv(name); ok {
+			env = append(env, name+"="+value)
+		}
+	}
+	return env
+}
+
+// find looks for a bare name on PATH, and for a relative path from dir.
+func find(dir, program string) (string, error) {
+	bare := filepath.Base(program) == program
+	if !bare && !filepath.IsAbs(program) {
+		program = filepath.Join(dir, program)
+	}
+	path, err := exec.LookPath(program)
+	switch {
+	case err == nil:
+		return path, nil
+	case bare:
+		return "", errors.New("is not on PATH; for a file beside the config, start with ./")
+	case errors.Is(err, fs.ErrNotExist):
+		return "", errors.New("does not exist; a path starts from the config's folder")
+	}
+	return "", errors.New("is not executable")
+}
+
+// CheckRun looks at a run: list. A program that is missing now may be there later, so that is only a warning.
+func CheckRun(dir string, run []config.Template) (warning string, err error) {
+	program := run[0].Reveal()
+	_, missing := find(dir, program)
+	switch {
+	case missing == nil:
+		return "", nil
+	case strings.TrimSpace(program) == "":
+		return "", errors.New("run must start with a program")
+	case len(run) == 1 && strings.ContainsAny(program, " \n"):
+		return "", errors.New(`run is a list, since there is no shell: write [./program, "first argument", second]`)
+	}
+	return fmt.Sprintf("the program %s %v", run[0], missing), nil
+}

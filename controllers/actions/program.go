@@ -1,0 +1,81 @@
+package actions
+
+import (
+	"context"
+	"errors"
+	"io"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/outside"
+)
+
+// grace is how long a program has between SIGTERM and SIGKILL.
+const grace = 2 * time.Second
+
+func (c *command) newProgram() (action, error) {
+	warning, err := outside.CheckRun(c.runner.Dir, c.Run)
+	if err != nil {
+		return nil, err
+	} else if warning != "" {
+		c.warn("%s", warning)
+	}
+	argv := make([]template, len(c.Run))
+	for i, source := range c.Run {
+		if argv[i], err = c.parse(source); err != nil {
+			return nil, err
+		}
+	}
+	if argv[0].takesValues() {
+		return nil, errors.New("a value cannot choose the program; pass it as an argument")
+	}
+	c.warnOfShell(argv)
+	env, err := c.parseAll(c.Env)
+	if err != nil {
+		return nil, err
+	}
+	return func(call *bot.Call, v values) (work, error) {
+		who := &call.Caller
+		p := outside.Program{Dir: c.runner.Dir, Grace: grace, Env: []string{
+			"GRANTBOT_USER=" + who.Name(), "GRANTBOT_IDENTITY=" + who.Identity(),
+			"GRANTBOT_LISTENER=" + who.Listener.Name, "GRANTBOT_CHANNEL=" + who.Channel,
+		}}
+		for name, t := range env {
+			p.Env = append(p.Env, name+"="+t.fill(v))
+		}
+		for _, t := range argv {
+			word := t.fill(v)
+			if strings.HasPrefix(word, "-") && t[0].arg != "" && v[t[0].arg] == "" { // as in "{team}-{app}"
+				return nil, refuse(t[0].arg, "", "without it, what follows could be taken for an option")
+			}
+			p.Argv = append(p.Argv, word)
+		}
+		return func(ctx context.Context, out io.Writer) error {
+			p.Stdout, p.Stderr = out, out
+			return p.Run(ctx)
+		}, nil
+	}, nil
+}
+
+var (
+	shell      = regexp.MustCompile(`^(ba|da|z|k|a|fi)?sh$`)
+	scriptFlag = regexp.MustCompile(`^-[a-z]*c$`)
+)
+
+// warnOfShell spots a declaration that brings its own shell, and writes free text into the script.
+func (c *command) warnOfShell(argv []template) {
+	flag := slices.IndexFunc(argv, func(t template) bool { return scriptFlag.MatchString(t.fill(nil)) })
+	if flag < 0 || flag == len(argv)-1 || !shell.MatchString(filepath.Base(argv[0].fill(nil))) {
+		return
+	}
+	for _, p := range argv[flag+1] {
+		a, _ := c.spec.Arg(p.arg)
+		if p.arg != "" && len(a.Choices) == 0 && a.Pattern == nil && slices.Contains([]bot.Type{bot.String, bot.Text, bot.Subject}, a.Type) {
+			c.warn(`{%s} is inside a shell's script, so a caller can run anything; use "$1" there, and pass it after the script`, p.arg)
+		}
+	}
+}
