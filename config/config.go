@@ -50,7 +50,7 @@ func Load(file string, env func(string) (string, bool)) (*Config, error) {
 		}
 		src.Name, src.Data = file, data
 	}
-	c, err := Decode[Config](src)
+	c, err := DecodeConfig(src)
 	if err != nil {
 		return nil, err
 	}

@@ -1,7 +1,9 @@
 package config
 
 import (
+	"encoding/json"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -78,7 +80,10 @@ func (s Source) marked(n *node, t reflect.Type) *node {
 	out := *n
 	switch kind := t.Kind(); {
 	case t == reflect.TypeFor[Template]():
-		out.text = variable.ReplaceAllStringFunc(strings.ReplaceAll(n.text, mark, ""), func(match string) string {
+		if canonical(n.key) == "body" && (n.shape == mapping || n.shape == list) {
+			out.shape, out.text = scalar, n.json()
+		}
+		out.text = variable.ReplaceAllStringFunc(strings.ReplaceAll(out.text, mark, ""), func(match string) string {
 			if name := variable.FindStringSubmatch(match)[1]; name != "" && s.Env != nil {
 				if value, _ := s.Env(name); value != "" {
 					return mark + name + mark + match + mark
@@ -97,6 +102,39 @@ func (s Source) marked(n *node, t reflect.Type) *node {
 		}
 	}
 	return &out
+}
+
+var lonePlaceholder = regexp.MustCompile(`^\{[a-zA-Z][\w-]*\}$`)
+
+// json returns the JSON template that a request's body stands for when it is written in YAML.
+// A placeholder that is a whole value loses its quotes, so that it keeps its argument's type.
+func (n *node) json() string {
+	var items []string
+	for _, child := range n.children {
+		if n.shape == mapping {
+			items = append(items, quote(child.key)+": "+child.json())
+		} else {
+			items = append(items, child.json())
+		}
+	}
+	switch {
+	case n.shape == null:
+		return "null"
+	case n.shape == list:
+		return "[" + strings.Join(items, ", ") + "]"
+	case n.shape == mapping && len(items) == 1 && n.children[0].shape == null: // {name}, with no quotes
+		return "{" + n.children[0].key + "}"
+	case n.shape == mapping:
+		return "{" + strings.Join(items, ", ") + "}"
+	case lonePlaceholder.MatchString(n.text), n.bare && json.Valid([]byte(strings.ToLower(n.text))):
+		return strings.ToLower(n.text)
+	}
+	return quote(n.text)
+}
+
+func quote(text string) string {
+	quoted, _ := json.Marshal(text) // a string always encodes
+	return string(quoted)
 }
 
 // typeAt returns the type of what stands under a key, or nil.

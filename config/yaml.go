@@ -29,6 +29,7 @@ type node struct {
 	shape     shape
 	line      int
 	key, text string
+	bare      bool // a number or a boolean, with no quotes
 	children  []*node
 	size      int // nodes at and below this one, counting each use of an alias
 }
@@ -154,7 +155,7 @@ func (c converter) convert(in ast.Node) (*node, error) {
 			return nil, err
 		}
 	default:
-		out.text = in.GetToken().Value
+		out.text, out.bare = in.GetToken().Value, true
 	}
 	if out.size > maxNodes {
 		return nil, c.at(in).Errorf("the aliases here expand to too much")

@@ -22,6 +22,9 @@ type Request struct {
 	Method, URL string
 	Header      http.Header
 	Body        string
+	// Repeatable lets it use a kept connection, and be sent again if that one proves closed.
+	// Any other request is sent at most once, on a connection of its own.
+	Repeatable bool
 }
 
 // Send writes the response's body to out. A status outside 2xx is an error. When ctx ends,
@@ -39,6 +42,11 @@ func (r Request) Send(ctx context.Context, out io.Writer) error {
 		request.Host = host
 	}
 	client := http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	if r.Repeatable {
+		request.Header["Idempotency-Key"] = nil // net/http's mark for this; it is not sent
+	} else {
+		client.Transport = &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}
+	}
 	response, err := client.Do(request)
 	if err == nil {
 		defer response.Body.Close()

@@ -80,6 +80,9 @@ func (r *request) chooseEscaping() error {
 			return errors.New(`the body is not valid JSON; write it like '{"env": "{env}"}', or declare another Content-Type`)
 		}
 	case kind == "application/x-www-form-urlencoded":
+		if strings.HasPrefix(r.body[0].text, `{"`) {
+			return errors.New(`write a form's body like "env={env}&ref={ref}"`)
+		}
 		r.fillBody = r.fillForm
 	case kind != "text/plain" && r.body.takesValues():
 		return errors.New("values can be escaped only for a Content-Type of JSON, a form or text/plain")
