@@ -1,6 +1,7 @@
 package links
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -85,7 +86,7 @@ func (l *link) Ask(ctx context.Context, q chain.Question) chain.Verdict {
 		if l.logged.Take("", q.Rights.Now) == 0 {
 			l.folder.Log.Warn("a link failed", "link", l.name, "permission", q.Permission, "on_error", l.OnError, "err", bot.Redact(err.Error()))
 		}
-		v = chain.Verdict{Answer: chain.Answer(l.OnError), Reason: "the check failed; the bot's log says why"}
+		v = chain.Verdict{Answer: chain.Answer(l.OnError), Reason: cmp.Or(v.Reason, "the check failed; the bot's log says why")}
 		if errors.Is(err, context.DeadlineExceeded) {
 			v.Reason = "the check timed out"
 		}
@@ -103,7 +104,7 @@ func (l *link) facts(q chain.Question) (rule.Facts, *bot.Spec) {
 }
 
 func (l *link) makeRule() error {
-	verdict, pass := chain.Verdict{Answer: chain.Answer(l.Answer), Reason: l.Reason}, chain.Verdict{Answer: chain.Pass}
+	verdict := chain.Verdict{Answer: chain.Answer(l.Answer), Reason: l.Reason}
 	switch {
 	case verdict.Answer == chain.Deny && l.name > chain.RolesLink:
 		l.warn(l.Pos, "this rule comes after %s, so it denies nobody whom a role allows; number it from 11 to 89", chain.RolesLink)
@@ -123,6 +124,10 @@ func (l *link) makeRule() error {
 	}
 	l.answer = func(_ context.Context, q chain.Question) (chain.Verdict, error) {
 		facts, spec := l.facts(q)
+		pass := chain.Verdict{Answer: chain.Pass}
+		if name := when.Missing(spec, facts); name != "" {
+			pass.Reason = "it goes by --" + name + ", which was not given"
+		}
 		switch holds, err := when.Holds(facts); {
 		case q.Survey && (err != nil || verdict.Answer == chain.Deny && when.NeedsArgs(spec, facts)):
 		case err != nil:

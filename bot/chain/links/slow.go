@@ -53,7 +53,7 @@ func (l *link) makeSlow() error {
 }
 
 func (s *slow) makeHTTP() error {
-	base := outside.Request{Method: http.MethodPost, URL: strings.TrimSpace(s.URL.Reveal()), Header: http.Header{"Content-Type": {"application/json"}}}
+	base := outside.Request{Method: http.MethodPost, URL: strings.TrimSpace(s.URL.Reveal()), Header: http.Header{"Content-Type": {"application/json"}}, Repeatable: true}
 	if err := outside.CheckURL(base.URL); err != nil {
 		return s.Pos.Errorf("%w", err)
 	}

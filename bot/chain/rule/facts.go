@@ -24,7 +24,8 @@ type Facts struct {
 	Channel    string    `expr:"channel" json:"channel"`
 	Permission string    `expr:"permission" json:"permission"`
 	Args       Values    `expr:"args" json:"args"`
-	Level      int       `expr:"level" json:"level"` // of an outside login
+	Login      string    `expr:"login" json:"login"` // the outside login in use, which gave the level and the title
+	Level      int       `expr:"level" json:"level"`
 	Title      string    `expr:"title" json:"title"`
 	Now        time.Time `expr:"now" json:"now"`
 }
@@ -44,8 +45,8 @@ func (v Values) MarshalJSON() ([]byte, error) {
 }
 
 // Gather returns the facts. The spec is that of the command that the permission belongs to, or nil.
-// What args lacks is taken from the permission's sections and the defaults, so that asking about
-// a permission gets the answer that running its command would.
+// What args lacks is taken from the defaults, so that asking about a permission gets the answer that
+// running its command would. The permission's sections outrank args, which may be another command's.
 func Gather(rights *access.Rights, permission string, spec *bot.Spec, args bot.Args) Facts {
 	c := rights.Caller
 	f := Facts{
@@ -53,7 +54,7 @@ func Gather(rights *access.Rights, permission string, spec *bot.Spec, args bot.A
 		Channel: c.Channel, Permission: permission, Args: Values{}, Now: rights.Now.UTC(),
 	}
 	if login := access.Get[*access.Login](rights.State, c.LoginID); login != nil {
-		f.Level, f.Title = login.Level, login.Title
+		f.Login, f.Level, f.Title = login.Via, login.Level, login.Title
 	}
 	for name := range args {
 		f.Args[name] = args.Get(name)
@@ -66,14 +67,16 @@ func Gather(rights *access.Rights, permission string, spec *bot.Spec, args bot.A
 		values, unsaid := args[a.Name], a.Default
 		if a.Permission {
 			if unsaid = ""; len(sections) > 0 {
-				unsaid, sections = sections[0], sections[1:]
+				unsaid, sections, values = sections[0], sections[1:], nil
+				delete(f.Args, a.Name)
 			}
 		} else if a.Type == bot.Bool && unsaid == "" {
 			unsaid = "false"
 		}
 		if len(values) == 0 && unsaid != "" && unsaid != "*" && !a.Secret {
-			if value, err := a.Read(unsaid); err == nil {
-				values = []string{value}
+			values = []string{unsaid}
+			if value, err := a.Read(unsaid); err == nil { // a choice gets its declared case back
+				values[0] = value
 			}
 		}
 		if a.List && len(values) > 0 {

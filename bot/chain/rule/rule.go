@@ -85,3 +85,16 @@ func (r *Rule) NeedsArgs(spec *bot.Spec, f Facts) bool {
 		return takes && (!a.Permission || f.Args[name] == nil)
 	})
 }
+
+// Missing returns an argument of the command that the rule reads and that has no value, or "".
+func (r *Rule) Missing(spec *bot.Spec, f Facts) string {
+	for _, name := range r.args {
+		if spec == nil || f.Args[name] != nil {
+			continue
+		}
+		if _, takes := spec.Arg(name); takes {
+			return name
+		}
+	}
+	return ""
+}
