@@ -3,6 +3,8 @@ package audit
 
 import (
 	"encoding/json"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
@@ -111,6 +113,9 @@ func (e *Entry) actor() string {
 
 func (e *Entry) undoKey() string { return "undo " + e.actor() }
 
+// LoggedOut returns the Filter's actor for what an identity did while it was not logged in.
+func LoggedOut(identity string) string { return "out " + identity }
+
 // Encode returns the entry as the store keeps it.
 func (e *Entry) Encode() (store.Entry, error) {
 	keys := make([]string, 0, 3)
@@ -118,6 +123,9 @@ func (e *Entry) Encode() (store.Entry, error) {
 		if key != "" {
 			keys = append(keys, key)
 		}
+	}
+	if e.UserID == "" && e.Identity != "" {
+		keys = append(keys, LoggedOut(e.Identity))
 	}
 	if e.Undoable {
 		keys = append(keys, e.undoKey())
@@ -136,7 +144,7 @@ func Decode(stored store.Entry) (Entry, error) {
 // trim bounds the arguments of an entry that anyone can cause.
 func (e *Entry) trim() {
 	budget := 400
-	for name := range e.Args {
+	for _, name := range slices.Sorted(maps.Keys(e.Args)) {
 		value := bot.Clip(e.Args.Get(name), max(budget, 40))
 		if len(value) < len(e.Args.Get(name)) || len(e.Args[name]) > 20 {
 			e.Args[name] = []string{value}

@@ -1,7 +1,10 @@
 package audit
 
 import (
+	"cmp"
 	"context"
+	"regexp"
+	"slices"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
@@ -14,27 +17,55 @@ const maxScan = 200_000
 
 // A Filter selects entries. An empty field selects all.
 type Filter struct {
-	Actor      string // a user's ID or an identity; indexed
-	Name       string // a user's name at the time, for one who is gone
-	Permission string // a grant that overlaps the entry's permission
-	Type       Type
-	Since      time.Time
-	Before     string // an entry's ID
+	Actors []string // any of these users' IDs, identities and LoggedOut identities; indexed
+	Name   string   // a user's name at the time, for one who is gone
+	Grants []string // one of them overlaps the entry's permission
+	Type   Type
+	Since  time.Time
+	Before string // an entry's ID
 }
+
+var idPattern = regexp.MustCompile(`^[0-9a-hjkmnp-tv-z]{15}$`)
 
 // Search returns up to limit entries, newest first. If there may be more, next is the Before that finds them.
 func (t *Trail) Search(ctx context.Context, f Filter, limit int) (found []Entry, next string, err error) {
+	if f.Before != "" && !idPattern.MatchString(f.Before) {
+		return nil, "", bot.Errorf(bot.Invalid, "%s is not an audit entry's id.", bot.Code(f.Before))
+	}
+	t.noteSkipped()
 	if err := t.Flush(ctx); err != nil {
 		t.log.Error("cannot write the audit trail", "err", err)
 	}
-	r, scanned, last := store.Range{Key: f.Actor, Before: f.Before}, 0, ""
+	from := ""
 	if !f.Since.IsZero() {
-		r.From = firstID(f.Since)
+		from = firstID(f.Since)
 	}
+	if len(f.Actors) == 0 {
+		f.Actors = []string{""}
+	}
+	for _, actor := range f.Actors {
+		// Where one actor's scan stops, the page ends for all of them.
+		some, stopped, err := t.scan(ctx, store.Range{Key: actor, From: max(from, next), Before: f.Before}, f, limit)
+		if err != nil {
+			return nil, "", err
+		}
+		found, next = append(found, some...), max(next, stopped)
+	}
+	found = slices.DeleteFunc(found, func(e Entry) bool { return e.ID < next })
+	slices.SortFunc(found, func(a, b Entry) int { return cmp.Compare(b.ID, a.ID) })
+	if found = slices.CompactFunc(found, func(a, b Entry) bool { return a.ID == b.ID }); len(found) > limit {
+		return found[:limit], found[limit-1].ID, nil
+	}
+	return found, next, nil
+}
+
+// scan returns up to limit matches in a range and, unless it reached the end, the last ID that it passed.
+func (t *Trail) scan(ctx context.Context, r store.Range, f Filter, limit int) (found []Entry, stopped string, err error) {
+	scanned, last := 0, ""
 	err = t.each(ctx, r, func(e Entry) bool {
 		match := f.matches(&e)
 		if scanned++; scanned > maxScan || match && len(found) == limit {
-			next = last
+			stopped = last
 			return false
 		}
 		if last = e.ID; match {
@@ -42,13 +73,13 @@ func (t *Trail) Search(ctx context.Context, f Filter, limit int) (found []Entry,
 		}
 		return true
 	})
-	return found, next, err
+	return found, stopped, err
 }
 
 func (f Filter) matches(e *Entry) bool {
 	return (f.Type == "" || e.Type == f.Type) &&
 		(f.Name == "" || bot.FoldName(e.User) == bot.FoldName(f.Name)) &&
-		(f.Permission == "" || e.Permission != "" && shiro.Overlaps(f.Permission, e.Permission))
+		(len(f.Grants) == 0 || e.Permission != "" && slices.ContainsFunc(f.Grants, func(g string) bool { return shiro.Overlaps(g, e.Permission) }))
 }
 
 // Get returns the entry with an ID, or nil.

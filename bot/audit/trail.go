@@ -102,8 +102,8 @@ func (t *Trail) Write(ctx context.Context, e *Entry) error {
 	return err
 }
 
-// Record stores an entry within a tenth of a second. New entries about refusals, bad input
-// and strangers are rationed; a later entry says how many were left out.
+// Record stores an entry within a tenth of a second. A new one has its long arguments cut. Those about
+// refusals, bad input and strangers are rationed; a later entry says how many were left out.
 func (t *Trail) Record(e Entry) {
 	stranger := e.UserID == "" && !e.Owner
 	if e.ID == "" && (e.Result != OK || stranger) {
@@ -118,6 +118,8 @@ func (t *Trail) Record(e Entry) {
 			return
 		}
 		t.noteSkipped()
+	}
+	if e.ID == "" {
 		e.trim()
 	}
 	t.enqueue(e)

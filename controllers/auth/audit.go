@@ -6,10 +6,13 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/config"
 )
@@ -20,9 +23,10 @@ func (t trail) specs() []bot.Spec {
 	return []bot.Spec{{
 		Noun: "audit", Verb: "list", Summary: "Search changes, runs and refusals, newest first.", Run: t.list,
 		Args: []bot.Arg{
-			{Name: "user", Type: bot.Subject, Flag: true, Summary: "Only what this user or identity did."},
+			{Name: "user", Type: bot.Subject, Flag: true, Summary: "Only what this person did."},
 			{Name: "permission", Type: bot.Grant, Flag: true, Summary: "Only permissions that overlap this, such as ops."},
-			{Name: "since", Flag: true, Summary: "How far back, such as 2h, or from a date such as 2026-01-31."},
+			{Name: "commands", Flag: true, List: true, Summary: "Only these commands, such as \"app deploy prod\"."},
+			{Name: "since", Type: bot.Text, Flag: true, Summary: "How far back, such as 2h, or from a date such as 2026-01-31."},
 			{Name: "type", Flag: true, Choices: []string{string(audit.Changed), string(audit.Ran), string(audit.Refused)}, Summary: "Only entries of one type."},
 			{Name: "before", Flag: true, Summary: "Go on from this entry's id."},
 			limitArg(),
@@ -35,18 +39,22 @@ func (t trail) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	f := audit.Filter{Permission: call.Args.Get("permission"), Type: audit.Type(call.Args.Get("type")), Before: strings.ToLower(call.Args.Get("before"))}
+	grants, err := commandGrants(call.Catalog, call.Args["commands"])
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	f := audit.Filter{Grants: union(call.Args["permission"], grants), Type: audit.Type(call.Args.Get("type")), Before: strings.ToLower(call.Args.Get("before"))}
 	if call.Args.Has("since") {
 		if f.Since, err = since(call.Args.Get("since"), t.Engine.Now()); err != nil {
 			return bot.Reply{}, err
 		}
 	}
 	if who, given := call.Who["user"]; given {
-		// An identity stands for itself too, so that what it did before it had a user is found.
-		if u := t.Engine.LastKnown().UserNamed(who.Name); u != nil {
-			f.Actor = u.ID
-		} else {
-			f.Actor, f.Name = who.ID, who.Name
+		if bot.IsGroup(who.ID) {
+			return bot.Reply{}, bot.Errorf(bot.Invalid, "%s is a group, and `--user` takes one person.", access.Describe(who))
+		}
+		if f.Actors = t.actors(who); f.Actors == nil {
+			f.Name = who.Name
 		}
 	}
 	entries, next, err := t.Trail.Search(ctx, f, size)
@@ -57,21 +65,44 @@ func (t trail) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	for _, e := range entries {
 		lines = append(lines, entryLine(e))
 	}
+	if next != "" && len(lines) == 0 {
+		lines = append(lines, "Nothing matches among the entries that one search reads.")
+	}
 	if next != "" {
 		lines = append(lines, fmt.Sprintf("Add `--before %s` for older entries.", next))
 	}
-	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing in the audit trail matches."), struct {
+	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing in the audit trail matches."+unmatched(call.Catalog, f.Grants)), struct {
 		Entries []audit.Entry `json:"entries"`
 		Next    string        `json:"next,omitempty"`
 	}{list(entries), next})
+}
+
+// actors returns all that a person's entries are kept under, so that neither a token nor logging out
+// hides one. It is nil for a name that no user has now.
+func (t trail) actors(who bot.Who) (actors []string) {
+	if who.ID != "" {
+		actors = append(actors, who.ID)
+	}
+	state := t.Engine.LastKnown()
+	u, err := state.FindUser(who)
+	if err != nil {
+		return actors
+	}
+	actors = append(actors, u.ID)
+	for _, id := range state.IdentitiesOf(u.ID) {
+		if listener, _, _ := strings.Cut(id, "/"); id != who.ID && t.Kinds[listener] != "shell" { // the terminal is no one person
+			actors = append(actors, audit.LoggedOut(id))
+		}
+	}
+	return actors
 }
 
 func since(text string, now time.Time) (time.Time, error) {
 	if ago, err := config.ParseDuration(text); err == nil {
 		return now.Add(-ago), nil
 	}
-	for _, layout := range []string{time.DateOnly, time.RFC3339} {
-		if moment, err := time.Parse(layout, text); err == nil {
+	for _, layout := range []string{time.DateOnly, time.DateTime, "2006-01-02 15:04", time.RFC3339} {
+		if moment, err := time.Parse(layout, strings.TrimSuffix(text, " UTC")); err == nil {
 			return moment, nil
 		}
 	}
@@ -85,14 +116,31 @@ func entryLine(e audit.Entry) string {
 			via = append(via, part[0]+bot.Code(part[1]))
 		}
 	}
+	if e.Proof == bot.ByOwner {
+		via = append(via, "an owner")
+	}
 	who := strings.Join(via, ", ")
 	if e.User != "" && who != "" {
 		who = e.User + " (" + who + ")"
 	}
-	what := e.Command
+	return fmt.Sprintf("%s %s: %s → %s [%s]", e.Time.Format(time.DateTime), cmp.Or(who, e.User, e.Listener, "the bot"),
+		bot.Code(cmp.Or(commandLine(e), e.Permission, e.Detail)), e.Result, bot.Code(e.ID))
+}
+
+// commandLine cuts and quotes each value, so that none can hide another or pass for one.
+func commandLine(e audit.Entry) string {
+	line := e.Command
 	for _, name := range slices.Sorted(maps.Keys(e.Args)) {
-		what += " --" + name + " " + e.Args.Get(name)
+		line += " --" + name
+		for _, value := range e.Args[name][:min(len(e.Args[name]), 5)] {
+			if value = bot.Clip(value, 60); value == "" || value[0] == '-' || strings.ContainsFunc(value, func(r rune) bool { return r == '"' || unicode.IsSpace(r) }) {
+				value = strconv.Quote(value)
+			}
+			line += " " + value
+		}
+		if len(e.Args[name]) > 5 {
+			line += " …"
+		}
 	}
-	what = bot.Code(bot.Clip(cmp.Or(what, e.Permission, e.Detail), 200))
-	return fmt.Sprintf("%s %s: %s → %s [%s]", e.Time.Format(time.DateTime), cmp.Or(who, e.User, e.Listener, "the bot"), what, e.Result, bot.Code(e.ID))
+	return line
 }

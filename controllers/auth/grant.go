@@ -28,7 +28,7 @@ func (g grants) specs() []bot.Spec {
 		Noun: "grant", Verb: "explain", Short: "why", Summary: "Show how a permission is decided.", Run: g.explain,
 		Args: []bot.Arg{permission, user, in},
 	}, {
-		Noun: "grant", Verb: "holders", Short: "who", Summary: "List who holds a permission.", Args: paged(permission), Run: g.holders,
+		Noun: "grant", Verb: "holders", Short: "who", Summary: "List who holds a permission.", Args: paged(permission, in), Run: g.holders,
 	}}
 }
 
@@ -72,6 +72,16 @@ func (g grants) standIn(state *access.State, call *bot.Call, who bot.Who) (c bot
 		return c, "", err
 	}
 	c.UserID, c.User, c.Proof = u.ID, u.Name, bot.ByLink
+	if who.ID == "" {
+		if listener, _, ok := strings.Cut(call.Args.Get("in"), "/"); ok {
+			c.Listener = bot.Endpoint{Kind: g.Kinds[listener], Name: listener}
+		}
+		for _, id := range state.IdentitiesOf(u.ID) {
+			if uid, here := strings.CutPrefix(id, c.Listener.Qualify("")); here {
+				c.UID = uid
+			}
+		}
+	}
 	var latest *access.Login
 	for _, login := range access.Owned[*access.Login](state, u.ID) {
 		if access.Live(login.Expires, g.Engine.Now()) && (latest == nil || login.Expires.After(latest.Expires)) {
@@ -88,29 +98,6 @@ func verdictLine(name, permission string, allowed bool) string {
 	return fmt.Sprintf("No. %s may not use %s.", name, bot.Code(permission))
 }
 
-// question carries the arguments that a permission itself names, for links that look at them.
-func question(catalog *bot.Catalog, rights *access.Rights, permission string) chain.Question {
-	q, sections := chain.Question{Rights: rights, Permission: permission}, strings.Split(permission, ":")
-	if len(sections) < 4 {
-		return q
-	}
-	spec := catalog.Find(sections[2], sections[3])
-	if spec == nil || spec.Permission() != strings.Join(sections[:4], ":") {
-		return q
-	}
-	q.Args, sections = bot.Args{}, sections[4:]
-	for _, a := range spec.Args {
-		value := a.Default
-		if a.Permission && len(sections) > 0 {
-			value, sections = sections[0], sections[1:]
-		}
-		if value, err := a.Read(value); err == nil && value != "" && !a.Secret {
-			q.Args[a.Name] = []string{value}
-		}
-	}
-	return q
-}
-
 func (g grants) get(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	rights, name, err := g.about(ctx, call)
 	if err != nil {
@@ -124,7 +111,7 @@ func (g grants) get(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 		}
 	}
 	allowed := !slices.ContainsFunc(parts, func(part string) bool {
-		return g.Chain.Decide(ctx, question(call.Catalog, rights, part)).Answer != chain.Allow
+		return g.Chain.Decide(ctx, chain.Question{Rights: rights, Permission: part}).Answer != chain.Allow
 	})
 	return bot.Answer(verdictLine(name, permission, allowed), struct {
 		Allowed bool `json:"allowed"`
@@ -162,57 +149,4 @@ func (g grants) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	return bot.Answer(text+note, struct {
 		Values []string `json:"values"`
 	}{list(values)})
-}
-
-func (g grants) explain(ctx context.Context, call *bot.Call) (bot.Reply, error) {
-	permission, err := permissionArg(call)
-	if err != nil {
-		return bot.Reply{}, err
-	}
-	rights, name, err := g.about(ctx, call)
-	if err != nil {
-		return bot.Reply{}, err
-	}
-	verdict, steps := g.Chain.Explain(ctx, question(call.Catalog, rights, permission))
-	allowed, paths := verdict.Answer == chain.Allow, rights.Paths(permission)
-	lines := []string{verdictLine(name, permission, allowed)}
-	for i, step := range steps {
-		if step.Silent && call.Require(ctx, readOthers) != nil { // a silent link keeps its reason from those it denies
-			step.Reason, steps[i].Reason = "", ""
-		}
-		line := fmt.Sprintf("%s: %s", bot.Code(step.Link), step.Answer)
-		switch b := rights.Block(permission); {
-		case step.Link == chain.TokenStep:
-			line += ", outside what the token or device allows"
-		case step.Link == chain.BlocksLink && b != nil:
-			line += ", from " + viewBlock(rights.State, b).terms()
-		case step.Link == chain.RolesLink && step.Answer == chain.Pass:
-			line += ", no role here grants it"
-		case step.Reason != "":
-			line += ", " + bot.Code(step.Reason)
-		}
-		lines = append(lines, line)
-	}
-	for _, p := range paths[:min(len(paths), 10)] {
-		lines = append(lines, pathLine(p))
-	}
-	if len(paths) == 0 && !allowed {
-		for _, p := range rights.State.Reach(rights.Now, rights.Caller.UserID).Paths(permission) {
-			lines = append(lines, "Does not count here: "+pathLine(p))
-		}
-	}
-	return bot.Answer(strings.Join(lines, "\n"), struct {
-		Allowed    bool            `json:"allowed"`
-		Permission string          `json:"permission"`
-		Links      []chain.Verdict `json:"links"`
-		Paths      []access.Path   `json:"paths"`
-	}{allowed, permission, list(steps), list(paths)})
-}
-
-func pathLine(p access.Path) string {
-	route := "Role " + strings.Join(p.Roles, " → ")
-	if p.Group != "" {
-		route = "Group " + bot.Code(p.Group) + " → " + strings.Join(p.Roles, " → ")
-	}
-	return route + " → " + bot.Code(p.Grant) + limits(p.Channel, p.Expires)
 }

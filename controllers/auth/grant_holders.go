@@ -11,14 +11,15 @@ import (
 )
 
 // holdersOf returns each route by which a user or a group holds a permission, and is not blocked from it.
-func holdersOf(state *access.State, now time.Time, permission string) (found []assignmentView) {
+// With a channel, it leaves out the routes that count only in another.
+func holdersOf(state *access.State, now time.Time, permission, channel string) (found []assignmentView) {
 	counts := func(subject string) bool { return state.Reach(now, subject).Block(permission) == nil }
 	for _, role := range state.Roles() {
 		if !state.RoleRights(role.ID).Granted(permission) {
 			continue
 		}
 		for a := range state.Holders(role.ID, now) {
-			if counts(a.Subject) {
+			if (channel == "" || a.Channel == "" || a.Channel == channel) && counts(a.Subject) {
 				found = append(found, viewAssignment(state, a))
 			}
 		}
@@ -41,12 +42,12 @@ func holdersOf(state *access.State, now time.Time, permission string) (found []a
 }
 
 func (g grants) holders(_ context.Context, call *bot.Call) (bot.Reply, error) {
-	permission, err := permissionArg(call)
+	permission, _, err := askedAbout(call)
 	if err != nil {
 		return bot.Reply{}, err
 	}
 	state := g.Engine.LastKnown()
-	all := holdersOf(state, g.Engine.Now(), permission)
+	all := holdersOf(state, g.Engine.Now(), permission, call.Args.Get("in"))
 	shown, p, err := cut(call, all)
 	if err != nil {
 		return bot.Reply{}, err
@@ -66,7 +67,7 @@ func (g grants) holders(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		}
 		lines = append(lines, name+", by "+h.Role+limits(h.Channel, h.Expires))
 	}
-	text := bot.Code(permission) + " is held by:\n" + p.text(lines, "no user or group")
+	text := bot.Code(permission) + " is held" + limits(call.Args.Get("in"), time.Time{}) + " by:\n" + p.text(lines, "no user or group")
 	everyone := state.RoleRights(access.Everyone).Granted(permission)
 	if everyone {
 		text += "\nEvery other caller holds it too, unless blocked."
@@ -76,7 +77,7 @@ func (g grants) holders(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	if len(links) > 0 {
 		text += fmt.Sprintf("\n%s may decide otherwise.", bot.Codes(links))
 	}
-	return bot.Answer(text, struct {
+	return bot.Answer(text+commandNotes(call.Catalog, permission, true), struct {
 		Users    []string         `json:"users"`
 		Groups   []string         `json:"groups"`
 		Everyone bool             `json:"everyone"`
