@@ -40,6 +40,28 @@ devices:
   # Where a key is pushed by XML-RPC, for a device that names a channel.
   # xmlrpc_url: https://grid.example/cgi-bin/xmlrpc.cgi
 
+# Your own commands. They are read again whenever this file changes, and so are
+# the rules in auth.d/ beside it. See docs/declaring.md and docs/chain.md.
+# controllers:
+#   - scope: ops
+#     name: main
+#     commands:
+#       - noun: app
+#         verb: deploy
+#         summary: Deploy the app.
+#         args:
+#           - {name: env, choices: [staging, prod], permission: true}
+#           - {name: ref, default: main}
+#         run: [./deploy.sh, "{env}", "{ref}"] # or http: {method, url, headers, body}
+#         timeout: 1m
+#         approvals: {count: 1, when: 'args.env == "prod"'}
+
+# Limits on those commands.
+runs:
+  max_concurrent: 16
+  max_output: 16384 # bytes
+  slow_after: 5s # when the caller is told that a run is still going
+
 audit:
   retention: 90d
   log: false # true also writes each entry to standard error, as JSON
