@@ -36,6 +36,17 @@ type Program struct {
 // Run waits for the program. When ctx ends, so does the whole process group, and the error is ctx's.
 // Any other error completes the sentence "it …".
 func (p Program) Run(ctx context.Context) error {
+	err := p.try(ctx)
+	for tries := 0; errors.Is(err, errBusy) && tries < 20; tries++ {
+		time.Sleep(50 * time.Millisecond)
+		err = p.try(ctx)
+	}
+	return err
+}
+
+var errBusy = errors.New("could not be started: the program is being written to")
+
+func (p Program) try(ctx context.Context) error {
 	path, err := find(p.Dir, p.Argv[0])
 	if err != nil {
 		return fmt.Errorf("could not be started: the program %w", err)
@@ -59,6 +70,8 @@ func (p Program) Run(ctx context.Context) error {
 			killGroup(cmd.Process)
 		}
 		return ctx.Err()
+	case errors.Is(err, syscall.ETXTBSY):
+		return errBusy
 	case cmd.ProcessState == nil:
 		return fmt.Errorf("could not be started: %s", startProblem(err))
 	case cmd.ProcessState.Exited():
