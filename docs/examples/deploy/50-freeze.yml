@@ -2,4 +2,4 @@
 kind: rule
 permissions: ["ops:main:app:deploy:prod"]
 answer: deny
-reason: Prod is frozen for the release.
+reason: Prod is frozen for the release
