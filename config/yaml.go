@@ -69,6 +69,9 @@ func parse(src Source) (root *node, err error) {
 			root, err = nil, fmt.Errorf("%s: it is not valid YAML", src.Name)
 		}
 	}()
+	if !bytes.HasSuffix(data, []byte("\n")) { // else the library drops a last value that starts with !
+		data = append(data, '\n')
+	}
 	file, err := parser.ParseBytes(data, 0)
 	if err != nil {
 		return nil, syntaxError(src.Name, string(data), err)

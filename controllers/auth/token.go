@@ -5,10 +5,13 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/bot/tokens"
 )
 
@@ -74,8 +77,8 @@ func (t tokenCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, e
 		return bot.Reply{}, bot.Errorf(bot.Invalid, "A label is at most 64 characters.")
 	}
 	var record *access.Token
-	var text, signed string
-	var view tokenView
+	var rights *access.Rights
+	var signed string
 	err = t.Engine.Change(ctx, call, func(tx *access.Tx) (err error) {
 		record, err = tx.CreateToken(&call.Caller, access.Token{
 			User: u.ID, Label: bot.Redact(call.Args.Get("label")), Grants: union(call.Args["grants"], grants),
@@ -84,20 +87,18 @@ func (t tokenCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, e
 		if err != nil {
 			return err
 		}
-		rights, err := tx.Rights(&bot.Caller{UserID: u.ID, TokenID: record.ID, LoginID: record.Login}, tx.Now)
-		if err != nil {
-			return err
+		if rights, err = tx.Rights(&bot.Caller{UserID: u.ID, TokenID: record.ID, LoginID: record.Login}, tx.Now); err == nil {
+			signed, err = t.Tokens.Sign(record)
 		}
-		view = viewToken(tx.State, record)
-		text = "Made token " + view.describe(10) + "."
-		if idle := slices.DeleteFunc(slices.Clone(record.Grants), func(g string) bool { return g == "*" || rights.Holds(g) }); len(idle) > 0 {
-			text += fmt.Sprintf("\n%s does not hold %s: what is not held confers nothing yet.", u.Name, someCodes(idle, 10))
-		}
-		signed, err = t.Tokens.Sign(record)
 		return err
 	})
 	if err != nil {
 		return bot.Reply{}, err
+	}
+	view := viewToken(rights.State, record)
+	text := "Made token " + view.describe(10) + "."
+	if idle := slices.DeleteFunc(slices.Clone(record.Grants), func(g string) bool { return confers(call.Catalog, rights, g) }); len(idle) > 0 {
+		text += fmt.Sprintf("\n%s does not hold all of %s: what is not held confers nothing yet.", u.Name, someCodes(idle, 10))
 	}
 	reply, err := bot.Answer(text+"\nCopy it now; it is not shown again:", struct {
 		Token string `json:"token"`
@@ -108,6 +109,15 @@ func (t tokenCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, e
 		return t.Tokens.Revoke(ctx, &call.Caller, record, "token not delivered")
 	}
 	return reply, err
+}
+
+// confers reports whether the user holds a token's grant, or every command under it.
+func confers(catalog *bot.Catalog, rights *access.Rights, grant string) bool {
+	if grant == "*" || rights.Holds(grant) {
+		return true
+	}
+	forms := slices.DeleteFunc(formsUnder(catalog, []string{grant}), func(f chain.Form) bool { return !shiro.Overlaps(grant, f.Permission) })
+	return !strings.Contains(grant, ",") && len(forms) > 0 && !slices.ContainsFunc(forms, func(f chain.Form) bool { return !rights.Holds(f.Permission) })
 }
 
 func (t tokenCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
