@@ -15,6 +15,17 @@ listeners:
     # Where browsers reach this listener. Links to the web page start with it.
     # public_url: https://bot.example
 
+  # - kind: discord
+  #   name: main
+  #   token: "${DISCORD_TOKEN}"
+  #   owners: ["123456789012345678"] # user ids; each holds every permission
+  #   guilds: [] # server ids; if any are listed, other servers are ignored
+  #   message_content: true # false: no privileged intent, and commands must mention the bot
+  #   slash_commands: true
+  #   rate_limit: 20/20s # for each person; or off
+  #   sessions: {ttl: 7d} # for logins by password or token; or off
+  #   shards: 1
+
 tokens:
   issuer: grantbot
   audience: [grantbot]
