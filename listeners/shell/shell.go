@@ -61,7 +61,7 @@ func (s *Shell) Run(ctx context.Context) error {
 	}
 	for next := make(chan input, 1); ; {
 		go func() {
-			line, err := read()
+			line, err := readCommand(read)
 			next <- input{line, err}
 		}()
 		select {
