@@ -43,6 +43,12 @@ func (p Args) cutPrefix(text string) (string, bool) {
 // Parse implements bot.Parser.
 func (p Args) Parse(catalog *bot.Catalog, text string, addressed bool) (bot.Command, error) {
 	body, prefixed := p.cutPrefix(text)
+	// A prefix that ends in a letter, such as "bot", is also how other words start.
+	if last, _ := utf8.DecodeLastRuneInString(p.Prefix); prefixed && isAlphanumeric(last) && !startsCommand(catalog, body) {
+		if next, _ := utf8.DecodeRuneInString(body); isAlphanumeric(next) {
+			body, prefixed = text, false
+		}
+	}
 	if !prefixed && !addressed {
 		return bot.Command{}, bot.ErrNotCommand
 	}
@@ -52,7 +58,7 @@ func (p Args) Parse(catalog *bot.Catalog, text string, addressed bool) (bot.Comm
 		return bot.Command{}, bot.Errorf(bot.Invalid, "Say a command. `!!help` lists what you can run.")
 	case !addressed && (len(loose) == 0 || isChatter(catalog, body, loose[0])):
 		return bot.Command{}, bot.ErrNotCommand
-	case !prefixed && p.Wants(strings.TrimLeft(loose[0], "`\"'“‘")):
+	case !prefixed && p.isQuoted(loose[0]):
 		return bot.Command{}, bot.Errorf(bot.Invalid, "That command is in quotes, so it was not run. Send it without them.")
 	}
 	command, err := parse(catalog, body)
@@ -60,14 +66,28 @@ func (p Args) Parse(catalog *bot.Catalog, text string, addressed bool) (bot.Comm
 	return command, err
 }
 
+func (p Args) isQuoted(first string) bool {
+	bare := strings.TrimLeft(first, "`\"'“‘„«")
+	return bare != first && p.Wants(bare)
+}
+
+func isAlphanumeric(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) }
+
+func startsCommand(catalog *bot.Catalog, body string) bool {
+	for first := range strings.FieldsFuncSeq(body, isPadding) {
+		first = shiro.Fold(first)
+		return first == "args" || catalog.Verbs(first) != nil || catalog.Short(first) != nil
+	}
+	return false
+}
+
 // isChatter spots "!!!" and "!! wow".
 func isChatter(catalog *bot.Catalog, body, first string) bool {
 	r, _ := utf8.DecodeRuneInString(body)
 	if isPadding(r) {
-		first = shiro.Fold(first)
-		return first != "args" && catalog.Verbs(first) == nil && catalog.Short(first) == nil
+		return !startsCommand(catalog, body)
 	}
-	return !unicode.IsLetter(r) && !unicode.IsDigit(r) || strings.Trim(first, "1!") == ""
+	return !isAlphanumeric(r) || strings.Trim(first, "1!") == ""
 }
 
 func parse(catalog *bot.Catalog, body string) (bot.Command, error) {
@@ -76,6 +96,9 @@ func parse(catalog *bot.Catalog, body string) (bot.Command, error) {
 		return bot.Command{}, err
 	}
 	noun, verb, words := name(catalog, words)
+	if noun == "" {
+		return bot.Command{}, bot.Errorf(bot.Invalid, "The command has no noun. Write `!!NOUN VERB`, or `!!args --noun NOUN --verb VERB`.")
+	}
 	spec, err := catalog.Lookup(noun, verb)
 	if err == nil {
 		var command bot.Command

@@ -26,6 +26,7 @@ func isPadding(r rune) bool { return isSpace(r) || unicode.Is(unicode.Bidi_Contr
 // so that apostrophes, inch marks and JSON stay as typed.
 func split(text string) ([]word, error) {
 	var words []word
+	endless := map[string]bool{}
 	for {
 		if text = strings.TrimLeftFunc(text, isPadding); text == "" {
 			return words, nil
@@ -36,7 +37,7 @@ func split(text string) ([]word, error) {
 				head, text = text[:i+1], text[i+1:]
 			}
 		}
-		value, rest, quoted, err := unquote(text)
+		value, rest, quoted, err := unquote(text, endless)
 		if err != nil {
 			return words, err
 		}
@@ -67,7 +68,8 @@ func closers(open rune) (marks string, single bool) {
 }
 
 // unquote reads a quoted value from the start of text, if one is there.
-func unquote(text string) (value, rest string, quoted bool, err error) {
+// endless remembers the marks that end no word further on, so that the text is searched only once for each.
+func unquote(text string, endless map[string]bool) (value, rest string, quoted bool, err error) {
 	open, width := utf8.DecodeRuneInString(text)
 	if open == '`' {
 		return uncode(text)
@@ -77,6 +79,9 @@ func unquote(text string) (value, rest string, quoted bool, err error) {
 		return "", text, false, nil
 	}
 	body, inner, touched := text[width:], false, false
+	if endless[marks] && (single || strings.ContainsAny(body, marks)) {
+		return "", text, false, nil
+	}
 	for i, r := range body {
 		if !strings.ContainsRune(marks, r) {
 			continue
@@ -95,7 +100,7 @@ func unquote(text string) (value, rest string, quoted bool, err error) {
 			return value, strings.TrimPrefix(after, ","), true, nil
 		}
 	}
-	if single || touched { // an apostrophe, as in 'tis, or prose such as "this"?
+	if endless[marks] = true; single || touched { // an apostrophe, as in 'tis, or prose such as "this"?
 		return "", text, false, nil
 	}
 	return "", "", false, unclosed(string(open))
