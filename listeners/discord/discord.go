@@ -38,11 +38,15 @@ type Listener struct {
 	directs *limit.Cache[string]   // each person's channel for direct messages
 	self    atomic.Pointer[self]
 
-	asides    chan struct{} // holds one for each answer under way that runs no command
-	asideRate *limit.Limiter
+	asides     chan struct{} // holds one for each answer under way that runs no command
+	asideRate  *limit.Limiter
+	background sync.WaitGroup
 
-	mu   sync.Mutex
-	work context.Context // what commands run with; nil when none may start
+	work    context.Context // what commands run with; set by Run before the first event
+	parting context.Context // ends a little after work does
+
+	mu     sync.Mutex
+	closed bool // no more commands may start
 }
 
 type self struct{ user, application string }
@@ -81,24 +85,30 @@ func (l *Listener) Run(ctx context.Context) error {
 	defer l.api.Close()
 	work, cancel := l.host.Outlive(ctx)
 	defer cancel()
-	l.setWork(work)
+	parting, hush := listeners.Host{Grace: 3 * time.Second}.Outlive(work)
+	defer hush()
+	l.work, l.parting = work, parting
 	ctx, stop := context.WithCancel(ctx)
-	var registering sync.WaitGroup
 	if l.settings.SlashCommands && slices.Contains(l.settings.ShardIDs, 0) {
-		registering.Go(func() { l.keepRegistered(ctx) })
+		l.background.Go(func() { l.keepRegistered(ctx) })
 	}
 	err := l.gateway.Run(ctx)
 	stop()
-	l.setWork(nil) //nolint:staticcheck // no context is the sign to take no more commands
-	registering.Wait()
+	l.mu.Lock()
+	l.closed = true
+	l.mu.Unlock()
 	l.chat.Drain()
+	cancel()
+	l.background.Wait()
 	return err
 }
 
-func (l *Listener) setWork(work context.Context) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.work = work
+// voice returns the context to reply with, so that a command which a shutdown has cut short can still say so.
+func (l *Listener) voice(ctx context.Context) context.Context {
+	if ctx.Err() != nil {
+		return l.parting
+	}
+	return ctx
 }
 
 // handle runs on the gateway's reader, so it never waits.
@@ -106,7 +116,7 @@ func (l *Listener) handle(event *discordgo.Event, late bool) {
 	defer l.survive()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.work == nil {
+	if l.closed {
 		return
 	}
 	switch e := event.Struct.(type) {

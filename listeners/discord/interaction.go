@@ -85,7 +85,7 @@ func (l *Listener) aside(ctx context.Context, uid string, answer func(context.Co
 	default:
 		return
 	}
-	go func() {
+	l.background.Go(func() {
 		defer func() { <-l.asides }()
 		defer l.survive()
 		ctx, cancel := context.WithTimeout(ctx, 3*discordgo.InteractionDeadline)
@@ -93,7 +93,7 @@ func (l *Listener) aside(ctx context.Context, uid string, answer func(context.Co
 		if err := answer(ctx); err != nil {
 			l.log.Debug("cannot answer an interaction", "err", err)
 		}
-	}()
+	})
 }
 
 // respond gives an interaction its one first answer.
@@ -157,6 +157,7 @@ func (c *interaction) expired() bool {
 func (c *interaction) Send(ctx context.Context, reply bot.Reply) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	ctx = c.l.voice(ctx)
 	// Approvers must see a request. A click that fails concerns only whoever clicked.
 	hide := reply.Private || c.hidden && !reply.Pending || c.button && reply.Error != ""
 	if !c.expired() {

@@ -88,7 +88,7 @@ func (*typed) End(context.Context) {}
 
 // Send implements bot.Conversation.
 func (c *typed) Send(ctx context.Context, reply bot.Reply) error {
-	replyTo := c.id
+	ctx, replyTo := c.l.voice(ctx), c.id
 	if c.guild == "" || c.erased.Load() {
 		replyTo = ""
 	}

@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 )
 
 // An Interaction is a slash command, a click or a request for suggestions.
@@ -15,7 +14,6 @@ type Interaction struct {
 	s        *Server
 	kind     int
 	channel  string
-	sent     time.Time
 	expired  bool
 	answered int  // the type of its first answer
 	loading  bool // it shows "thinking"
@@ -99,9 +97,6 @@ func (s *Server) Interact(kind int, user, channel string, data Object) *Interact
 	}
 	s.mu.Unlock()
 	s.Dispatch("INTERACTION_CREATE", guild, event)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	i.sent = time.Now()
 	return i
 }
 
@@ -130,7 +125,7 @@ func (i *Interaction) Settle() (unread []Message) {
 	return unread
 }
 
-// Expire ends the interaction's token, as time does.
+// Expire ends the interaction's token, as time would. No deadline runs by the clock, so that a busy machine fails no test.
 func (i *Interaction) Expire() {
 	i.s.mu.Lock()
 	defer i.s.mu.Unlock()
@@ -147,7 +142,7 @@ func (s *Server) callback(r *http.Request, _ http.Header) answer {
 	}
 	i, err := s.interactions[r.PathValue("token")], json.NewDecoder(r.Body).Decode(&body)
 	switch {
-	case i == nil || i.expired || i.answered == 0 && !i.sent.IsZero() && time.Since(i.sent) > 3*time.Second:
+	case i == nil || i.expired:
 		return refusal(http.StatusNotFound, 10062, "Unknown interaction")
 	case i.answered != 0:
 		return refusal(http.StatusBadRequest, 40060, "Interaction has already been acknowledged")

@@ -3,6 +3,7 @@ package discord_test
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"net/http"
 	"strings"
@@ -20,6 +21,14 @@ const (
 	sre           = discordtest.SRE
 	postMessage   = "POST /channels/{channel}/messages"
 )
+
+// TestMain runs more tests at once than there are cores, as many only wait out a reconnect.
+func TestMain(m *testing.M) {
+	if err := flag.Set("test.parallel", "8"); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 // A world is a bot on the stand-in, with the commands of the noun "app".
 type world struct {

@@ -40,7 +40,8 @@ type link struct {
 	net.Conn
 	in       *bufio.Reader
 	upgraded bool
-	left     uint64 // of the current frame, or of the handshake
+	interval time.Duration // between heartbeats, within bounds
+	left     uint64        // of the current frame, or of the handshake
 
 	patience atomic.Int64 // how long an answer may take
 	awaiting atomic.Bool
@@ -124,8 +125,10 @@ func (l *link) nextFrame() error {
 	if err != nil {
 		return err
 	}
-	_ = l.SetReadDeadline(time.Time{}) // on a closed socket, the next read fails too
-	l.awaiting.Store(false)
+	_ = l.SetReadDeadline(time.Time{})           // on a closed socket, the next read fails too
+	if l.awaiting.Store(false); l.interval > 0 { // the session is under way, and only heartbeats follow
+		l.patience.Store(int64(l.interval))
+	}
 	kind, size, start := head[0], uint64(head[1]&0x7f), 2
 	if size >= 126 {
 		if start = 4; size == 127 {
@@ -175,7 +178,7 @@ func (l *link) inspect(kind byte, payload []byte) error {
 		if json.Unmarshal(packet.Data, &hello) != nil || hello.Interval <= 0 { // discordgo would panic
 			return errors.New("the gateway gave no heartbeat interval")
 		}
-		l.patience.Store(int64(min(max(time.Duration(hello.Interval)*time.Millisecond, time.Second), openTimeout)))
+		l.interval = min(max(time.Duration(hello.Interval)*time.Millisecond, time.Second), openTimeout)
 	}
 	return nil
 }

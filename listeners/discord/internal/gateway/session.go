@@ -120,7 +120,7 @@ func (s *session) serve(ctx context.Context) error {
 	go s.close()
 	select {
 	case <-l.ended:
-	case <-time.After(time.Second):
+	case <-time.After(3 * time.Second):
 	}
 	return l.end(errStopped)
 }

@@ -67,7 +67,7 @@ func (p *packer) flush() {
 
 var (
 	// A line is made of code spans, addresses, words, and single characters.
-	token      = regexp.MustCompile("`[^`]+`|https?://[^\\s`<>*|\\[\\]]+|[^\\s`]+|.")
+	token      = regexp.MustCompile("`[^`]+`|https?://[^\\s`<>*|\\[\\]\\\\]+|[^\\s`]+|.")
 	blockStart = regexp.MustCompile(`^\s*(#|>|-#)`)
 	harmless   = regexp.MustCompile(`^[\pL\pN]( ?[\pL\pM\pN.,;'’!?%()+=-])*$`)
 	numbered   = regexp.MustCompile(`^\d+\. `)
@@ -100,7 +100,7 @@ func render(line string) (pieces []string) {
 }
 
 func isAddress(word string) bool {
-	return (strings.HasPrefix(word, "http://") || strings.HasPrefix(word, "https://")) && !strings.ContainsAny(word, "<>*|[]")
+	return (strings.HasPrefix(word, "http://") || strings.HasPrefix(word, "https://")) && !strings.ContainsAny(word, `<>*|[]\`)
 }
 
 // escape leaves alone a single _ inside a word, which is no markup.
