@@ -16,6 +16,9 @@ func (b *Bot) wireRequests() error {
 	for name := range b.core.Kinds {
 		desk.Listeners[name] = nil
 	}
+	for _, settings := range b.config.Listeners { // another replica may be the one to run it
+		delete(desk.Listeners, string(settings.Name))
+	}
 	for _, listener := range b.listeners {
 		desk.Listeners[listener.Endpoint().Name] = listener
 	}
