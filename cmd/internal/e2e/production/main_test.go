@@ -48,13 +48,20 @@ func newInstall(t testing.TB, config string, files map[string]string) *install {
 	for name, content := range files {
 		bottest.WriteFile(t, filepath.Join(in.dir, name), content)
 	}
-	status, out, errs := bottest.Exec(t, in.dir, "user create root\nrole assign admin root\ntoken create --user root\n", in.program, "--json")
+	in.root = in.admin("root")
+	return in
+}
+
+// admin makes an admin at the terminal, and returns a token of its.
+func (in *install) admin(name string) string {
+	t, script := in.t, strings.ReplaceAll("user create N\nrole assign admin N\ntoken create --user N\n", "N", name)
+	t.Helper()
+	status, out, errs := bottest.Exec(t, in.dir, script, in.program, "--json")
 	var last bottest.Result
 	if lines := strings.Split(strings.TrimSpace(out), "\n"); status != 0 || json.Unmarshal([]byte(lines[len(lines)-1]), &last) != nil {
 		t.Fatalf("status %d\n%s%s", status, out, errs)
 	}
-	in.root = bottest.Field[string](t, last.Data, "token")
-	return in
+	return bottest.Field[string](t, last.Data, "token")
 }
 
 // A replica is one `grantbot serve`.

@@ -26,7 +26,8 @@ func TestOnPostgres(t *testing.T) {
 	server := pgtest.New(t)
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
 		"tokens": testTokensSpread, "unique names": testUniqueNames, "last admin": testLastAdmin, "kill": testKill,
-		"out of touch": testOutOfTouch, "set back": testSetBack, "check": testCheck, "move": testMove,
+		"out of touch": testOutOfTouch, "set back": testSetBack, "check": testCheck, "move": testMove, "fixtures": testFixtures,
+		"codes work once": testCodesWorkOnce, "commands run once": testCommandsRunOnce, "commands run where asked": testCommandsRunWhereAsked,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -275,9 +276,11 @@ func testCheck(t *testing.T, server *pgtest.Server) {
 	wantWords(t, cli(t, b, 1, "check"), "password authentication failed")
 }
 
+const twoListeners = bottest.API + "  - {kind: http, name: other, address: \"127.0.0.1:0\"}\n"
+
 func TestServeSomeListeners(t *testing.T) {
 	t.Parallel()
-	in := newInstall(t, bottest.API+"  - {kind: http, name: other, address: \"127.0.0.1:0\"}\n", nil)
+	in := newInstall(t, twoListeners, nil)
 	for _, names := range []string{"", "api,", "api,nope"} {
 		if status, _, errs := bottest.Exec(t, in.dir, "", in.program, "serve", "--listeners", names); status != 1 || !strings.Contains(errs, "no such listener") {
 			t.Fatalf("%q: %d, %s", names, status, errs)
