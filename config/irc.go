@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/grantbot/grantbot/bot/shiro"
 )
@@ -68,15 +69,20 @@ type IRCChannel struct {
 }
 
 var (
-	ircChannel = regexp.MustCompile(`^([#&][^\s,\pC]{1,63})(?:\s+([^\s,:\pC][^\s,\pC]{0,63}))?$`)
-	ircNick    = regexp.MustCompile("^[A-Za-z\\[-`{-}][-0-9A-Za-z\\[-`{-}]{0,29}$")
-	ircAccount = regexp.MustCompile(`^[^\s\pC&#@*!,:][^\s\pC@*!,]{0,63}$`)
+	ircChannel = regexp.MustCompile(`^([#&][^\s,]+)(?: +([^\s,:][^\s,]*))?$`)
+	ircNick    = regexp.MustCompile("^[A-Za-z\\[-`{-}][-0-9A-Za-z\\[-`{-}]*$")
+	ircAccount = regexp.MustCompile(`^[^\s&#@*!,:][^\s@*!,]*$`)
 )
+
+// fitsIRC does what the patterns leave out: counts and classes of Unicode in them would take megabytes.
+func fitsIRC(text string, limit int) bool {
+	return len(text) <= limit && !strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) })
+}
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (c *IRCChannel) UnmarshalText(text []byte) error {
 	parts := ircChannel.FindStringSubmatch(string(text))
-	if parts == nil || len(text) > 200 {
+	if parts == nil || !fitsIRC(parts[1], 128) || !fitsIRC(parts[2], 64) {
 		return errors.New(`must be one channel in quotes, such as "#ops", or "#ops KEY"`)
 	}
 	c.Name, c.Key = parts[1], Secret(parts[2])
@@ -89,7 +95,7 @@ func (l *Listener) checkIRC() error {
 	switch {
 	case checkAddress("server", irc.Server) != nil || strings.HasPrefix(irc.Server, ":"):
 		return badKey("server", "must be HOST:PORT, such as irc.example:6697")
-	case !ircNick.MatchString(irc.Nick):
+	case !ircNick.MatchString(irc.Nick) || !fitsIRC(irc.Nick, 30):
 		return badKey("nick", "must be 1 to 30 letters, digits or -_[]\\^{}|, and not start with a digit or -")
 	case irc.TLSCA != "" && !irc.UsesTLS():
 		return badKey("tls_ca", "needs tls")
@@ -108,7 +114,7 @@ func (l *Listener) checkIRC() error {
 		seen[name] = true
 	}
 	for i, owner := range l.Owners {
-		if l.Owners[i] = shiro.Fold(strings.TrimPrefix(strings.TrimSpace(owner), "@")); !ircAccount.MatchString(l.Owners[i]) {
+		if l.Owners[i] = shiro.Fold(strings.TrimPrefix(strings.TrimSpace(owner), "@")); !ircAccount.MatchString(l.Owners[i]) || !fitsIRC(l.Owners[i], 200) {
 			return badKey("owners", "must be the names of services accounts, such as ada; a mask will not do")
 		}
 	}

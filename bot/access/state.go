@@ -12,6 +12,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/internal/pmap"
+	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/store"
 )
@@ -35,6 +36,7 @@ type (
 type State struct {
 	revision store.Revision
 	edit     *pmap.Edit
+	compiled *limit.Cache[grantSet] // shared by all States
 
 	users, identities, sessions, tokens pmap.Map[store.Record]
 	others                              pmap.Map[pmap.Map[store.Record]] // by kind
@@ -111,6 +113,9 @@ func (s *State) table(kind string) pmap.Map[store.Record] {
 func (s *State) fork() *State {
 	next := *s
 	next.edit = &pmap.Edit{}
+	if next.compiled == nil {
+		next.compiled = limit.NewCache[grantSet](2048)
+	}
 	return &next
 }
 
@@ -123,6 +128,7 @@ func (s *State) apply(row store.Row) error {
 	if err != nil {
 		return err
 	}
+	s.compact(r)
 	return s.set(r.Kind(), r.Key(), r) // the key shares the record's memory, where the row's would double it
 }
 
@@ -191,8 +197,8 @@ func (s *State) indexGrants(id string, grants []string) error {
 	if slices.Contains(grants, "*") {
 		return nil
 	}
-	trie, err := shiro.New(grants...)
-	s.tries.Set(s.edit, id, trie)
+	set, err := s.grantSet(grants)
+	s.tries.Set(s.edit, id, set.trie)
 	return err
 }
 

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"runtime"
+	"syscall"
 	"time"
 
 	"github.com/casbin/casbin/v2"
@@ -19,31 +20,38 @@ import (
 // A question is who asks for what. The answer to each is yes.
 type question struct{ user, permission string }
 
-// questions come from all of a team's users, at random.
-func (t team) questions(count int) []question {
+// questions come at random from the first so many of a team's users.
+func (t team) questions(count, askers int) []question {
 	random, all := rand.New(rand.NewPCG(1, 2)), make([]question, count)
 	for n := range all {
-		i := random.IntN(t.users)
+		i := random.IntN(askers)
 		all[n] = question{userName(i), t.permission(i)}
 	}
 	return all
 }
 
-// timeEach measures the microseconds that a decision takes, once it has seen the decider refuse something.
+// timeEach measures the microseconds of processor time that a decision takes, collecting its garbage
+// included, once it has seen the decider refuse something.
 func timeEach(questions []question, allows func(question) bool) measure {
 	return func() (float64, error) {
 		if allows(question{userName(1), "ops:main:app0:deploy"}) {
 			return 0, errors.New("a user was allowed another role's permission")
 		}
 		runtime.GC()
-		began := time.Now()
+		began := processorTime()
 		for _, q := range questions {
 			if !allows(q) {
 				return 0, fmt.Errorf("%s was refused %s", q.user, q.permission)
 			}
 		}
-		return time.Since(began).Seconds() * 1e6 / float64(len(questions)), nil
+		return (processorTime() - began).Seconds() * 1e6 / float64(len(questions)), nil
 	}
+}
+
+func processorTime() time.Duration {
+	var used syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &used) // it fails only for a wrong argument
+	return time.Duration(used.Utime.Nano() + used.Stime.Nano())
 }
 
 // gate returns what a chat command meets on its way in: the session, the listener's and the parser's permissions, and its own.
@@ -66,12 +74,17 @@ g = _, _
 [policy_effect]
 e = some(where (p.eft == allow))
 [matchers]
-m = r.obj == p.obj && g(r.sub, p.sub)
-`
+m = `
 
-// enforcer gives casbin the team's roles. Its matcher has the cheap test first, which is its faster order.
-func (t team) enforcer() (func(question) bool, error) {
-	m, err := model.NewModelFromString(casbinModel)
+// The matcher of casbin's own RBAC example, and the same with its cheap test first.
+const (
+	stockMatcher = "g(r.sub, p.sub) && r.obj == p.obj"
+	tunedMatcher = "r.obj == p.obj && g(r.sub, p.sub)"
+)
+
+// enforcer gives casbin the team's roles.
+func (t team) enforcer() (func(matcher string) func(question) bool, error) {
+	m, err := model.NewModelFromString(casbinModel + stockMatcher)
 	if err != nil {
 		return nil, err
 	}
@@ -89,22 +102,24 @@ func (t team) enforcer() (func(question) bool, error) {
 	if _, err = e.AddPolicies(grants); err == nil {
 		_, err = e.AddGroupingPolicies(holders)
 	}
-	return func(q question) bool {
-		allowed, err := e.Enforce(q.user, q.permission)
-		return allowed && err == nil
+	return func(matcher string) func(question) bool {
+		return func(q question) bool {
+			allowed, err := e.EnforceWithMatcher(matcher, q.user, q.permission)
+			return allowed && err == nil
+		}
 	}, err
 }
 
 func (b *bench) decide() (rows []row, err error) {
 	large, small := team{users: 100_000, roles: 1000}, team{users: 100, roles: 1000}
-	var measures []measure
+	var gates []func(question) bool
 	for _, t := range []team{large, small} {
 		var c core
 		if c, err = b.load(t); err != nil {
 			return nil, err
 		}
 		defer func() { err = errors.Join(err, b.close(c)) }()
-		measures = append(measures, timeEach(t.questions(200_000), b.gate(c)))
+		gates = append(gates, b.gate(c))
 	}
 	enforce, err := large.enforcer()
 	if err != nil {
@@ -117,14 +132,21 @@ func (b *bench) decide() (rows []row, err error) {
 		}
 		defer func() { err = errors.Join(err, finish()) }()
 	}
-	took, err := b.medians(append(measures, timeEach(large.questions(1000), enforce))...)
+	few, all := large.questions(200_000, small.users), large.questions(100_000, large.users)
+	took, err := b.medians(
+		timeEach(few, gates[1]), timeEach(few, gates[0]), timeEach(all, gates[0]),
+		timeEach(all[:200], enforce(stockMatcher)), timeEach(all[:1000], enforce(tunedMatcher)),
+	)
 	if err != nil {
 		return nil, err
 	}
-	const work = "A decision, 100,000 users and 1,000 roles"
+	const work = "A decision, 100,000 users, "
+	base, warm, cold, stock, tuned := took[0], took[1], took[2], took[3], took[4]
 	return []row{
-		compare(work, " µs", took[0], "100 users", took[1]).wants("2 or less", took[0] <= 2*took[1]),
-		compare(work, " µs", took[0], "casbin v2, no cache", took[2]).wants("0.01 or less", 100*took[0] <= took[2]),
+		compare(work+"100 of them asking", " µs", warm, "100 users", base).wants("2 or less", warm <= 2*base),
+		compare(work+"all asking", " µs", cold, "100 users", base).wants("2 or less", cold <= 2*base),
+		compare(work+"all asking", " µs", cold, "casbin, stock matcher", stock).wants("0.01 or less", 100*cold <= stock),
+		compare(work+"all asking", " µs", cold, "casbin, matcher reordered", tuned).wants("0.01 or less", 100*cold <= tuned),
 	}, nil
 }
 

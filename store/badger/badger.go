@@ -87,10 +87,11 @@ func open(dir string, free func(string) (uint64, error)) (*Store, error) {
 }
 
 // profile trades bulk speed for memory and disk: Badger's defaults map 2 GiB.
+// Tables are mapped too, and all are read at the start, so compressing them saves memory.
 func profile(dir string) badger.Options {
 	return badger.DefaultOptions(dir).WithLogger(nil).WithSyncWrites(true).WithDetectConflicts(false).
 		WithMemTableSize(8 << 20).WithNumMemtables(2).WithValueThreshold(64 << 10).WithValueLogFileSize(16 << 20).
-		WithCompression(options.None).WithBlockCacheSize(0).WithNumCompactors(2).
+		WithCompression(options.Snappy).WithBlockCacheSize(1 << 20).WithNumCompactors(2).
 		WithNumLevelZeroTables(2).WithNumLevelZeroTablesStall(8).WithMetricsEnabled(false)
 }
 

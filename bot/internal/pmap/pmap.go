@@ -1,19 +1,21 @@
 // Package pmap is a persistent map from strings: copying a Map is free, and changing
 // the copy leaves the original as it was. It is a hash trie that copies the path it changes.
+// Its leaves hold many keys each, which keeps a large map small, and its upper levels in the processor's cache.
 package pmap
 
 import (
+	"bytes"
 	"hash/maphash"
 	"iter"
-	"math/bits"
 	"slices"
 )
 
+// The seed is secret, so nobody can choose a leaf's worth of keys with one hash.
 var seed = maphash.MakeSeed()
 
 const (
-	width    = 5
-	hashBits = 60 // below this depth, keys with equal hashes share a plain list
+	width    = 4 // bits of the hash for each level, from the low end
+	leafSize = 64
 )
 
 // An Edit marks the nodes that one run of changes has made, which it may then change in place.
@@ -26,27 +28,52 @@ type Map[V any] struct {
 	size int
 }
 
+// A node has children, or else is a leaf with entries.
 type node[V any] struct {
-	edit  *Edit
-	used  uint32
-	slots []slot[V]
+	children *[1 << width]*node[V]
+	entries  []entry[V]
+	tags     [leafSize]byte // of each entry's hash, so that a search seldom reads a wrong key
+	edit     *Edit
 }
 
-// A slot holds a child, or else a key and its value.
-type slot[V any] struct {
-	child *node[V]
+type entry[V any] struct {
 	key   string
 	value V
 }
 
-// find returns where the key is or would go in n.slots, the bit that marks it, and whether that slot is taken.
-func (n *node[V]) find(key string, hash uint64, shift int) (i int, bit uint32, taken bool) {
-	if shift >= hashBits {
-		i = slices.IndexFunc(n.slots, func(s slot[V]) bool { return s.key == key })
-		return max(i, 0), 0, i >= 0
+func tag(hash uint64) byte { return byte(hash >> 56) }
+
+func (n *node[V]) child(hash uint64, shift int) **node[V] {
+	return &n.children[hash>>shift&(1<<width-1)]
+}
+
+// index returns where a leaf has the key, or -1.
+func (n *node[V]) index(key string, hash uint64) int {
+	for i := 0; ; i++ {
+		skip := bytes.IndexByte(n.tags[i:len(n.entries)], tag(hash))
+		if skip < 0 {
+			return -1
+		}
+		if i += skip; n.entries[i].key == key {
+			return i
+		}
 	}
-	bit = 1 << (hash >> shift & (1<<width - 1))
-	return bits.OnesCount32(n.used & (bit - 1)), bit, n.used&bit != 0
+}
+
+func (m Map[V]) find(key string) *entry[V] {
+	if m.size == 0 {
+		return nil
+	}
+	n, hash := m.root, maphash.String(seed, key)
+	for shift := 0; n.children != nil; shift += width {
+		if n = *n.child(hash, shift); n == nil {
+			return nil
+		}
+	}
+	if i := n.index(key, hash); i >= 0 {
+		return &n.entries[i]
+	}
+	return nil
 }
 
 // Len returns the number of keys.
@@ -54,24 +81,19 @@ func (m Map[V]) Len() int { return m.size }
 
 // Get returns the key's value, or the zero value.
 func (m Map[V]) Get(key string) (value V) {
-	if m.size == 0 {
-		return value
+	if e := m.find(key); e != nil {
+		return e.value
 	}
-	hash := maphash.String(seed, key)
-	for n, shift := m.root, 0; ; shift += width {
-		i, _, taken := n.find(key, hash, shift)
-		if !taken {
-			return value
-		}
-		s := &n.slots[i]
-		if s.child == nil {
-			if s.key == key {
-				return s.value
-			}
-			return value
-		}
-		n = s.child
+	return value
+}
+
+// Share points text at the Map's own copy, if it is a key, so that it is in memory once. It reports whether it is.
+func (m Map[V]) Share(text *string) bool {
+	e := m.find(*text)
+	if e != nil {
+		*text = e.key
 	}
+	return e != nil
 }
 
 // Set stores a value.
@@ -99,12 +121,12 @@ func (n *node[V]) each(yield func(V) bool) bool {
 	if n == nil {
 		return true
 	}
-	for i := range n.slots {
-		if s := &n.slots[i]; s.child != nil && !s.child.each(yield) || s.child == nil && !yield(s.value) {
+	for i := range n.entries {
+		if !yield(n.entries[i].value) {
 			return false
 		}
 	}
-	return true
+	return n.children == nil || !slices.ContainsFunc(n.children[:], func(child *node[V]) bool { return !child.each(yield) })
 }
 
 func (n *node[V]) own(edit *Edit) *node[V] {
@@ -113,52 +135,67 @@ func (n *node[V]) own(edit *Edit) *node[V] {
 		return &node[V]{edit: edit}
 	case n.edit == edit:
 		return n
+	case n.children != nil:
+		return &node[V]{edit: edit, children: new(*n.children)}
 	}
-	return &node[V]{edit, n.used, slices.Clone(n.slots)}
+	return &node[V]{edit: edit, tags: n.tags, entries: roomy(n.entries, 1)}
+}
+
+// roomy copies entries with only a little room to grow, where append would double them.
+func roomy[V any](entries []entry[V], room int) []entry[V] {
+	return append(slices.Grow([]entry[V](nil), len(entries)+room), entries...)
 }
 
 func (n *node[V]) set(edit *Edit, key string, value V, hash uint64, shift int) (_ *node[V], added bool) {
-	n = n.own(edit)
-	i, bit, taken := n.find(key, hash, shift)
-	if !taken {
-		// Grow by one, not by double: most nodes are small, and there are many.
-		n.slots, n.used = slices.Concat(n.slots[:i], []slot[V]{{key: key, value: value}}, n.slots[i:]), n.used|bit
-		return n, true
-	}
-	s := &n.slots[i]
-	if s.child == nil {
-		if s.key == key {
-			s.key, s.value = key, value
+	if n = n.own(edit); n.children == nil {
+		size := len(n.entries)
+		if i := n.index(key, hash); i >= 0 {
+			n.entries[i] = entry[V]{key, value}
 			return n, false
 		}
-		child, _ := s.child.set(edit, s.key, s.value, maphash.String(seed, s.key), shift+width)
-		*s = slot[V]{child: child}
+		if size < leafSize {
+			if size == cap(n.entries) {
+				n.entries = roomy(n.entries, 1+size/8)
+			}
+			n.tags[size], n.entries = tag(hash), append(n.entries, entry[V]{key, value})
+			return n, true
+		}
+		full := n.entries
+		n.entries, n.children = nil, new([1 << width]*node[V])
+		for _, e := range full {
+			n.set(edit, e.key, e.value, maphash.String(seed, e.key), shift)
+		}
 	}
-	s.child, added = s.child.set(edit, key, value, hash, shift+width)
+	child := n.child(hash, shift)
+	*child, added = (*child).set(edit, key, value, hash, shift+width)
 	return n, added
 }
 
+// remove returns nil for a node that it leaves empty.
 func (n *node[V]) remove(edit *Edit, key string, hash uint64, shift int) (_ *node[V], removed bool) {
-	if n == nil {
+	switch {
+	case n == nil:
 		return nil, false
+	case n.children != nil:
+		child, removed := (*n.child(hash, shift)).remove(edit, key, hash, shift+width)
+		if !removed {
+			return n, false
+		}
+		n = n.own(edit)
+		if *n.child(hash, shift) = child; *n.children == [1 << width]*node[V]{} {
+			return nil, true
+		}
+		return n, true
 	}
-	i, bit, taken := n.find(key, hash, shift)
-	if !taken {
+	i, last := n.index(key, hash), len(n.entries)-1
+	switch {
+	case i < 0:
 		return n, false
-	}
-	var child *node[V]
-	if s := n.slots[i]; s.child != nil {
-		child, removed = s.child.remove(edit, key, hash, shift+width)
-	} else {
-		removed = s.key == key
-	}
-	if !removed {
-		return n, false
-	}
-	if n = n.own(edit); child != nil {
-		n.slots[i].child = child
-	} else if n.slots, n.used = slices.Delete(n.slots, i, i+1), n.used&^bit; len(n.slots) == 0 {
+	case last == 0:
 		return nil, true
 	}
+	n = n.own(edit)
+	n.tags[i], n.entries[i] = n.tags[last], n.entries[last]
+	n.entries = slices.Delete(n.entries, last, last+1)
 	return n, true
 }

@@ -38,13 +38,24 @@ func TestEveryVersionMatchesAPlainMap(t *testing.T) {
 	}
 }
 
-func TestKeysWithOneHash(t *testing.T) {
-	var n *node[int]
-	for i, key := range []string{"a", "b", "c", "a"} {
-		n, _ = n.set(&Edit{}, key, i, 7, hashBits)
+func TestAMapGrowsAndEmpties(t *testing.T) {
+	const size = 30_000 // three levels
+	var m Map[int]
+	edit := &Edit{}
+	for i := range size {
+		m.Set(edit, strconv.Itoa(i), i+1)
 	}
-	n, _ = n.remove(&Edit{}, "b", 7, hashBits)
-	if got := slices.Sorted(Map[int]{root: n}.Values()); !slices.Equal(got, []int{2, 3}) {
-		t.Fatal(got)
+	full, edit := m, &Edit{}
+	for i := range size {
+		key := strconv.Itoa(i)
+		if m.Get(key) != i+1 || !m.Share(&key) || key != strconv.Itoa(i) {
+			t.Fatalf("%d is lost", i)
+		}
+		if m.Delete(edit, key); m.Get(key) != 0 || m.Share(&key) || full.Get(key) != i+1 {
+			t.Fatalf("%d was not deleted from the copy alone", i)
+		}
+	}
+	if m.root != nil || m.Len() != 0 || len(slices.Collect(full.Values())) != size {
+		t.Error("nodes are left over, or the original has changed")
 	}
 }
