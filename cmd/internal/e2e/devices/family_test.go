@@ -50,6 +50,7 @@ func TestPassingTrustOn(t *testing.T) {
 	r.expect("ERROR|unauthenticated|", "claim", "code", orphaned, "client_id", "orphan")
 	r.run("OK|", panel, "door open")
 	r.run("OK|", other, "door open")
+	r.run("ERROR|denied|", r.child(other, "modest", "ops:main:door:lock"), "door open")
 }
 
 func TestTrustHasLimits(t *testing.T) {

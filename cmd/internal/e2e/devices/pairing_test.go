@@ -135,6 +135,7 @@ func TestAnIDStaysWithItsApprover(t *testing.T) {
 	r.run("OK|", renewed, "door open")
 	r.Do("ada", "!!device delete panel")
 	r.run("ERROR|unauthenticated|", renewed, "door open")
+	r.run("OK|open for max", r.pair("max", "panel", "ops"), "door open")
 }
 
 func TestATokenApprovesNoMoreThanItHas(t *testing.T) {
