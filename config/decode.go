@@ -121,7 +121,7 @@ func (s Source) decodeStruct(n *node, v reflect.Value, key string) error {
 	s.collect(n, v, kind, fields)
 	// The kind goes first: if it is wrong, that is the cause of any unknown key.
 	if field, ok := fields["kind"]; ok {
-		if n.get("kind") == nil {
+		if k := n.get("kind"); k == nil || k.shape == null {
 			return s.at(n).Errorf("kind is missing")
 		}
 		if err := s.decode(n.get("kind"), field, "kind"); err != nil {

@@ -103,6 +103,8 @@ func syntaxError(file, text string, err error) error {
 		switch line := lines[at.Line-1]; {
 		case strings.Contains(line, "\t"):
 			hint = "; indent with spaces, not tabs"
+		case strings.Contains(line, "\u00a0"):
+			hint = "; this line has a no-break space, so type its spaces again"
 		case strings.Contains(line, "${") || strings.Contains(line, "*"):
 			hint = `; put a value with * or ${VAR} in "quotes"`
 		}
