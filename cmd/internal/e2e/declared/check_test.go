@@ -70,16 +70,18 @@ func TestBadLinks(t *testing.T) {
 	}
 	const deny = "kind: rule\nanswer: deny\n"
 	for link, problem := range map[string]string{
-		"":                            "50-a.yml:1: kind is missing",
-		"kind: rule":                  "answer must be one of allow, deny, pass",
-		"kind: http":                  "url is missing",
-		deny + "url: x":               `50-a.yml:3: unknown key "url"`,
-		deny + "when:":                "when is empty",
-		deny + "permissions: []":      "permissions is empty",
-		deny + "when: usr == 'a'":     "50-a.yml:3: when: unknown name usr",
-		deny + "when: user":           "it must be true or false",
-		deny + "when: user == “a”":    "use straight quotes",
-		deny + "when: ${KEY}@ == 'a'": "when: ",
+		"":                              "50-a.yml:1: kind is missing",
+		"kind:\nrun: [a]":               "kind is missing",
+		"kind:\u00a0rule\nanswer: deny": "no-break space",
+		"kind: rule":                    "answer must be one of allow, deny, pass",
+		"kind: http":                    "url is missing",
+		deny + "url: x":                 `50-a.yml:3: unknown key "url"`,
+		deny + "when:":                  "when is empty",
+		deny + "permissions: []":        "permissions is empty",
+		deny + "when: usr == 'a'":       "50-a.yml:3: when: unknown name usr",
+		deny + "when: user":             "it must be true or false",
+		deny + "when: user == “a”":      "use straight quotes",
+		deny + "when: ${KEY}@ == 'a'":   "when: ",
 	} {
 		check(t, declare(ship), "50-a.yml", link, 1, problem)
 	}

@@ -112,7 +112,7 @@ func TestApprovalsFollowTheDeclaration(t *testing.T) {
 	}
 	b.Do("ada", "!!role create leads --commands ship")
 	b.Do("ada", "!!role assign leads @lin")
-	if staging, prod := b.Ask("lin", "!!ship staging"), b.Ask("lin", "!!ship prod"); staging.Output != "staging" || prod.Output != "" {
+	if staging, prod := b.Ask("lin", "!!ship staging"), b.Ask("lin", "!!ship prod"); staging.Output != "staging" || !prod.Pending {
 		t.Fatalf("staging got %q, and prod %q", staging, prod)
 	}
 	for _, c := range []struct {
@@ -129,5 +129,25 @@ func TestApprovalsFollowTheDeclaration(t *testing.T) {
 		if b.Restart(); (spec().Version == first.Version) != c.same {
 			t.Errorf("after %q, the version should stay the same: %v", c.edit, c.same)
 		}
+	}
+}
+
+func TestAnApprovedCommandRunsAsItWasDeclared(t *testing.T) {
+	t.Parallel()
+	b := bottest.Start(t, bottest.Setup{Config: declare(`{noun: ship, args: [ref], run: [sh, -c, 'echo "$1 $GRANTBOT_USER" >>shipped', sh, "{ref}"], approvals: 1}`)})
+	b.Play("ada> !!role create leads --commands ship\nada> !!role assign leads @lin\nada> !!role assign leads @kim")
+	ask := func(ref string) string { return bottest.Field[string](t, b.Do("lin", "!!ship "+ref).Data, "request") }
+	want(t, b.Ask("lin", "!!why ship"), "", "A run may wait for 1 approval.")
+	want(t, b.Ask("lin", "!!ship --ref=-rf"), bot.Invalid, "it starts with `-`")
+	first, second := ask("v1"), ask("v2")
+	b.Do("kim", "!!approve "+first)
+	until(t, b, "ada", "!!audit list --commands ship", "", "--ref v1` → ok")
+
+	b.Write("grantbot.yml", strings.Replace(read(t, b.Dir, "grantbot.yml"), "echo", "echo edited", 1))
+	logged(t, b.Log, "reloaded declared commands")
+	b.Ask("kim", "!!approve "+second)
+	until(t, b, "lin", "!!request get "+second, "", "changed")
+	if got := read(t, b.Dir, "shipped"); got != "v1 lin\n" {
+		t.Errorf("shipped %q", got)
 	}
 }
