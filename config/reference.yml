@@ -73,6 +73,11 @@ runs:
   max_output: 16384 # bytes
   slow_after: 5s # when the caller is told that a run is still going
 
+# Roles that people ask for, and commands that wait for approval.
+requests:
+  ttl: 24h
+  # channel: main/123456789012345678 # LISTENER/CHANNEL, where they are announced
+
 audit:
   retention: 90d
   log: false # true also writes each entry to standard error, as JSON

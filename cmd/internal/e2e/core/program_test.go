@@ -25,7 +25,7 @@ const fiveLines = `!!args --noun role --verb create --name test_role --grants fo
 func TestProgram(t *testing.T) {
 	t.Parallel()
 	program := bottest.Build(t, "./cmd/grantbot")
-	for name, test := range map[string]func(*testing.T, string, string){"piped": piped, "refusals": refusals, "killed": killed} {
+	for name, test := range map[string]func(*testing.T, string, string){"piped": piped, "refusals": refusals, "killed": killed, "readme": readme} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			dir := t.TempDir()
