@@ -33,6 +33,8 @@ func (s *Service) Screen(call *bot.Call) error {
 		return bot.Errorf(bot.Denied, "%s does not let you use direct messages: you lack `allow_pm` there. Ask in a channel.", via)
 	case limits.MaxLength > 0 && length(call) > limits.MaxLength:
 		return bot.Errorf(bot.TooLarge, "%s limits your commands to %s, so that one was not run.", via, bot.Count(limits.MaxLength, "character"))
+	case call.Caller.Listener.Kind == "http" && call.Seat.ID != "" && call.Spec.Builtin():
+		return nil // one view of the web page is several commands, which a delay would break
 	}
 	if wait := s.post(login, now); wait > 0 {
 		return bot.Errorf(bot.Limited, "%s has you wait between commands, so that one was not run. Try again in %.0f s.", via, math.Ceil(wait.Seconds()))

@@ -76,7 +76,7 @@ func (o *outside) within(ctx context.Context, exchange func(context.Context) err
 		defer func() { <-o.asking }()
 		return exchange(ctx)
 	case <-ctx.Done():
-		return remote.Explain(ctx, ctx.Err())
+		return &remote.Fault{Reason: "was too busy to be asked in time", Unsent: true}
 	}
 }
 
@@ -94,7 +94,7 @@ func (s *Service) consult(ctx context.Context, call *bot.Call, o *outside, name 
 		return attempt, nil
 	}
 	fault, asked := errors.AsType[*remote.Fault](err)
-	if !asked || fault.Silent {
+	if !asked || fault.Unsent {
 		attempt.refund()
 	}
 	if !asked {

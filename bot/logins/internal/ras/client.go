@@ -63,6 +63,9 @@ func (c *Client) Ask(ctx context.Context, q Question) (Person, []Hop, error) {
 	}
 	w := &walk{Client: c, Question: q}
 	person, _, err := w.follow(ctx, c.scripts[0])
+	if fault, ok := errors.AsType[*remote.Fault](err); ok && len(w.hops) > 1 {
+		fault.Unsent = false // an earlier script had it
+	}
 	return person, w.hops, err
 }
 

@@ -18,8 +18,9 @@ import (
 // the errors of net/http quote URLs and replies, and both may hold the password.
 type Fault struct {
 	Reason string // completes "the service …"
-	// Silent means that nothing came back, so the asker has learnt nothing about the password.
-	Silent bool
+	// Unsent means that the password reached nobody. Any other fault may hang on it:
+	// a service may stall on a wrong password alone.
+	Unsent bool
 }
 
 func (f *Fault) Error() string { return f.Reason }
@@ -30,22 +31,22 @@ func Faultf(format string, args ...any) error { return &Fault{Reason: fmt.Sprint
 // Explain turns the error of an exchange that ran under ctx into a Fault, in fixed words.
 func Explain(ctx context.Context, err error) error {
 	op, _ := errors.AsType[*net.OpError](err)
-	silent := func(reason string) error { return &Fault{reason, true} }
+	unsent := func(reason string) error { return &Fault{reason, true} }
 	switch {
 	case ctx.Err() != nil, os.IsTimeout(err):
-		return silent("did not answer in time")
+		return &Fault{"did not answer in time", op != nil && op.Op == "dial"}
 	case errors.As(err, new(*net.DNSError)):
-		return silent("has a host name that was not found")
+		return unsent("has a host name that was not found")
 	case errors.Is(err, syscall.ECONNREFUSED):
-		return silent("refused the connection")
+		return unsent("refused the connection")
 	case op != nil && op.Op == "dial":
-		return silent("could not be reached")
+		return unsent("could not be reached")
 	case errors.As(err, new(x509.HostnameError)):
-		return silent("has a TLS certificate for another host")
+		return unsent("has a TLS certificate for another host")
 	case errors.As(err, new(*tls.CertificateVerificationError)):
-		return silent("has a TLS certificate that is expired or not trusted")
+		return unsent("has a TLS certificate that is expired or not trusted")
 	case errors.As(err, new(tls.RecordHeaderError)):
-		return silent("does not speak TLS")
+		return unsent("does not speak TLS")
 	case op != nil, errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		return Faultf("hung up before it had answered")
 	}

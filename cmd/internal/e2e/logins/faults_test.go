@@ -80,13 +80,28 @@ func TestBrokenServicesAdmitNobody(t *testing.T) {
 	}
 }
 
-func TestServiceThatIsDownCostsNoTries(t *testing.T) {
-	t.Parallel()
-	// The near end of an open connection has a port that is taken, and that nothing listens on.
+// deadAddress is the near end of an open connection: a port that this test holds, and that nothing listens on.
+func deadAddress(t *testing.T) string {
 	conn, err := net.Dial("tcp", listen(t).Addr().String())
 	bottest.Must(t, err)
-	defer func() { _ = conn.Close() }()
-	b := bottest.Start(t, bottest.Setup{Config: bothConfig(conn.LocalAddr().String(), "1m")})
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn.LocalAddr().String()
+}
+
+// A script that passes on only wrong passwords would else take guesses without end while the next is down.
+func TestFailureDownTheChainCostsATry(t *testing.T) {
+	t.Parallel()
+	next := "http://" + deadAddress(t) + "/b"
+	b, forum := startForum(t, `daisy: "`+next+`"`)
+	forum.set("/a", "auth.daisy = "+next)
+	for i := range 11 {
+		mustEqual(t, "the error", b.Ask("eve/dm", "!!login lin --password guess").Error, []bot.Kind{bot.Failed, bot.Limited}[i/10])
+	}
+}
+
+func TestServiceThatIsDownCostsNoTries(t *testing.T) {
+	t.Parallel()
+	b := bottest.Start(t, bottest.Setup{Config: bothConfig(deadAddress(t), "1m")})
 	b.Do("ada", "!!user create sam --authenticator sam@nis")
 	for range 15 {
 		b.Play(`

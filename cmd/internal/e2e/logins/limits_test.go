@@ -55,6 +55,16 @@ bot(too_large)> …10 characters…`)
 	mustEqual(t, "HTTP without allow_pm", b.Post(token("public"), "echo hi").Text, "hi")
 	inParts := bottest.Fetch(t, http.MethodPost, b.URL("api")+"/v1/commands", token("brief"), `{"noun": "echo", "args": {"text": "far too long"}}`)
 	mustEqual(t, "a long command in parts", inParts.Error, bot.TooLarge)
+
+	browse := func(text string) bot.Kind {
+		return b.Chat.Host().Ask(t.Context(), &bot.Message{
+			Caller: bot.Caller{Listener: bot.Endpoint{Kind: "http", Name: "api"}}, Seat: bot.Seat{ID: "browser"}, Format: bot.FormatJSON, Text: text, Private: true,
+		}).Error
+	}
+	for _, text := range []string{"!!login slow --password x", "!!token list", "!!token list"} {
+		mustEqual(t, "the web page's "+text, browse(text), "")
+	}
+	mustEqual(t, "a token within the delay", b.Post(token("slow"), "token list").Error, bot.Limited)
 }
 
 func TestIdleKick(t *testing.T) {
