@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"unicode"
 
@@ -39,15 +40,27 @@ type Client struct {
 // New returns a Client for a login's script and its daisy list.
 func New(settings config.RAS, trust *tls.Config) *Client {
 	c := &Client{guest: settings.Guest, scripts: []script{newScript(settings.URL.URL)}}
-	if settings.TiedTo.URL != nil {
-		c.scripts[0].id = newScript(settings.TiedTo.URL).id
-	}
 	for _, daisy := range settings.Daisy {
 		c.scripts = append(c.scripts, newScript(daisy.URL))
 	}
+	for i, s := range c.scripts { // the login's own script may be listed again, for a redirect to https
+		if settings.TiedTo.URL != nil && s.place == c.scripts[0].place {
+			c.scripts[i].id = newScript(settings.TiedTo.URL).id
+		}
+	}
 	// On a connection that is kept, net/http logs whatever a server sends after its reply.
-	c.transport = &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: trust, DisableKeepAlives: true, MaxResponseHeaderBytes: maxReply}
+	c.transport = &http.Transport{Proxy: tunnel(http.ProxyFromEnvironment), TLSClientConfig: trust, DisableKeepAlives: true, MaxResponseHeaderBytes: maxReply}
 	return c
+}
+
+// tunnel uses a proxy for https alone. Over http it would read the password, and most log the URL.
+func tunnel(proxy func(*http.Request) (*url.URL, error)) func(*http.Request) (*url.URL, error) {
+	return func(r *http.Request) (*url.URL, error) {
+		if r.URL.Scheme != "https" {
+			return nil, nil
+		}
+		return proxy(r)
+	}
 }
 
 // A Question is what each script is asked.
@@ -135,6 +148,8 @@ func (w *walk) fetch(ctx context.Context, s script) (script, string, error) {
 	}
 }
 
+var passwordItem = regexp.MustCompile(`[?&]password=[^&]*`)
+
 // listed finds the configured script that another one points to. The request goes to the URL in the config.
 func (w *walk) listed(from script, target, deed string) (script, error) {
 	where := "a URL"
@@ -144,7 +159,8 @@ func (w *walk) listed(from script, target, deed string) (script, error) {
 				return s, nil
 			}
 		}
-		if shown := show(u); !holds(shown, w.Password) {
+		// Showing a URL cuts it short, perhaps within the password, so the whole of it is searched too.
+		if shown := show(u); !holds(shown, w.Password) && !holds(passwordItem.ReplaceAllString(target, ""), w.Password) {
 			where = shown + ", a URL"
 		}
 	}
