@@ -19,7 +19,7 @@ func (s *Service) ChangePassword(ctx context.Context, call *bot.Call, u *access.
 	case o != nil:
 		return s.changeColloquy(ctx, call, o, u, remoteName, old, fresh)
 	case u.Authenticator != "":
-		return "", errUnlisted()
+		return "", s.unlisted(u)
 	}
 	if err := s.checkOld(ctx, call, u, old); err != nil {
 		return "", err

@@ -29,7 +29,7 @@ func (s *Service) Import(ctx context.Context, name, md5Hex string) (string, erro
 // matches counts a try at a local password, and makes it. With no user, or none that has
 // a local password, it does the same work, so that neither time nor limits tell names apart.
 func (s *Service) matches(ctx context.Context, call *bot.Call, u *access.User, name, password string) (bool, error) {
-	attempt, err := s.startTry(call, bot.FoldName(name), u)
+	attempt, err := s.startTry(call, bot.FoldName(name), func(own *access.User) bool { return u != nil && own.ID == u.ID })
 	if err != nil {
 		return false, err
 	}

@@ -81,16 +81,17 @@ func (s *Service) Check(ctx context.Context, call *bot.Call, name, password, via
 		return nil, err
 	}
 	remoteName, o := s.authenticator(u)
+	if own && o != nil && o.script != nil && (via == "" || s.named(via) == o) {
+		name = remoteName
+	}
+	asTyped := &account{typed: name, name: name}
 	if via != "" {
 		chosen := s.named(via)
 		if chosen == nil {
 			return nil, bot.Errorf(bot.Invalid, "There is no outside login %s.", bot.Code(via))
 		}
 		if chosen.script != nil {
-			if own && o == chosen {
-				name = remoteName
-			}
-			return s.checkRAS(ctx, call, chosen, name, password, errWrong())
+			return s.checkRAS(ctx, call, chosen, asTyped, password, errWrong())
 		}
 		if o != chosen {
 			return s.checkLocal(ctx, call, nil, name, password)
@@ -98,13 +99,13 @@ func (s *Service) Check(ctx context.Context, call *bot.Call, name, password, via
 	}
 	switch fallback := s.fallback(); {
 	case o != nil && o.script != nil:
-		return s.checkRAS(ctx, call, o, remoteName, password, s.wrong())
+		return s.checkRAS(ctx, call, o, &account{typed: name, name: remoteName}, password, s.wrong())
 	case o != nil:
 		return s.checkColloquy(ctx, call, o, u, remoteName, password)
 	case u != nil && u.Authenticator != "":
-		return nil, errUnlisted()
+		return nil, s.unlisted(u)
 	case u == nil && fallback != nil && ras.IsLine(name+password): // or the error would show that the name is unknown
-		return s.checkRAS(ctx, call, fallback, name, password, s.wrong())
+		return s.checkRAS(ctx, call, fallback, asTyped, password, s.wrong())
 	}
 	return s.checkLocal(ctx, call, u, name, password)
 }
@@ -116,10 +117,13 @@ func checkPassword(password string) error {
 	return nil
 }
 
-// startTry counts a guess at an account, which may be a user's.
-func (s *Service) startTry(call *bot.Call, account string, u *access.User) (*try, error) {
-	linked := s.engine.LastKnown().UserOf(call.Caller.Identity())
-	return s.tries.start(callerKey(call.Message), account, u != nil && linked != nil && linked.ID == u.ID, s.engine.Now())
+// startTry counts a guess at an account. The caller is no stranger to it if it is linked
+// to a user whose account it is, or is logged in as one by password.
+func (s *Service) startTry(call *bot.Call, account string, owns func(*access.User) bool) (*try, error) {
+	state, c := s.engine.LastKnown(), &call.Caller
+	linked, current := state.UserOf(c.Identity()), access.Get[*access.User](state, c.UserID)
+	familiar := linked != nil && owns(linked) || c.Proof == bot.ByPassword && current != nil && owns(current)
+	return s.tries.start(callerKey(call.Message), account, familiar, s.engine.Now())
 }
 
 func errWrong() error { return bot.Errorf(bot.Unauthenticated, "That name and password do not match.") }
@@ -127,16 +131,21 @@ func errWrong() error { return bot.Errorf(bot.Unauthenticated, "That name and pa
 // wrong is the one answer to an unknown name, a user with no password, and a wrong password.
 // It mentions --via, since the name that someone has at a script may be another user's here.
 func (s *Service) wrong() error {
+	if flags := s.viaFlags(); flags != "" {
+		return bot.Errorf(bot.Unauthenticated, "%v If they are from another site, try %s.", errWrong(), flags)
+	}
+	return errWrong()
+}
+
+// viaFlags offers each RAS login, and is empty if there is none.
+func (s *Service) viaFlags() string {
 	var flags []string
 	for _, o := range s.outside {
 		if o.script != nil {
 			flags = append(flags, "`--via "+o.name+"`")
 		}
 	}
-	if flags == nil {
-		return errWrong()
-	}
-	return bot.Errorf(bot.Unauthenticated, "%v If they are from another site, try %s.", errWrong(), strings.Join(flags, " or "))
+	return strings.Join(flags, " or ")
 }
 
 // current returns the proof's user as it is now, unless its credential has changed since the check.

@@ -82,9 +82,10 @@ func (o *outside) within(ctx context.Context, exchange func(context.Context) err
 
 // consult counts a try at an account of the service, and makes it. The caller settles the try if the password was right.
 func (s *Service) consult(ctx context.Context, call *bot.Call, o *outside, name string, exchange func(context.Context) error) (*try, error) {
-	linkedName, linkedAt := s.authenticator(s.engine.LastKnown().UserOf(call.Caller.Identity()))
-	linked := linkedAt == o && bot.FoldName(linkedName) == bot.FoldName(name)
-	attempt, err := s.tries.start(callerKey(call.Message), bot.FoldName(name)+"\n"+o.name, linked, s.engine.Now())
+	attempt, err := s.startTry(call, bot.FoldName(name)+"\n"+o.name, func(own *access.User) bool {
+		ownName, at := s.authenticator(own)
+		return at == o && bot.FoldName(ownName) == bot.FoldName(name)
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -163,8 +164,13 @@ func (s *Service) authenticator(u *access.User) (name string, o *outside) {
 	return name, o
 }
 
-func errUnlisted() error {
-	return bot.Errorf(bot.Failed, "The outside login that keeps this password is no longer in the bot's config. Ask an admin.")
+// unlisted is the error for a user whose login is not in the config. A tie outlasts a change of the login's name.
+func (s *Service) unlisted(u *access.User) error {
+	next := "Ask an admin."
+	if flags := s.viaFlags(); u.Tie != "" && flags != "" {
+		next = "If it has a new name, log in with " + flags + " and your name at that site. If not, ask an admin."
+	}
+	return bot.Errorf(bot.Failed, "The outside login that keeps this password is no longer in the bot's config. %s", next)
 }
 
 // EndUnlisted ends the logins through any service that is no longer in the config.

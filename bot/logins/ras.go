@@ -1,10 +1,7 @@
 package logins
 
 import (
-	"context"
 	"fmt"
-	"net/netip"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -12,61 +9,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/logins/internal/ras"
-	"github.com/grantbot/grantbot/store"
 )
-
-// An account is a script's answer about a name.
-type account struct {
-	name string // as it was sent
-	ras.Person
-}
-
-// tie is the identity of the account: its script and uid. With no uid the name stands in,
-// in a form that no uid has.
-func (a *account) tie() string {
-	if a.UID == "" {
-		return store.TiePrefix + a.Script + "/name=" + url.QueryEscape(bot.FoldName(a.name))
-	}
-	return store.TiePrefix + a.Script + "/" + a.UID
-}
-
-// respelt returns the name under which an account with no uid got its user, if that is not quite this one.
-func (a *account) respelt(state *access.State) string {
-	if u := state.UserOf(a.tie()); u != nil && a.UID == "" {
-		if first, _ := cutAuthenticator(u.Authenticator); first != a.name {
-			return first
-		}
-	}
-	return ""
-}
-
-func (s *Service) checkRAS(ctx context.Context, call *bot.Call, o *outside, name, password string, wrong error) (*Proof, error) {
-	q := ras.Question{Name: name, Password: password}
-	if ip, err := netip.ParseAddr(call.Remote); err == nil && !call.Chat {
-		q.IP = ip.Unmap().WithZone("").String()
-	}
-	a := &account{name: name}
-	attempt, err := s.consult(ctx, call, o, name, func(ctx context.Context) (err error) {
-		if a.Person, _, err = o.script.Ask(ctx, q); err != nil || !a.Admitted {
-			return err
-		}
-		// To the script, Lin and lin may be one person or two. The password must suit the one that has the user.
-		if first := a.respelt(s.engine.LastKnown()); first != "" {
-			a.name, q.Name = first, first
-			a.Person, _, err = o.script.Ask(ctx, q)
-		}
-		return err
-	})
-	switch {
-	case err != nil:
-		return nil, err
-	case !o.admits(&a.Person):
-		return nil, wrong
-	case a.UID != "" || s.engine.LastKnown().UserOf(a.tie()) != nil:
-		attempt.right()
-	} // else it stays counted: a script that admits any name must not let one caller make users without end
-	return &Proof{via: o, account: a}, nil
-}
 
 func (o *outside) admits(p *ras.Person) bool {
 	return p.Admitted && (p.UID != "" || !o.settings.RequireUID)
@@ -86,8 +29,7 @@ func (p *Proof) admitAccount(tx *access.Tx, as *bot.Caller) (notice string, err 
 			return "", err
 		}
 		if u.Name != a.name {
-			notices = append(notices, fmt.Sprintf("The name %s is taken or will not do here, so you are %s. From now on, log in as %[2]s, or as %[1]s with `--via %[3]s`.",
-				bot.Code(a.name), u.Name, o.name))
+			notices = append(notices, o.renamed(a, u))
 		}
 	}
 	seen := *u
@@ -113,6 +55,15 @@ func (p *Proof) admitAccount(tx *access.Tx, as *bot.Caller) (notice string, err 
 	}
 	as.UserID, as.User, as.Proof, as.LoginID = u.ID, u.Name, bot.ByPassword, login.ID
 	return strings.Join(notices, "\n"), nil
+}
+
+// renamed tells of a user that could not have its account's name. With no uid, the new name may not log it in.
+func (o *outside) renamed(a *account, u *access.User) string {
+	ways := fmt.Sprintf("as %s with `--via %s`", bot.Code(a.name), o.name)
+	if a.UID != "" {
+		ways = "as " + u.Name + ", or " + ways
+	}
+	return fmt.Sprintf("The name %s is taken or will not do here, so you are %s. From now on, log in %s.", bot.Code(a.name), u.Name, ways)
 }
 
 func (o *outside) grant(privilege string) string { return "ras:" + o.name + ":" + privilege }

@@ -16,21 +16,21 @@ const (
 	window       = 10 * time.Minute
 	perPair      = 10 // from one caller, for one account
 	perCaller    = 50
-	perAccount   = 25 // from strangers; as many again are kept for callers on their first try
-	firstTryOnce = time.Hour
+	perAccount   = 25 // from strangers; as many again are in reserve
+	sparesAnHour = 3  // one caller's share of an account's reserve, which allows for typos
 )
 
 // tries limits guessing. An account's allowance binds only strangers, so they cannot use it to lock
 // its user out of a place that the user is known at. One stranger cannot use it up either, and a
-// crowd leaves a newcomer's first try alone unless it has new addresses without end.
+// crowd must have 50 callers or more to keep the reserve empty, and so a newcomer out.
 type tries struct {
-	pairs, callers, accounts, firsts *limit.Limiter
+	pairs, callers, accounts, spares *limit.Limiter
 	known                            *limit.Cache[bool] // pairs that have had the right password
 }
 
 func newTries() *tries {
 	per := func(count int) *limit.Limiter { return limit.New(config.Rate{Count: count, Per: window}) }
-	return &tries{per(perPair), per(perCaller), per(perAccount), limit.New(config.Rate{Count: 1, Per: firstTryOnce}), limit.NewCache[bool](1 << 14)}
+	return &tries{per(perPair), per(perCaller), per(perAccount), limit.New(config.Rate{Count: sparesAnHour, Per: time.Hour}), limit.NewCache[bool](1 << 14)}
 }
 
 // A try is one guess. It counts as wrong from the start, so that guesses made side by side are limited too.
@@ -45,18 +45,17 @@ type allowance struct {
 	key     string
 }
 
-// start counts a try, or refuses it. A linked caller is never a stranger to the account.
-func (t *tries) start(caller, account string, linked bool, now time.Time) (*try, error) {
+// start counts a try, or refuses it. A familiar caller is never a stranger to the account.
+func (t *tries) start(caller, account string, familiar bool, now time.Time) (*try, error) {
 	one := &try{tries: t, pair: caller + "\n" + account}
 	wait := one.take(t.callers, caller, now)
 	if wait == 0 {
 		wait = one.take(t.pairs, one.pair, now)
 	}
-	if known, _ := t.known.Get(one.pair); wait == 0 && !linked && !known {
-		if one.take(t.firsts, one.pair, now) == 0 {
-			account = "first\n" + account
+	if known, _ := t.known.Get(one.pair); wait == 0 && !familiar && !known {
+		if wait = one.take(t.accounts, account, now); wait > 0 && one.take(t.spares, one.pair, now) == 0 {
+			wait = min(wait, one.take(t.accounts, "reserve\n"+account, now))
 		}
-		wait = one.take(t.accounts, account, now)
 	}
 	if wait > 0 {
 		one.refund()

@@ -147,7 +147,7 @@ func TestNoUserIsTakenOver(t *testing.T) {
 		{"a name that will not do", "@*! x", admit(32), "@*! --password x", "user"},
 
 		{"no uid, first", "Kim one", "1", "Kim --password one", "Kim"},
-		{"another person in another case", "kim two", "1", "kim --password two --via forum", "unauthenticated"},
+		{"another person in another case", "kim two", "1", "kim --password two --via forum", "conflict"},
 		{"the same person in another case", "KIM one", "1", "KIM --password one --via forum", "Kim"},
 	} {
 		forum.set("/a "+step.key, step.reply)
@@ -186,6 +186,21 @@ func TestMovedScriptKeepsItsUsersOnlyWhenTold(t *testing.T) {
 		b.Restart()
 		mustEqual(t, "with {"+more+"}", loginAs(t, b, "lin --password x"), want)
 	}
+}
+
+func TestRenamedLoginSaysHowToGetBackIn(t *testing.T) {
+	t.Parallel()
+	b, forum := startForum(t, "")
+	forum.set("/a", admit(17))
+	mustEqual(t, "at first", loginAs(t, b, "lin --password x"), "lin")
+	b.Write("grantbot.yml", strings.Replace(forumConfig(forum.URL, ""), "name: forum", "name: club", 1))
+	b.Play(`
+(restart)
+lin/dm> !!login lin --password x
+bot(failed)> …no longer in the bot's config…--via club…
+lin/dm> !!login lin --password x --via club
+lin/dm> !!login lin --password x
+bot> You are logged in as lin (…`)
 }
 
 func TestBlockOutlastsTheUser(t *testing.T) {
