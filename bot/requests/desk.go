@@ -19,7 +19,7 @@ import (
 // A Request is the stored record.
 type Request = store.Request
 
-// The statuses. The first three lapse at the record's Due, and the rest are final.
+// The statuses, which results show. The first three lapse at the record's Due, and the rest are final.
 const (
 	Pending   = "pending"
 	Approved  = "approved" // a command that is about to run

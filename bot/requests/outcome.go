@@ -32,8 +32,20 @@ func (d *Desk) sealer(id string) cipher.AEAD {
 	return aead
 }
 
+// final returns the kind of a run's failure for whoever waits for it, whom it must not tell to try or to log in again.
+func final(kind bot.Kind) bot.Kind {
+	switch kind {
+	case bot.Unavailable, bot.Limited:
+		return bot.Failed
+	case bot.Unauthenticated:
+		return bot.Denied
+	default:
+		return kind
+	}
+}
+
 func (d *Desk) keep(id, text string, reply bot.Reply) store.Outcome {
-	outcome := store.Outcome{Error: string(reply.Error), Text: text}
+	outcome := store.Outcome{Error: string(final(reply.Error)), Text: text}
 	kept := said{Text: bot.Clip(reply.Text, maxKept), Output: bot.Clip(reply.Output, maxKept)}
 	if len(reply.Data) <= maxKept && json.Valid(reply.Data) {
 		kept.Data = reply.Data
@@ -49,7 +61,7 @@ func (d *Desk) keep(id, text string, reply bot.Reply) store.Outcome {
 
 // Report describes a request, with its command's reply if it has run. A private reply is for the asker alone.
 func (d *Desk) Report(state *access.State, r *Request, toAsker bool) bot.Reply {
-	reply := Describe(state, r, d.Engine.Now())
+	reply := describe(state, r, d.Engine.Now())
 	if r.Outcome == nil {
 		return reply
 	}

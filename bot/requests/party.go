@@ -56,7 +56,7 @@ func identity(p store.Party) string {
 
 // hands returns the IDs under which a party's doings are on record.
 func hands(state *access.State, p store.Party) []string {
-	ids := []string{identity(p)}
+	ids := append(origins(state, p.Token), identity(p))
 	users := []string{p.User, p.Sponsor}
 	if linked := state.UserOf(identity(p)); linked != nil {
 		users = append(users, linked.ID)
@@ -65,6 +65,14 @@ func hands(state *access.State, p store.Party) []string {
 		ids = append(append(ids, id), state.IdentitiesOf(id)...)
 	}
 	return slices.DeleteFunc(ids, func(id string) bool { return id == "" })
+}
+
+// origins returns the identities that made a token and those above it. They may have been unlinked since.
+func origins(state *access.State, tokenID string) (ids []string) {
+	for t := access.Get[*access.Token](state, tokenID); t != nil; t = access.Get[*access.Token](state, t.Parent) {
+		ids = append(ids, t.Origin)
+	}
+	return ids
 }
 
 func overlap(a, b []string) bool {

@@ -57,8 +57,8 @@ func RoleName(state *access.State, r *Request) string {
 	return r.Role
 }
 
-// Describe returns a request in full, with what it waits for or how it ended.
-func Describe(state *access.State, r *Request, now time.Time) bot.Reply {
+// describe returns a request in full, with what it waits for or how it ended.
+func describe(state *access.State, r *Request, now time.Time) bot.Reply {
 	reply := bot.Reply{Text: "Request " + Summary(state, r) + "\n"}
 	switch {
 	case r.Outcome != nil:
@@ -82,6 +82,15 @@ func Describe(state *access.State, r *Request, now time.Time) bot.Reply {
 		until(r.Due), bot.Count(needed, "approval"), whoCan(state, r, now), r.ID)
 	reply.Buttons = []bot.Button{{Label: "Approve", Command: "request approve " + r.ID}, {Label: "Deny", Command: "request deny " + r.ID}}
 	return reply
+}
+
+// Foresee says what would become of a command's request, given with an approval that has not been stored.
+func Foresee(r *Request) string {
+	next := "run"
+	if r.Status == Pending {
+		next = "wait for " + bot.Count(r.Command.Count-len(r.Approvers), "approval") + " more"
+	}
+	return "Your approval would count, and " + bot.Code(r.Command.Line) + " would " + next + "."
 }
 
 func whoCan(state *access.State, r *Request, now time.Time) string {

@@ -177,7 +177,7 @@ func (d *Desk) carryOut(ctx context.Context, r *Request) bot.Reply {
 // finish stores the result, even over a lapse: the truth is better late. It outlasts a short loss of the store.
 func (d *Desk) finish(ctx context.Context, id string, reply bot.Reply) (err error) {
 	status, verdict := Done, ", and run."
-	if reply.Error == bot.Denied || reply.Error == bot.Unauthenticated {
+	if final(reply.Error) == bot.Denied {
 		status, verdict = Failed, ", but the asker was refused."
 	} else if reply.Error != "" {
 		status, verdict = Failed, ", but it failed."
@@ -212,7 +212,7 @@ func (d *Desk) announce(ctx context.Context, r *Request) error {
 		return errOvertaken
 	}
 	return d.notify(ctx, r, func(next *Request) { next.Announce = false }, func(ctx context.Context, r *Request) error {
-		return messenger.Post(ctx, channel, Describe(d.Engine.LastKnown(), r, d.Engine.Now()).WithPrefix(d.Prefix))
+		return messenger.Post(ctx, channel, describe(d.Engine.LastKnown(), r, d.Engine.Now()).WithPrefix(d.Prefix))
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"slices"
 	"time"
 
@@ -208,7 +209,9 @@ func (r requestCommands) get(ctx context.Context, call *bot.Call) (bot.Reply, er
 
 func (r requestCommands) approve(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	request, err := r.desk.Approve(ctx, call, call.Args.Get("id"))
-	if err != nil {
+	if dry, ok := errors.AsType[*access.DryRun](err); ok && request.Command != nil {
+		return preview(call, dry.Tx, []string{requests.Foresee(request)})
+	} else if err != nil {
 		return bot.Reply{}, err
 	}
 	if request.Status == requests.Approved && r.desk.Wait(ctx, call, request.ID, approverWaits) == nil {

@@ -149,6 +149,30 @@ bot(denied)> …`)
 	d.wantRuns(t, 0)
 }
 
+func TestTokenStandsForTheIdentityThatMadeIt(t *testing.T) {
+	t.Parallel()
+	d := startDeployer(t)
+	d.play(`
+ada> !!role assign ops &sre
+(lin is in &sre)
+lin> !!token create
+bot/dm> …
+     {parent}
+http({parent})> token create
+bot> …
+     {t}
+lin> !!account unlink
+http({t})> app deploy prod
+bot> Request '{id}'…
+lin> !!approve {id}
+bot(denied)> The asker had a hand in…
+lin> !!app deploy prod
+bot> Request '{second}'…
+http({t})> approve {second}
+bot(denied)> The asker had a hand in…`)
+	d.wantRuns(t, 0)
+}
+
 func TestTwoApproversWithARole(t *testing.T) {
 	t.Parallel()
 	d := startDeployer(t)
