@@ -6,10 +6,12 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/shiro"
 )
 
 // The two subjects that stand for people who are not named.
@@ -29,14 +31,14 @@ type Effect struct {
 // Effects compares what everyone that a change touches may do before it and after.
 // forms returns the things to compare, given the grants that are in play.
 func Effects(tx *access.Tx, forms func(grants []string) []chain.Form) []Effect {
-	subjects, grants := touched(tx)
-	compared := forms(grants)
+	r := reachOf(tx)
+	compared := forms(r.grants)
 	var effects []Effect
-	for _, subject := range subjects {
-		everywhere := compare(tx, compared, subject, "")
+	for subject, groups := range r.subjects {
+		everywhere := compare(tx, compared, subject, groups, "")
 		found := []Effect{everywhere}
-		for _, channel := range channels(tx, subject) {
-			e := compare(tx, compared, subject, channel)
+		for _, channel := range channels(tx, append([]string{subject}, groups...)) {
+			e := compare(tx, compared, subject, groups, channel)
 			e.Gains = slices.DeleteFunc(e.Gains, func(name string) bool { return slices.Contains(everywhere.Gains, name) })
 			e.Loses = slices.DeleteFunc(e.Loses, func(name string) bool { return slices.Contains(everywhere.Loses, name) })
 			found = append(found, e)
@@ -47,62 +49,102 @@ func Effects(tx *access.Tx, forms func(grants []string) []chain.Form) []Effect {
 	return effects
 }
 
-// touched returns the subjects that a change may affect, and the grants that it may give or take.
-func touched(tx *access.Tx) (subjects, grants []string) {
-	who, roles, changed := map[string]bool{}, map[string]bool{}, map[string]bool{}
+// A reach is whom a change may affect, and the grants that it may give or take.
+type reach struct {
+	subjects map[string][]string // each with the platform groups that a block knows it to be in
+	grants   []string
+}
+
+func reachOf(tx *access.Tx) *reach {
+	r := &reach{subjects: map[string][]string{}}
+	roles, changed := map[string]bool{}, map[string]bool{}
 	for before, after := range tx.Changed {
 		for _, side := range []access.Record{before, after} {
-			switch r := side.(type) {
+			switch record := side.(type) {
 			case *access.Role:
-				roles[r.ID], changed[r.ID] = true, true
+				roles[record.ID], changed[record.ID] = true, true
 			case *access.Assignment:
-				who[r.Subject], roles[r.Role] = true, true
+				roles[record.Role] = true
+				r.add(record.Subject)
 			case *access.Block:
-				grants = append(grants, r.Grants...)
-				for _, id := range r.Binds {
-					who[id] = who[id] || tx.UserOf(id) == nil
-				}
+				r.addBlock(tx, record)
 			}
+		}
+	}
+	ids := slices.Collect(maps.Keys(changed))
+	for _, sides := range [][2]*access.State{{tx.Before, tx.State}, {tx.State, tx.Before}} {
+		state, other := sides[0], sides[1]
+		r.grants = append(r.grants, state.RoleRights(slices.Collect(maps.Keys(roles))...).Grants()...)
+		for _, role := range state.Roles() {
+			if gives := state.RoleRights(role.ID); slices.ContainsFunc(ids, gives.Includes) {
+				r.grants = append(r.grants, missing(gives.Grants(), other.RoleRights(role.ID).Grants())...) // such as a manager's
+				r.addHolders(state, role.ID, tx.Now)
+			}
+		}
+	}
+	slices.Sort(r.grants)
+	r.grants = slices.Compact(r.grants)
+	return r
+}
+
+func (r *reach) add(subject string, groups ...string) {
+	r.subjects[subject] = union(r.subjects[subject], groups)
+}
+
+// addBlock also puts in play what the block's people have under its grants, which may be narrower than they are.
+func (r *reach) addBlock(tx *access.Tx, b *access.Block) {
+	r.grants = append(r.grants, b.Grants...)
+	for _, id := range b.Binds {
+		if tx.UserOf(id) == nil {
+			r.add(id, b.Groups...)
 		}
 	}
 	for _, state := range []*access.State{tx.Before, tx.State} {
-		grants = append(grants, state.RoleRights(slices.Collect(maps.Keys(roles))...).Grants()...)
-		for _, role := range state.Roles() {
-			if len(changed) == 0 || !slices.ContainsFunc(slices.Collect(maps.Keys(changed)), state.RoleRights(role.ID).Includes) {
-				continue
-			}
-			who[anyCaller] = who[anyCaller] || role.ID == access.Everyone
-			who[anyUser] = who[anyUser] || role.ID == access.Member
-			for a := range state.Holders(role.ID, tx.Now) {
-				who[a.Subject] = true
-			}
-			for login := range access.All[*access.Login](state) {
-				who[login.User] = who[login.User] || slices.Contains(login.Roles, role.ID)
+		for _, grant := range state.Reach(tx.Now, slices.Concat(b.Binds, b.Groups)...).Grants() {
+			if slices.ContainsFunc(b.Grants, func(blocked string) bool { return shiro.Overlaps(grant, blocked) }) {
+				r.grants = append(r.grants, grant)
 			}
 		}
 	}
-	maps.DeleteFunc(who, func(_ string, affected bool) bool { return !affected })
-	slices.Sort(grants)
-	return slices.Collect(maps.Keys(who)), slices.Compact(grants)
 }
 
-func channels(tx *access.Tx, subject string) (found []string) {
-	for _, a := range slices.Concat(tx.Before.Assignments(subject, tx.Now), tx.Assignments(subject, tx.Now)) {
-		if a.Channel != "" && !slices.Contains(found, a.Channel) {
-			found = append(found, a.Channel)
+func (r *reach) addHolders(state *access.State, roleID string, now time.Time) {
+	switch roleID {
+	case access.Everyone:
+		r.add(anyCaller)
+	case access.Member:
+		r.add(anyUser)
+	}
+	for a := range state.Holders(roleID, now) {
+		r.add(a.Subject)
+	}
+	for login := range access.All[*access.Login](state) {
+		if slices.Contains(login.Roles, roleID) {
+			r.add(login.User)
+		}
+	}
+}
+
+func channels(tx *access.Tx, subjects []string) (found []string) {
+	for _, subject := range subjects {
+		for _, a := range slices.Concat(tx.Before.Assignments(subject, tx.Now), tx.Assignments(subject, tx.Now)) {
+			if a.Channel != "" && !slices.Contains(found, a.Channel) {
+				found = append(found, a.Channel)
+			}
 		}
 	}
 	return found
 }
 
-func compare(tx *access.Tx, forms []chain.Form, subject, channel string) Effect {
+func compare(tx *access.Tx, forms []chain.Form, subject string, groups []string, channel string) Effect {
 	e := Effect{Who: tx.SubjectName(subject), Channel: channel, Gains: []string{}, Loses: []string{}}
 	if e.Who == subject {
 		e.Who = tx.Before.SubjectName(subject)
 	}
-	before, after := rightsOf(tx.Before, tx, subject, channel), rightsOf(tx.State, tx, subject, channel)
+	place := bot.Caller{Groups: groups, Channel: channel}
+	held, holds := holder(tx.Before, tx, subject, place), holder(tx.State, tx, subject, place)
 	for _, f := range forms {
-		switch had, has := before.Holds(f.Sample()), after.Holds(f.Sample()); {
+		switch had, has := held(f.Sample()), holds(f.Sample()); {
 		case has && !had:
 			e.Gains = append(e.Gains, f.Name)
 		case had && !has:
@@ -112,9 +154,9 @@ func compare(tx *access.Tx, forms []chain.Form, subject, channel string) Effect 
 	return e
 }
 
-// rightsOf judges a user that does not exist on one side as a plain member, so that only the change's point shows.
-func rightsOf(state *access.State, tx *access.Tx, subject, channel string) *access.Rights {
-	c := &bot.Caller{Channel: channel}
+// holder returns whether a subject holds a permission, with the groups and the channel of c. It judges a user that
+// does not exist on one side as a plain member with its identities' blocks, so that only the change's point shows.
+func holder(state *access.State, tx *access.Tx, subject string, c bot.Caller) func(permission string) bool {
 	switch listener, uid, qualified := strings.Cut(subject, "/"); {
 	case subject == anyCaller:
 	case bot.IsGroup(subject):
@@ -122,7 +164,8 @@ func rightsOf(state *access.State, tx *access.Tx, subject, channel string) *acce
 	case qualified:
 		c.Listener.Name, c.UID = listener, uid
 	case access.Get[*access.User](state, subject) == nil:
-		return state.RoleRights(access.Everyone, access.Member)
+		member, bound := state.RoleRights(access.Everyone, access.Member), state.Reach(tx.Now, tx.IdentitiesOf(subject)...)
+		return func(permission string) bool { return member.Holds(permission) && bound.Block(permission) == nil }
 	default:
 		c.UserID = subject
 		for _, login := range access.Owned[*access.Login](state, subject) {
@@ -131,6 +174,6 @@ func rightsOf(state *access.State, tx *access.Tx, subject, channel string) *acce
 			}
 		}
 	}
-	rights, _ := state.Rights(c, tx.Now) // its user and its login were just seen to exist
-	return rights
+	rights, _ := state.Rights(&c, tx.Now) // its user and its login were just seen to exist
+	return rights.Holds
 }
