@@ -161,25 +161,30 @@ func (a *applier) blocks(file *config.Policy) error {
 			a.notes = append(a.notes, "Over, and left out: "+name(a.State, next)+".")
 			continue
 		}
-		if old := a.matchBlock(next); old == nil {
-			a.Put(next)
-		} else if changed := *old; old.Reason != next.Reason {
-			changed.Reason, next = next.Reason, &changed
-			a.Put(next)
-		} else {
-			next = old
+		if old := a.matchBlock(next); old != nil {
+			if others := a.others(old, next); others != nil {
+				a.keep(bot.Codes(others) + " in " + name(a.State, old))
+			}
+			kept := *old
+			kept.Reason, next = next.Reason, &kept
 		}
+		a.Put(next)
 		a.list(next)
 	}
 	return nil
 }
 
-// matchBlock finds the stored block that an entry stands for, which linking may since have bound to more.
+// others returns the users and identities that a stored block binds, and an entry's does not.
+func (a *applier) others(stored, want *access.Block) []string {
+	entry := blockEntry(a.State, &access.Block{Binds: missing(stored.Binds, want.Binds)})
+	return append(entry.Users, entry.Identities...)
+}
+
+// matchBlock finds the stored block that an entry stands for. Unless the file prunes, it may bind others too.
 // Of several it takes the closest, so that each entry of an export finds its own.
 func (a *applier) matchBlock(want *access.Block) (best *access.Block) {
 	distance := func(b *access.Block) int {
-		entry := blockEntry(a.State, b)
-		n := 2 * (len(entry.Users) + len(entry.Identities))
+		n := 2 * len(a.others(b, want))
 		if b.Reason != want.Reason {
 			n++
 		}
@@ -187,7 +192,7 @@ func (a *applier) matchBlock(want *access.Block) (best *access.Block) {
 	}
 	for _, b := range a.BlocksOn(a.Now, want.Binds[0]) {
 		same := b.Expires.Equal(want.Expires) && len(missing(b.Grants, want.Grants))+len(missing(want.Grants, b.Grants))+len(missing(want.Binds, b.Binds)) == 0
-		if same && !a.listed[key(b)] && (best == nil || distance(b) < distance(best)) {
+		if same && !a.listed[key(b)] && (!a.Prune || a.others(b, want) == nil) && (best == nil || distance(b) < distance(best)) {
 			best = b
 		}
 	}

@@ -12,7 +12,7 @@ import (
 
 // roles takes away before it adds, so that two roles can swap places without ever including each other.
 func (a *applier) roles(file *config.Policy) error {
-	exact := a.Prune || a.untouched()
+	exact := a.Prune || a.untouched() && a.hasBuiltIns(file)
 	if err := a.matchRoles(file); err != nil {
 		return err
 	}
@@ -48,6 +48,17 @@ func (a *applier) untouched() bool {
 		return false
 	}
 	return slices.EqualFunc(a.Before.Roles(), access.Scratch(a.Now).Roles(), sameRole)
+}
+
+// hasBuiltIns tells an export, which lists every built-in role, from a file that only means to add to one.
+func (a *applier) hasBuiltIns(file *config.Policy) bool {
+	count := 0
+	for _, entry := range file.Roles {
+		if role := a.RoleNamed(strings.TrimSpace(entry.Name)); role != nil && access.BuiltIn(role) {
+			count++
+		}
+	}
+	return count == len(access.Scratch(a.Now).Roles())
 }
 
 // matchRoles leaves each role of the file in the store, and deals with the others.

@@ -1,6 +1,8 @@
 package policy
 
 import (
+	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/grantbot/grantbot/bot"
@@ -12,18 +14,54 @@ import (
 // users only ever adds to a user: deleting one, or unlinking it, cannot be undone.
 func (a *applier) users(file *config.Policy) error {
 	for _, entry := range file.Users {
-		u, err := a.user(entry)
-		if err == nil {
-			err = a.link(u, entry.Identities)
-		}
-		if err == nil {
-			err = a.assign(u.ID, entry.Roles)
-		}
-		if err != nil {
+		if err := a.applyUser(entry); err != nil {
 			return at(entry.Pos, err)
 		}
 	}
 	return nil
+}
+
+func (a *applier) applyUser(entry config.PolicyUser) error {
+	var listed []string
+	for _, word := range entry.Identities {
+		id, err := a.qualified(word, identityForm)
+		if err != nil {
+			return err
+		}
+		listed = append(listed, id)
+	}
+	u, err := a.user(entry)
+	if err != nil {
+		return err
+	}
+	// Anyone can choose any free name, so a name alone does not show that the user is the person in the file.
+	has, ownWay := a.Before.IdentitiesOf(u.ID), a.hasOwnWayIn(u.ID)
+	named, known := len(listed) > 0 || entry.Account != "", len(common(has, listed)) > 0 || u.Tie != "" && u.Tie == entry.Account
+	is := cmp.Or(bot.Codes(has), "someone with no linked identity")
+	if ownWay && named && !known {
+		return bot.Errorf(bot.Conflict, "The user %s is %s, and may be someone else than the file means. "+
+			"If it is the same person, list an identity that it has, or have them `!!link` one. If not, rename or delete that user.", u.Name, is)
+	}
+	if err := a.link(u, listed); err != nil {
+		return err
+	}
+	if err := a.assign(u.ID, entry.Roles); err != nil {
+		return err
+	}
+	if ownWay && !named && !slices.Equal(a.Before.Assignments(u.ID, a.Now), a.Assignments(u.ID, a.Now)) {
+		a.notes = append(a.notes, "Found by name alone: "+u.Name+" is "+is+".")
+	}
+	return nil
+}
+
+// hasOwnWayIn reports whether someone could already act as a user, other than by a credential that an admin gave.
+func (a *applier) hasOwnWayIn(id string) bool {
+	s := a.Before
+	u := access.Get[*access.User](s, id)
+	return u != nil && (u.Tie != "" || u.Password+u.Authenticator != "" && len(u.CredentialBy) == 0 || len(s.IdentitiesOf(id)) > 0 ||
+		slices.ContainsFunc(access.Owned[*access.Session](s, id), func(seat *access.Session) bool { return bot.Proof(seat.Proof) == bot.ByLink }) ||
+		slices.ContainsFunc(access.Owned[*access.Device](s, id), func(d *access.Device) bool { return len(d.By) == 0 }) ||
+		slices.ContainsFunc(access.Owned[*access.Token](s, id), func(t *access.Token) bool { return len(t.By) == 0 }))
 }
 
 func (a *applier) user(entry config.PolicyUser) (*access.User, error) {
@@ -58,15 +96,7 @@ func (a *applier) newUser(name string, entry config.PolicyUser) (*access.User, e
 }
 
 // link lets a new user have one identity, as assigning a role by mention does. Any more is a way in to someone's user.
-func (a *applier) link(u *access.User, words []string) error {
-	var listed []string
-	for _, word := range words {
-		id, err := a.qualified(word, identityForm)
-		if err != nil {
-			return err
-		}
-		listed = append(listed, id)
-	}
+func (a *applier) link(u *access.User, listed []string) error {
 	has := a.IdentitiesOf(u.ID)
 	added := missing(listed, has)
 	if len(added) > 1 || len(added) == 1 && access.Get[*access.User](a.Before, u.ID) != nil {
@@ -79,7 +109,7 @@ func (a *applier) link(u *access.User, words []string) error {
 			return err
 		}
 	}
-	if extra := missing(has, listed); len(extra) > 0 && words != nil {
+	if extra := missing(has, listed); len(extra) > 0 && listed != nil {
 		a.notes = append(a.notes, "Kept, since a file never unlinks: "+bot.Codes(extra)+" of "+u.Name+". See `!!help account unlink`.")
 	}
 	return nil

@@ -28,7 +28,7 @@ func Undo(tx *access.Tx, entry *audit.Entry) error {
 		}
 	}
 	// All that goes is cleared before anything comes back, so that no name or inclusion is in its way.
-	for _, pass := range []func(reversal, *access.Tx) error{reversal.clear, reversal.restore, reversal.checkUnused} {
+	for _, pass := range []func(reversal, *access.Tx) error{reversal.clear, reversal.restore, reversal.checkUnused, reversal.checkAssertion} {
 		for _, r := range reversals {
 			if err := pass(r, tx); err != nil {
 				return err
@@ -36,9 +36,24 @@ func Undo(tx *access.Tx, entry *audit.Entry) error {
 		}
 	}
 	if tx.Undoes = entry.ID; len(Describe(tx)) == 0 {
-		return bot.Errorf(bot.Conflict, "There is nothing left to undo: what that change was about has run out.")
+		return bot.Errorf(bot.Conflict, "There is nothing left to undo: what that change was about has been deleted, or has run out.")
 	}
 	return nil
+}
+
+// Reversible reports whether Undo would take a change that a file has made.
+func Reversible(tx *access.Tx) (reversible bool) {
+	for before, after := range tx.Changed {
+		switch r := cmp.Or(after, before).(type) {
+		case *access.Identity:
+			if access.Get[*access.User](tx.Before, r.User) != nil {
+				return false
+			}
+		case *access.Role, *access.Assignment, *access.Block, *access.Assertion:
+			reversible = true
+		}
+	}
+	return reversible
 }
 
 func reversalsOf(entry *audit.Entry) (reversals []reversal, err error) {
@@ -166,6 +181,19 @@ func (r reversal) restore(tx *access.Tx) error {
 func asConflict(err error) error {
 	if err != nil {
 		return bot.Errorf(bot.Conflict, "That cannot be undone now. %s", bot.AsError(err).Msg)
+	}
+	return nil
+}
+
+// checkAssertion keeps assertions to those who may apply a file, and brings back no "cannot" that has
+// been broken meanwhile, since that would guard nothing.
+func (r reversal) checkAssertion(tx *access.Tx) error {
+	if _, is := cmp.Or(r.before, r.after).(*access.Assertion); !is {
+		return nil
+	}
+	tx.Need("bot:auth:policy:apply")
+	if a, _ := r.before.(*access.Assertion); a != nil && !a.Can && !tx.Meets(a, tx.Now) {
+		return bot.Errorf(bot.Conflict, "That cannot be undone: it is no longer true that %s%s.", access.Statement(a), witness(tx.State, a, tx.Now))
 	}
 	return nil
 }

@@ -124,7 +124,11 @@ func (c *policyTestCmd) Run(v *invocation) error {
 // runPolicy runs a policy command on a running bot, or else as the owner on the data folder.
 func (v *invocation) runPolicy(r remote, verb string, args bot.Args) (reply bot.Reply, err error) {
 	if r.URL == "" {
+		_, missing := os.Stat(badgerDir(v.dataDir))
 		err = v.withBot("warn", func(b *Bot) error {
+			if missing != nil && b.config.Store.Postgres == "" {
+				b.log.Warn("the data folder has no store, so this works on a new one", "folder", v.dataDir)
+			}
 			if reply = b.Handle(v.ctx, bot.Command{Noun: "policy", Verb: verb, Args: args}); reply.Error != "" {
 				return errors.New(reply.String())
 			}

@@ -20,6 +20,14 @@ type remote struct {
 	Token string `placeholder:"TOKEN" help:"The token for --url; else $$GRANTBOT_TOKEN, which other users cannot see."`
 }
 
+// AfterApply refuses a token with no URL, with which the command would run as the owner, on the data folder.
+func (r remote) AfterApply() error {
+	if r.Token != "" && r.URL == "" {
+		return errors.New("--token needs --url")
+	}
+	return nil
+}
+
 // call sends a request to the running bot, and returns the body of a success. The caller closes it.
 func (r remote) call(ctx context.Context, v *invocation, method, path string, body io.Reader) (io.ReadCloser, error) {
 	token := r.Token

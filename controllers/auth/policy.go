@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
@@ -46,24 +45,24 @@ func (p policyCommands) apply(ctx context.Context, call *bot.Call) (bot.Reply, e
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	var report changeReport
-	var added []string
-	err = p.Engine.Change(ctx, call, func(tx *access.Tx) error {
-		notes, err := policy.Apply(tx, file, policy.Options{Prune: call.Args.Bool("prune"), Kinds: p.Kinds})
-		report, added = changeReport{policy.Describe(tx), notes}, policy.NewGrants(tx)
+	var made *access.Tx
+	var notes []string
+	err = p.Engine.Change(ctx, call, func(tx *access.Tx) (err error) {
+		made = tx
+		notes, err = policy.Apply(tx, file, policy.Options{Prune: call.Args.Bool("prune"), Kinds: p.Kinds})
 		return err
 	})
-	for line := range strings.Lines(strings.TrimSpace(unmatched(call.Catalog, added))) {
-		report.Notes = append(report.Notes, strings.TrimSpace(line))
-	}
 	if dry, ok := errors.AsType[*access.DryRun](err); ok {
-		return preview(call, dry.Tx, report.Notes)
+		return preview(call, dry.Tx, notes)
 	} else if err != nil {
 		return bot.Reply{}, err
 	}
-	text := "Nothing to change."
-	if report.Notes = list(report.Notes); len(report.Changes) > 0 {
-		text = fmt.Sprintf("Made %s. `!!undo %s` reverses that.", bot.Count(len(report.Changes), "change"), call.Recorded)
+	text, report := "Nothing to change.", reportOf(call, made, notes)
+	if len(report.Changes) > 0 {
+		text = "Made " + bot.Count(len(report.Changes), "change") + "."
+	}
+	if policy.Reversible(made) {
+		text += " `!!undo " + call.Recorded + "` reverses that."
 	}
 	return bot.Answer(text+report.lines(call), report)
 }

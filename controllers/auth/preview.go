@@ -32,7 +32,7 @@ func previewed(run handler) handler {
 
 func preview(call *bot.Call, tx *access.Tx, notes []string) (bot.Reply, error) {
 	effects := policy.Effects(tx, func(grants []string) []chain.Form { return formsUnder(call.Catalog, grants) })
-	report := changeReport{policy.Describe(tx), list(notes)}
+	report := reportOf(call, tx, notes)
 	return bot.Answer("Dry run: nothing was changed."+report.lines(call)+"\n"+describeEffects(effects), struct {
 		DryRun bool `json:"dry_run"`
 		changeReport
@@ -44,6 +44,14 @@ func preview(call *bot.Call, tx *access.Tx, notes []string) (bot.Reply, error) {
 type changeReport struct {
 	Changes []string `json:"changes"`
 	Notes   []string `json:"notes"`
+}
+
+// reportOf describes a change, and adds a note for each new grant that matches no command.
+func reportOf(call *bot.Call, tx *access.Tx, notes []string) changeReport {
+	for line := range strings.Lines(strings.TrimSpace(unmatched(call.Catalog, policy.NewGrants(tx)))) {
+		notes = append(notes, strings.TrimSpace(line))
+	}
+	return changeReport{policy.Describe(tx), list(notes)}
 }
 
 // lines puts each item on a new line. Chat gets only the first of many.

@@ -114,6 +114,7 @@ func TestFileFillsAnEmptyStore(t *testing.T) {
 	t.Parallel()
 	b := bottest.Start(t, bottest.Setup{})
 	empty := export(t, b)
+	want(t, command(b, "ada", "test", team), "", "passes its 4 assertions")
 	want(t, command(b, "ada", "apply", team, "dry-run"), "", "Make the role ops", "Lin would gain", "(every caller) would lose")
 	if export(t, b) != empty {
 		t.Fatal("a dry run changed the policy")
@@ -227,7 +228,7 @@ ada> !!role assign admin @kim`)
 		"roles: [{name: prod, joinable: true}]",
 		"users: [{name: lin, roles: prod}]",
 		"groups: [{id: chat/&sre, roles: prod}]",
-		"users: [{name: kim, identities: chat/lin2}]",
+		"users: [{name: kim, identities: [chat/kim, chat/lin2]}]",
 		"users: [{name: new, authenticator: forum}]",
 		"blocks: [{users: kim}]",
 	} {
