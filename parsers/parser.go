@@ -42,13 +42,7 @@ func (p Args) cutPrefix(text string) (string, bool) {
 
 // Parse implements bot.Parser.
 func (p Args) Parse(catalog *bot.Catalog, text string, addressed bool) (bot.Command, error) {
-	body, prefixed := p.cutPrefix(text)
-	// A prefix that ends in a letter, such as "bot", is also how other words start.
-	if last, _ := utf8.DecodeLastRuneInString(p.Prefix); prefixed && isAlphanumeric(last) && !startsCommand(catalog, body) {
-		if next, _ := utf8.DecodeRuneInString(body); isAlphanumeric(next) {
-			body, prefixed = text, false
-		}
-	}
+	body, prefixed := p.body(catalog, text)
 	if !prefixed && !addressed {
 		return bot.Command{}, bot.ErrNotCommand
 	}
@@ -61,9 +55,22 @@ func (p Args) Parse(catalog *bot.Catalog, text string, addressed bool) (bot.Comm
 	case !prefixed && p.isQuoted(loose[0]):
 		return bot.Command{}, bot.Errorf(bot.Invalid, "That command is in quotes, so it was not run. Send it without them.")
 	}
-	command, err := parse(catalog, body)
-	command.Secret = command.Secret || err != nil && hintsAtSecret(catalog, loose)
+	command, err := p.parse(catalog, body, prefixed)
+	if err != nil || command.Noun == "help" { // its values were not all read
+		command.Secret = command.Secret || hintsAtSecret(catalog, loose)
+	}
 	return command, err
+}
+
+// body is cutPrefix, but knows that a prefix which ends in a letter, such as "bot", is also how other words start.
+func (p Args) body(catalog *bot.Catalog, text string) (body string, prefixed bool) {
+	body, prefixed = p.cutPrefix(text)
+	last, _ := utf8.DecodeLastRuneInString(p.Prefix)
+	next, _ := utf8.DecodeRuneInString(body)
+	if prefixed && isAlphanumeric(last) && isAlphanumeric(next) && !startsCommand(catalog, body) {
+		return text, false
+	}
+	return body, prefixed
 }
 
 func (p Args) isQuoted(first string) bool {
@@ -90,11 +97,22 @@ func isChatter(catalog *bot.Catalog, body, first string) bool {
 	return !isAlphanumeric(r) || strings.Trim(first, "1!") == ""
 }
 
-func parse(catalog *bot.Catalog, body string) (bot.Command, error) {
+func (p Args) parse(catalog *bot.Catalog, body string, prefixed bool) (bot.Command, error) {
 	words, err := split(body)
 	if err != nil {
 		return bot.Command{}, err
 	}
+	if p.commandOnLaterLine(catalog, words, prefixed) {
+		return bot.Command{}, errTwoCommands()
+	}
+	command, err := read(catalog, slices.Clone(words))
+	if err == nil && p.commandAmongGrants(catalog, words, command) {
+		return bot.Command{}, errTwoCommands()
+	}
+	return command, err
+}
+
+func read(catalog *bot.Catalog, words []word) (bot.Command, error) {
 	noun, verb, words := name(catalog, words)
 	if noun == "" {
 		return bot.Command{}, bot.Errorf(bot.Invalid, "The command has no noun. Write `!!NOUN VERB`, or `!!args --noun NOUN --verb VERB`.")
@@ -146,36 +164,4 @@ func takeFlag(wanted string, words []word) (string, []word) {
 		}
 	}
 	return "", words
-}
-
-// hintsAtSecret guesses whether a command that could not be read holds a secret all the same:
-// it has something like a secret's flag, or values after a command that is there to take one.
-func hintsAtSecret(catalog *bot.Catalog, loose []string) bool {
-	flags, shorts := []string{"token"}, []string{}
-	for _, spec := range catalog.Specs() {
-		for _, a := range spec.Args {
-			if a.Secret {
-				flags, shorts = append(flags, a.Name), append(shorts, spec.Short)
-			}
-		}
-	}
-	values := 0
-	for i, text := range loose[1:] {
-		f, ok := asFlag(word{text: text})
-		if ok && bot.Nearest(f.name, flags) != "" && (f.inline || i+2 < len(loose)) {
-			return true
-		}
-		if !ok {
-			values++
-		}
-	}
-	first := shiro.Fold(loose[0])
-	if spec := catalog.Short(first); spec != nil {
-		return spec.TakesSecret() && values > 0
-	}
-	if len(loose) > 1 && catalog.Verbs(first) != nil {
-		spec := catalog.Find(first, shiro.Fold(loose[1]))
-		return spec != nil && spec.TakesSecret() && values > 2
-	}
-	return values > 1 && bot.Nearest(first, shorts) != ""
 }

@@ -24,6 +24,8 @@ func newCatalog(t testing.TB) *bot.Catalog {
 			{Name: "name"}, {Name: "grants", Type: bot.Grant, Flag: true, List: true}, {Name: "joinable", Type: bot.Bool, Flag: true},
 		}},
 		{Noun: "session", Verb: "create", Short: "login", Args: []bot.Arg{{Name: "name", Optional: true}, {Name: "password", Flag: true, Secret: true}}},
+		{Noun: "account", Verb: "password", Short: "password", Args: []bot.Arg{{Name: "new", Flag: true, Secret: true}}},
+		{Noun: "device", Verb: "approve", Args: []bot.Arg{{Name: "code", Secret: true}, {Name: "grants", Flag: true, List: true}}},
 		{Noun: "take", Verb: "run", Args: []bot.Arg{{Name: "values", List: true}}},
 	}
 	for i := range specs {
@@ -120,6 +122,27 @@ func TestErrorsNameTheCause(t *testing.T) {
 	})
 }
 
+func TestTwoCommandsInOneMessageRunNothing(t *testing.T) {
+	const first, refused = "role create ops --grants a", "error: more than one command"
+	check(t, "!!", false, map[string]string{
+		"!!" + first + "\n!!role list":       refused,
+		"!!" + first + "\r\n  !! role list":  refused,
+		"!!" + first + "\n!!rloe assign ops": refused,
+		"!!" + first + "\n<@1> !!role list":  refused,
+		"!!" + first + " !!role assign ops":  refused,
+		"!!echo hi\n‼️echo there":            refused,
+		"!!" + first + "\nb\n`!!c`":          "role create grants=[a|b|!!c] name=[ops]",
+		"!!echo try !!help\n!!!\nrole list":  "echo run text=[try|!!help|!!!|role|list]",
+		"!!echo ```\na\n!!role list\n```":    "echo run text=[a\n!!role list]",
+	})
+	check(t, "!!", true, map[string]string{
+		first + "\nrole list": refused, first + "\n<@1> role list": refused, first + "\nrole b": "role create grants=[a|role|b] name=[ops]",
+	})
+	check(t, "bot", false, map[string]string{
+		"bot " + first + "\nbot role list": refused, "bot " + first + "\nbot:util\nbottle": "role create grants=[a|bot:util|bottle] name=[ops]",
+	})
+}
+
 func TestChatIsNoCommand(t *testing.T) {
 	cases := map[string]string{}
 	for _, text := range []string{"", "!!", "!!!", "!!!!1!", "!!1!", "!!?", "!! wow", "!! wow \"", "!!😀", "role list", "wow!! role list", "`!!role list`", "> !!role list", "```\n!!role list\n```"} {
@@ -149,6 +172,10 @@ func TestSecretsAreNoticedAndNeverQuoted(t *testing.T) {
 		"!!login lin --password hunter2": true, "!!login lin hunter2": true, "!!login lin --pasword hunter2": true, "!!login --password \"hunter2": true,
 		"!!logn lin hunter2": true, "!!login lin --password --hunter2": true, "!!role list --token hunter2 x": true,
 		"!!login lin": false, "!!login --help": false, "!!role create my team": false,
+		"!!account password hunter2": true, "!!args --noun session --verb create lin hunter2": true, "!!login lin --password hunter2 --help": true,
+		"!!role list --password hunter2": true, "!!acount password --new hunter2": true, "!!device approve hunter2 --grnats a": true,
+		"!!login lin --help": false, "!!login lin --name": false, "!!device approve --grnats a b": false, "!!help account password": false,
+		"!!role list --node web1": false, "!!role create x --new y": false, "!!app retsart --mode fast": false, "!!lint src": false,
 	} {
 		command, err := parsers.Args{Prefix: "!!"}.Parse(catalog, text, false)
 		if command.Secret != secret || err != nil && strings.Contains(err.Error(), "hunter2") {

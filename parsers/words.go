@@ -11,8 +11,9 @@ import (
 
 // A word is one value. A quoted one is never a flag.
 type word struct {
-	text   string
-	quoted bool
+	text      string
+	quoted    bool
+	opensLine bool // a line break comes before it
 }
 
 // isSpace includes the invisible marks that come along with copied text.
@@ -28,9 +29,11 @@ func split(text string) ([]word, error) {
 	var words []word
 	endless := map[string]bool{}
 	for {
+		padded := text
 		if text = strings.TrimLeftFunc(text, isPadding); text == "" {
 			return words, nil
 		}
+		opensLine := strings.ContainsAny(padded[:len(padded)-len(text)], "\n\r\u2028\u2029")
 		head := ""
 		if _, dashed := undash(text); dashed {
 			if i := strings.IndexFunc(text, func(r rune) bool { return r == '=' || isSpace(r) }); i > 0 && text[i] == '=' {
@@ -48,7 +51,7 @@ func split(text string) ([]word, error) {
 			}
 			value, rest = strings.TrimRightFunc(text[:end], isPadding), text[end:]
 		}
-		words, text = append(words, word{head + value, quoted && head == ""}), rest
+		words, text = append(words, word{head + value, quoted && head == "", opensLine}), rest
 	}
 }
 
