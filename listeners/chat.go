@@ -2,6 +2,7 @@ package listeners
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"sync"
@@ -25,6 +26,7 @@ type Chat struct {
 	settings config.Chat
 	rate     *limit.Limiter
 	notices  *limit.Limiter
+	leaks    *limit.Limiter // refused messages whose secret is still dealt with in full
 
 	mu      sync.Mutex
 	lanes   map[string][]queued // a sender has a lane while one of its commands is starting
@@ -52,6 +54,7 @@ func NewChat(host Host, endpoint bot.Endpoint, settings config.Chat) *Chat {
 	c := &Chat{
 		host: host, endpoint: endpoint, settings: settings, lanes: map[string][]queued{},
 		rate: limit.New(settings.RateLimit), notices: limit.New(config.Rate{Count: 1, Per: max(settings.RateLimit.Per, 10*time.Second)}),
+		leaks: limit.New(config.Rate{Count: 5, Per: time.Minute}),
 	}
 	c.idle = sync.NewCond(&c.mu)
 	return c
@@ -70,9 +73,33 @@ func (c *Chat) Caller(caller *bot.Caller) bot.Seat {
 // UID, Label, Groups and Channel. Senders with no UID are told apart by m.Remote.
 // It returns false if the message is dropped: one over a limit gets a notice only now and then.
 func (c *Chat) Submit(ctx context.Context, m *bot.Message) bool {
-	if m.Command == nil && !m.Addressed && !c.host.Pipeline.Wants(m.Text) {
-		return false
+	command, leak := c.read(m)
+	return (command || leak) && c.queue(ctx, m, leak)
+}
+
+// Screen is Submit for a message that must not run, such as an edit. It is queued only if it shows a secret.
+func (c *Chat) Screen(ctx context.Context, m *bot.Message) {
+	if _, leak := c.read(m); leak {
+		m.Refusal = bot.ErrNotCommand
+		c.queue(ctx, m, leak)
 	}
+}
+
+// read reports whether a message is meant as a command, and whether it may show a secret in public.
+// Ordinary chat is neither, and must not use up its sender's allowance.
+func (c *Chat) read(m *bot.Message) (command, leak bool) {
+	p := c.host.Pipeline
+	if m.Command != nil {
+		return true, false
+	}
+	if !m.Addressed && !p.Wants(m.Text) {
+		return false, false
+	}
+	parsed, err := p.Parser.Parse(p.Gate.Catalog(), m.Text, m.Addressed)
+	return !errors.Is(err, bot.ErrNotCommand), !m.Private && (parsed.Secret || bot.TokensIn(m.Text) != nil)
+}
+
+func (c *Chat) queue(ctx context.Context, m *bot.Message, leak bool) bool {
 	m.Seat, m.Format, m.Chat = c.Caller(&m.Caller), bot.FormatText, true
 	sender, now := m.Caller.UID, c.host.Engine.Now()
 	if sender == "" {
@@ -89,15 +116,16 @@ func (c *Chat) Submit(ctx context.Context, m *bot.Message) bool {
 		m.Refusal = bot.Errorf(bot.Limited, "Too many commands are waiting, so that one was not run. Try again shortly.")
 	}
 	if m.Refusal != nil {
+		limited := bot.AsError(m.Refusal).Kind == bot.Limited
 		// A refusal gets a little room of its own, so that it can be told, and a leaked token revoked.
 		if len(lane) >= maxPerSender+16 || c.waiting >= maxWaiting+64 || c.running >= maxRunning+64 {
 			return false
 		}
-		if c.notices.Take(sender, now) > 0 && m.Command == nil { // a platform waits for the answer to its own commands
-			if m.Private || bot.TokensIn(m.Text) == nil {
-				return false
-			}
+		switch {
+		case leak && c.leaks.Take(sender, now) > 0:
 			m.Refusal = &bot.Error{Kind: bot.Limited, Silent: true}
+		case !leak && limited && c.notices.Take(sender, now) > 0:
+			return false
 		}
 	}
 	c.lanes[sender], c.waiting = append(lane, queued{ctx, m}), c.waiting+1

@@ -123,9 +123,11 @@ func (l *Listener) handle(event *discordgo.Event, late bool) {
 	case *discordgo.Ready:
 		l.onReady(event.RawData)
 	case *discordgo.MessageCreate:
-		l.onMessage(l.work, e.Message, event.RawData, late)
+		l.onMessage(l.work, event.RawData, late)
+	case *discordgo.MessageUpdate:
+		l.onEdit(l.work, event.RawData)
 	case *discordgo.InteractionCreate:
-		l.onInteraction(l.work, e.Interaction)
+		l.onInteraction(l.work, e.Interaction, event.RawData)
 	case *discordgo.GuildCreate:
 		if e.Guild != nil && l.serves(e.ID) {
 			l.servers.addGuild(e.Guild, event.RawData)

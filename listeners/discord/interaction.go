@@ -33,7 +33,7 @@ type interaction struct {
 	lapsed   bool // Discord no longer knows the token
 }
 
-func (l *Listener) onInteraction(ctx context.Context, i *discordgo.Interaction) {
+func (l *Listener) onInteraction(ctx context.Context, i *discordgo.Interaction, raw json.RawMessage) {
 	if i == nil || i.Data == nil || !l.isNew(i.ID) {
 		return
 	}
@@ -44,6 +44,7 @@ func (l *Listener) onInteraction(ctx context.Context, i *discordgo.Interaction) 
 	if user == nil || user.Bot {
 		return
 	}
+	l.servers.addChannelOf(i.GuildID, raw)
 	token := url.PathEscape(i.Token)
 	c := &interaction{
 		origin:   origin{l: l, guild: i.GuildID, channel: i.ChannelID, user: user.ID, heard: l.host.Engine.Now()},
@@ -55,11 +56,7 @@ func (l *Listener) onInteraction(ctx context.Context, i *discordgo.Interaction) 
 		l.aside(ctx, user.ID, func(ctx context.Context) error { return c.complete(ctx, m, i.ApplicationCommandData()) })
 		return
 	case !l.serves(i.GuildID):
-		l.aside(ctx, user.ID, func(ctx context.Context) error {
-			notice := newOutgoing("I am not set up to work in this server.")
-			notice.Flags = discordgo.MessageFlagsEphemeral
-			return respond(ctx, c, discordgo.InteractionResponseChannelMessageWithSource, notice)
-		})
+		c.decline(ctx, "I am not set up to work in this server.")
 		return
 	case i.Type == discordgo.InteractionApplicationCommand:
 		c.readSlash(m, i.ApplicationCommandData())
@@ -72,7 +69,18 @@ func (l *Listener) onInteraction(ctx context.Context, i *discordgo.Interaction) 
 	}
 	if m.Private, c.thinking = c.hidden || c.guild == "", !c.button; l.chat.Submit(ctx, m) {
 		go func() { c.deferred <- c.postpone(ctx) }()
+	} else {
+		c.decline(ctx, "That is too many commands, so it was not run. Try again shortly.")
 	}
+}
+
+// decline tells the sender alone why nothing is run. With no answer, Discord would only say that the bot has failed.
+func (c *interaction) decline(ctx context.Context, why string) {
+	c.l.aside(ctx, c.user, func(ctx context.Context) error {
+		notice := newOutgoing(why)
+		notice.Flags = discordgo.MessageFlagsEphemeral
+		return respond(ctx, c, discordgo.InteractionResponseChannelMessageWithSource, notice)
+	})
 }
 
 // aside answers an interaction that runs no command, unless too many are under way.
@@ -105,7 +113,9 @@ func respond[T any](ctx context.Context, c *interaction, kind discordgo.Interact
 	if err != nil {
 		return err
 	}
-	return c.l.api.Do(ctx, rest.Request{Method: http.MethodPost, Path: c.callback, Body: body, Interaction: true})
+	return c.l.api.Do(ctx, rest.Request{
+		Method: http.MethodPost, Path: c.callback, Body: body, Interaction: true, DoneCode: discordgo.ErrCodeInteractionHasAlreadyBeenAcknowledged,
+	})
 }
 
 func (c *interaction) postpone(ctx context.Context) error {

@@ -21,25 +21,61 @@ type typed struct {
 	erased atomic.Bool
 }
 
-func (l *Listener) onMessage(ctx context.Context, m *discordgo.Message, raw json.RawMessage, late bool) {
-	// One that discordgo could not decode has no author. A system message, such as
-	// the notice of a new thread, has an author and text that nobody meant as a command.
-	if m == nil || m.Author == nil || m.Author.Bot || m.Author.System || m.WebhookID != "" || !l.serves(m.GuildID) ||
-		m.Type != discordgo.MessageTypeDefault && m.Type != discordgo.MessageTypeReply {
-		return
+// An incoming is a message as Discord sends it. discordgo's own type leaves out the roles of those who are
+// mentioned, and fails to decode a person's reply to any message with Components V2.
+type incoming struct {
+	ID, Content string
+	Type        discordgo.MessageType
+	Guild       string `json:"guild_id"`
+	Channel     string `json:"channel_id"`
+	Webhook     string `json:"webhook_id"`
+	Edited      string `json:"edited_timestamp"`
+	Author      *discordgo.User
+	Member      *discordgo.Member
+	Attachments []struct{}
+	Mentions    []struct {
+		ID, Username string
+		Member       *discordgo.Member
 	}
-	text, addressed := l.cutMention(m.Content)
-	if !addressed && !l.host.Pipeline.Wants(text) || !l.isNew(m.ID) {
-		return
+}
+
+func (l *Listener) onMessage(ctx context.Context, raw json.RawMessage, late bool) {
+	if in, ok := l.readMessage(raw); ok && l.isNew(in.ID) {
+		l.chat.Submit(ctx, l.converse(in, late))
 	}
-	c := &typed{origin: origin{l: l, guild: m.GuildID, channel: m.ChannelID, user: m.Author.ID, people: mentioned(raw)}, id: m.ID}
+}
+
+// onEdit runs nothing, but an edit can add a secret. Discord also sends one, with no new time, for a link's preview.
+func (l *Listener) onEdit(ctx context.Context, raw json.RawMessage) {
+	if in, ok := l.readMessage(raw); ok && in.Edited != "" && l.isNew(in.ID+" "+in.Edited) {
+		l.chat.Screen(ctx, l.converse(in, true))
+	}
+}
+
+// readMessage reports whether a person wrote the message, and it may concern the bot.
+// A system message, such as the notice of a new thread, has an author and text that nobody meant as a command.
+func (l *Listener) readMessage(raw json.RawMessage) (in incoming, ok bool) {
+	if json.Unmarshal(raw, &in) != nil || in.Author == nil || in.Author.Bot || in.Author.System || in.Webhook != "" || !l.serves(in.Guild) ||
+		in.Type != discordgo.MessageTypeDefault && in.Type != discordgo.MessageTypeReply {
+		return in, false
+	}
+	text, addressed := l.cutMention(in.Content)
+	return in, addressed || l.host.Pipeline.Wants(text)
+}
+
+func (l *Listener) converse(in incoming, late bool) *bot.Message {
+	c := &typed{origin: origin{l: l, guild: in.Guild, channel: in.Channel, user: in.Author.ID, people: map[string]person{}}, id: in.ID}
+	for _, p := range in.Mentions {
+		c.people[p.ID] = person{p.Username, p.Member}
+	}
 	if !late {
 		c.heard = l.host.Engine.Now()
 	}
-	l.chat.Submit(ctx, &bot.Message{
-		Caller: c.caller(m.Author, m.Member), Text: text, Conversation: c,
-		Addressed: addressed, Private: m.GuildID == "", Attached: len(m.Attachments) > 0,
-	})
+	text, addressed := l.cutMention(in.Content)
+	return &bot.Message{
+		Caller: c.caller(in.Author, in.Member), Text: text, Conversation: c,
+		Addressed: addressed, Private: in.Guild == "", Attached: len(in.Attachments) > 0,
+	}
 }
 
 var leadingMention = regexp.MustCompile(`^[\s\pZ\pC]*<@([!&]?)(\d+)>[:,]?`)
@@ -59,22 +95,6 @@ func (l *Listener) cutMention(text string) (rest string, found bool) {
 		return text, false
 	}
 	return strings.TrimSpace(text[len(mention[0]):]), true
-}
-
-// mentioned reads the people in a message with their roles, which discordgo leaves out.
-func mentioned(raw json.RawMessage) map[string]person {
-	var m struct {
-		Mentions []struct {
-			ID, Username string
-			Member       *discordgo.Member
-		}
-	}
-	_ = json.Unmarshal(raw, &m) // whoever is missing is looked up
-	people := make(map[string]person, len(m.Mentions))
-	for _, p := range m.Mentions {
-		people[p.ID] = person{p.Username, p.Member}
-	}
-	return people
 }
 
 // Begin implements listeners.Turn.

@@ -48,7 +48,7 @@ func (o *origin) locate(ctx context.Context, m *bot.Message) {
 		m.Refusal = &bot.Error{Kind: bot.Unavailable, Msg: "Discord did not tell me which channel this is, so nothing was run. Try again.", Err: err}
 		return
 	}
-	if len(m.Caller.Groups) > 1 && o.l.host.Engine.Now().Sub(o.heard) > rolesFresh {
+	if o.l.host.Engine.Now().Sub(o.heard) > rolesFresh { // even @everyone ends, for someone who is removed
 		member, err := o.l.servers.member(ctx, o.guild, o.user)
 		if m.Caller.Groups = o.l.groups(o.guild, member); err != nil {
 			m.Refusal = &bot.Error{Kind: bot.Unavailable, Msg: "Discord did not tell me your roles, so nothing was run. Try again.", Err: err}
@@ -73,6 +73,9 @@ func (o *origin) Who(ctx context.Context, word string) (bot.Who, error) {
 	case copiedID.MatchString(word):
 		if _, isRole := o.l.servers.roles.Get(word); isRole {
 			return o.group(word), nil
+		}
+		if _, isChannel := o.l.servers.channels.Get(word); isChannel {
+			return bot.Who{}, bot.Errorf(bot.Invalid, "%s is a channel's id. Mention a person or a role.", bot.Code(word))
 		}
 		return o.person(ctx, word), nil
 	case word == "@everyone" && o.guild != "":

@@ -77,6 +77,14 @@ func (s *servers) addChannel(guild string, c *discordgo.Channel) channel {
 	return known
 }
 
+// addChannelOf notes the channel that an interaction came from. It may be a thread that the bot cannot look up.
+func (s *servers) addChannelOf(guild string, interaction json.RawMessage) {
+	var i struct{ Channel *discordgo.Channel }
+	if json.Unmarshal(interaction, &i) == nil && guild != "" && i.Channel != nil && i.Channel.IsThread() && i.Channel.ParentID != "" {
+		s.addChannel(guild, i.Channel)
+	}
+}
+
 func (s *servers) update(event *discordgo.Event) {
 	switch event.Type {
 	case "CHANNEL_CREATE", "CHANNEL_UPDATE", "THREAD_CREATE", "THREAD_UPDATE":

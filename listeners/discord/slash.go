@@ -2,6 +2,7 @@ package discord
 
 import (
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +13,8 @@ import (
 )
 
 type givenOption = discordgo.ApplicationCommandInteractionDataOption
+
+var codeSpan = regexp.MustCompile("^`[^`]+`$")
 
 // named returns the noun and verb of a slash command, and the options that were filled in.
 func named(data discordgo.ApplicationCommandInteractionData) (noun, verb string, options []*givenOption) {
@@ -45,6 +48,8 @@ func (c *interaction) readSlash(m *bot.Message, data discordgo.ApplicationComman
 			if m.Command.Args[a.Name], err = c.words(catalog, spec, a, value); err != nil {
 				m.Refusal = err
 			}
+		case !a.Secret && codeSpan.MatchString(value): // people are told to put grants in backticks
+			m.Command.Args[option.Name] = []string{strings.Trim(value, "`")}
 		default:
 			m.Command.Args[option.Name] = []string{value}
 		}

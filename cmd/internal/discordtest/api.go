@@ -165,7 +165,9 @@ func (s *Server) getApplication(*http.Request, http.Header) answer {
 }
 
 func (s *Server) getChannel(r *http.Request, _ http.Header) answer {
-	if id := r.PathValue("channel"); guildOf(id) != "" || isDM(id) {
+	if id := r.PathValue("channel"); id == Hidden {
+		return refusal(http.StatusForbidden, 50001, "Missing Access")
+	} else if guildOf(id) != "" || isDM(id) {
 		return ok(channelObject(id))
 	}
 	return refusal(http.StatusNotFound, 10003, "Unknown Channel")

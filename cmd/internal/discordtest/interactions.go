@@ -88,7 +88,7 @@ func (s *Server) Interact(kind int, user, channel string, data Object) *Interact
 	id, guild := s.newID(), guildOf(channel)
 	i := &Interaction{Token: "interaction-secret-" + id, s: s, kind: kind, channel: channel}
 	s.interactions[i.Token] = i
-	event := Object{"id": id, "application_id": App, "type": kind, "token": i.Token, "version": 1, "channel_id": channel, "data": data}
+	event := Object{"id": id, "application_id": App, "type": kind, "token": i.Token, "version": 1, "channel_id": channel, "channel": channelObject(channel), "data": data}
 	if guild == "" {
 		event["user"] = userObject(user)
 	} else {

@@ -36,6 +36,7 @@ const (
 	Archived = "300000000000000005" // a thread in Ops that only the HTTP API knows
 	SRE      = "300000000000000006" // a role
 	BotRole  = "300000000000000007"
+	Hidden   = "300000000000000008" // a private thread in Ops that the bot is not in
 
 	OtherGuild = "300000000004194304" // on shard 1 of 2
 	Elsewhere  = "300000000004194305" // its channel
@@ -157,7 +158,7 @@ type Object = map[string]any
 
 func guildOf(channel string) string {
 	switch channel {
-	case Category, General, Ops, Thread, Archived:
+	case Category, General, Ops, Thread, Archived, Hidden:
 		return Guild
 	case Elsewhere:
 		return OtherGuild
@@ -176,6 +177,8 @@ func channelObject(id string) Object {
 		c["parent_id"] = Category
 	case Thread, Archived:
 		c["type"], c["parent_id"] = 11, Ops
+	case Hidden:
+		c["type"], c["parent_id"] = 12, Ops
 	}
 	if isDM(id) {
 		return Object{"id": id, "type": 1}

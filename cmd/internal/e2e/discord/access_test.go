@@ -68,6 +68,16 @@ func TestEveryoneIsOneServers(t *testing.T) {
 	w.says(ada, discordtest.DM(ada), "!!role assign ops @everyone", "names nobody")
 }
 
+func TestEveryoneEndsWithMembership(t *testing.T) {
+	w := start(t, "")
+	w.allow("@everyone", "app", "")
+	const kicked = "200000000000000009" // the stand-in has no such member by the time that it is asked
+	w.Stall()
+	w.Say(kicked, general, "!!app deploy staging")
+	w.Drop()
+	w.has(w.Next(general), refused)
+}
+
 func TestWaysToNameSomeone(t *testing.T) {
 	w := start(t, "")
 	w.says(ada, general, "!!role create ops --commands app")
@@ -78,6 +88,7 @@ func TestWaysToNameSomeone(t *testing.T) {
 		w.says(lin, general, "!!app deploy staging", refused)
 	}
 	w.says(ada, general, "!!role assign ops @lin", "plain text, not a mention")
+	w.says(ada, general, "!!role assign ops "+ops, "a channel's id")
 	w.says(ada, general, "!!role assign ops "+sre, "the group SRE")
 	w.SetRoles(lin, sre)
 	w.says(ada, general, "!!role unassign ops <@"+lin+">", "They still have it")
@@ -103,6 +114,7 @@ func TestAThreadCountsAsItsChannel(t *testing.T) {
 	}
 	w.says(lin, general, "!!app deploy staging", refused) // in the same category
 	w.says(lin, discordtest.DM(lin), "!!app deploy staging", refused)
+	w.has(w.Slash(lin, discordtest.Hidden, "app deploy", "env", "staging").Next(), "deployed")
 	w.counted("GET /channels/{channel}", 1)
 
 	w.says(ada, general, "!!role assign ops lin --in <#"+discordtest.Category+">", "That is a category")

@@ -17,7 +17,7 @@ func TestWhatRunsNothing(t *testing.T) {
 		{"author": discordtest.Object{"id": ada, "bot": true}},
 		{"webhook_id": "77"},
 		{"type": 18}, // "started a thread", with the thread's name as its content
-		{"components": []discordtest.Object{{"type": 17}}},
+		{"author": discordtest.Object{"id": "77", "bot": true}, "components": []discordtest.Object{{"type": 17}}},
 		{"author": nil},
 		{"content": "!!!"}, {"content": "!! wow"}, {"content": "app count"}, {"content": "<@" + lin + "> app count"},
 	} {
@@ -38,6 +38,15 @@ func TestWhatRunsNothing(t *testing.T) {
 	if log := w.bot.Log.String(); strings.Contains(log, "panic") {
 		t.Error(log)
 	}
+}
+
+// discordgo cannot decode a message that quotes one with Components V2.
+func TestCommandInReplyToAnotherBot(t *testing.T) {
+	w := start(t, "")
+	m := w.Draft(ada, general, "!!app count")
+	m["type"], m["referenced_message"] = 19, discordtest.Object{"id": "1", "components": []discordtest.Object{{"type": 17}}}
+	w.Dispatch("MESSAGE_CREATE", discordtest.Guild, m)
+	w.says(ada, ops, "!!app count", "run 2")
 }
 
 func TestMentionInPlaceOfThePrefix(t *testing.T) {
@@ -96,6 +105,50 @@ func TestRateLimit(t *testing.T) {
 	w.silent(lin, general)
 	w.bot.Advance(time.Minute)
 	w.says(ada, general, "!!app count", "run 3")
+}
+
+func TestChatUsesNoAllowance(t *testing.T) {
+	w := start(t, "rate_limit: 1/1m")
+	for _, text := range []string{"!!!", "!! wow", "!!!"} {
+		w.Say(ada, general, text)
+	}
+	w.Slash(ada, general, "app count").Next()
+	if w.runs.Load() != 1 {
+		t.Error("the command was not run")
+	}
+}
+
+func TestOverTheRateLimit(t *testing.T) {
+	w := start(t, "rate_limit: 1/1m")
+	offer := w.says(ada, general, "!!app offer")
+	w.says(ada, general, "!!app count", "too many commands")
+	w.shown(w.Click(ada, offer, "Staging").Next(), true, "too many commands")
+
+	leak := w.Say(ada, general, "!!login lin --password hunter2hunter2")
+	if w.has(w.Next(general), "I deleted the message"); !w.Deleted(leak) {
+		t.Error("the password is still there")
+	}
+}
+
+func TestSecretAddedByAnEdit(t *testing.T) {
+	w := start(t, "")
+	w.bot.Do("kim", "!!join")
+	token := w.bot.Token("kim", "")
+	edit := func(text string) string {
+		m := w.Draft(ada, general, text)
+		m["edited_timestamp"] = "2030-01-01T09:00:00+00:00"
+		w.Dispatch("MESSAGE_UPDATE", discordtest.Guild, m)
+		w.Repeat()
+		return fmt.Sprint(m["id"])
+	}
+	edit("!!app count")
+	edit("!!app cuont")
+	edit("!!echo eyJnot-one-of.ours-at-all.but-like-one")
+	password, pasted := edit("!!login lin --password hunter2hunter2"), edit("mine is "+token)
+	w.says(ada, ops, "!!app count", "run 1")
+	if said := w.Unread(general); len(said) != 2 || !w.Deleted(password) || !w.Deleted(pasted) || w.bot.Post(token, "whoami").OK {
+		t.Errorf("a secret is still there, or the bot said too much: %+v", said)
+	}
 }
 
 func TestRepliesKeepTheirText(t *testing.T) {

@@ -135,6 +135,22 @@ func TestUnacknowledgedInteractionRunsNothing(t *testing.T) {
 	}
 }
 
+func TestAcknowledgementWhoseAnswerIsLost(t *testing.T) {
+	w := start(t, "")
+	w.Fail(discordtest.Fault{Route: "POST /interactions/{id}/{token}/callback", Status: http.StatusBadGateway, Handled: true})
+	i := w.Slash(ada, general, "app count")
+	w.says(ada, general, "!!app count", "run 2")
+	w.has(i.Next(), "run 1")
+}
+
+func TestSlashValuesInBackticks(t *testing.T) {
+	w := start(t, "")
+	w.allow("<@"+lin+">", "echo", "")
+	w.has(w.Slash(ada, general, "who", "permission", "`bot:util:echo:run`").Next(), "lin")
+	w.has(w.Slash(ada, general, "role get", "name", "`ops`").Next(), "bot:util:echo:run")
+	w.has(w.Slash(ada, general, "echo", "text", "`a` or `b`").Next(), "`a` or `b`")
+}
+
 func TestAutocomplete(t *testing.T) {
 	w := start(t, "")
 	for _, role := range []string{"ops", "devops", "readers --joinable", "leads --manages ops"} {

@@ -42,6 +42,12 @@ type world struct {
 
 func start(t *testing.T, settings string, switches ...func(*discordtest.Switches)) *world {
 	t.Helper()
+	return startWith(t, "", settings, switches...)
+}
+
+// startWith also takes top-level keys of the config.
+func startWith(t *testing.T, keys, settings string, switches ...func(*discordtest.Switches)) *world {
+	t.Helper()
 	t.Parallel()
 	w := &world{Server: discordtest.New(t), t: t, entered: make(chan struct{}, 16), release: make(chan struct{})}
 	for _, change := range switches {
@@ -50,7 +56,7 @@ func start(t *testing.T, settings string, switches ...func(*discordtest.Switches
 	if !strings.Contains(settings, "rate_limit") {
 		settings = "rate_limit: off, " + settings
 	}
-	w.bot = bottest.Start(t, bottest.Setup{Config: w.Config(settings), Controllers: []bot.Controller{{Scope: "ops", Name: "main", Specs: w.specs()}}})
+	w.bot = bottest.Start(t, bottest.Setup{Config: keys + w.Config(settings), Controllers: []bot.Controller{{Scope: "ops", Name: "main", Specs: w.specs()}}})
 	t.Cleanup(func() { close(w.release) })
 	return w
 }
@@ -60,7 +66,10 @@ func (w *world) specs() []bot.Spec {
 		return bot.Spec{Noun: "app", Verb: verb, Args: args, Run: func(_ context.Context, c *bot.Call) (bot.Reply, error) { return run(c), nil }}
 	}
 	private := bot.Arg{Name: "private", Type: bot.Bool, Flag: true}
+	release := spec("release", func(*bot.Call) bot.Reply { return bot.Say("released %d", w.runs.Add(1)) })
+	release.Approvals = &bot.Approvals{Count: 1}
 	return []bot.Spec{
+		release,
 		spec("count", func(*bot.Call) bot.Reply { return bot.Say("run %d", w.runs.Add(1)) }),
 		spec("deploy", func(c *bot.Call) bot.Reply { return bot.Say("deployed %s as %s", c.Args.Get("env"), c.Caller.UID) },
 			bot.Arg{Name: "env", Choices: []string{"staging", "prod"}, Permission: true}),

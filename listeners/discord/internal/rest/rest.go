@@ -53,6 +53,8 @@ type Request struct {
 	File         *File
 	Once         bool // a repeat could act twice, so it is tried again only after a 429
 	Interaction  bool // it is outside the global rate limit
+	// DoneCode is how Discord refuses a repeat of it. After a try whose answer was lost, that means success.
+	DoneCode int
 }
 
 // A File goes with a message.
@@ -103,7 +105,7 @@ func (c *Client) do(ctx context.Context, r Request) ([]byte, error) {
 		return nil, err
 	}
 	defer route.leave()
-	for try := 1; ; try++ {
+	for try, lost := 1, false; ; try++ {
 		if err := c.limits.wait(ctx, route, !r.Interaction); err != nil {
 			return nil, err
 		}
@@ -114,6 +116,9 @@ func (c *Client) do(ctx context.Context, r Request) ([]byte, error) {
 			}
 			refusal := &Error{Status: a.status}
 			_ = json.Unmarshal(a.body, refusal) // a proxy's page has only its status
+			if lost && r.DoneCode != 0 && refusal.Code == r.DoneCode {
+				return nil, nil
+			}
 			err = refusal
 		}
 		switch {
@@ -121,7 +126,7 @@ func (c *Client) do(ctx context.Context, r Request) ([]byte, error) {
 			return nil, err
 		case a.status == http.StatusTooManyRequests:
 		case !r.Once && try < 3 && (a.status == 0 || a.status >= 500):
-			route.until = time.Now().Add(time.Duration(try) * 250 * time.Millisecond)
+			lost, route.until = true, time.Now().Add(time.Duration(try)*250*time.Millisecond)
 		default:
 			return nil, err
 		}
