@@ -3,6 +3,7 @@ package typing_test
 
 import (
 	"encoding/json"
+	"net/http"
 	"os"
 	"strings"
 	"testing"
@@ -10,6 +11,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/cmd/internal/bottest"
 	"github.com/grantbot/grantbot/cmd/internal/discordtest"
+	"github.com/grantbot/grantbot/cmd/internal/irctest"
 )
 
 type typed struct {
@@ -61,6 +63,38 @@ var ways = map[string]func(*testing.T) (*bottest.Bot, func(string) result){
 			return result{kind: "silent"}
 		}
 	},
+	"irc": onIRC,
+}
+
+func onIRC(t *testing.T) (*bottest.Bot, func(string) result) {
+	const packages = "inspircd atheme-services"
+	network, err := irctest.Start(bottest.Need(t, "inspircd", packages, "/usr/sbin/inspircd"), bottest.Need(t, "atheme-services", packages))
+	bottest.Must(t, err)
+	t.Cleanup(network.Close)
+	b := bottest.Start(t, bottest.Setup{Config: bottest.API +
+		`  - {kind: irc, name: net, server: "` + network.Plain + `", nick: bot, channels: ["#ops"], owners: [ada], rate_limit: off, send_rate: off}`})
+	ada, err := irctest.Dial(network.Plain, "ada", "")
+	bottest.Must(t, err)
+	t.Cleanup(ada.Close)
+	bottest.Must(t, ada.Register())
+	bottest.Must(t, ada.Do("JOIN #ops", "JOIN"))
+	bottest.Eventually(t, "the bot to join", func() bool { return bottest.Fetch(t, http.MethodGet, b.URL("api")+"/readyz", "", "").OK })
+	return b, func(text string) result {
+		const last = "answered in order"
+		bottest.Must(t, ada.Send("PRIVMSG #ops :"+text, "PRIVMSG #ops :!!echo "+last))
+		var lines []string
+		for {
+			m, err := ada.Until(func(m *irctest.Message) bool { return m.Command == "PRIVMSG" })
+			bottest.Must(t, err)
+			if line := strings.TrimPrefix(m.Text(), "ada: "); line != last {
+				lines = append(lines, line)
+			} else if lines == nil {
+				return result{kind: "silent"}
+			} else {
+				return result{"unknown", strings.Join(lines, "\n")}
+			}
+		}
+	}
 }
 
 func TestEveryKindOfInput(t *testing.T) {
@@ -78,7 +112,9 @@ func TestEveryKindOfInput(t *testing.T) {
 				if name == "terminal" { // there a line is a command, so a block opens on the command's own line
 					c.Text = strings.Replace(c.Text, "\n```", " ```", 1)
 				}
-				check(t, b, say, c)
+				if name != "irc" || !strings.Contains(c.Text, "\n") { // IRC has no messages of several lines
+					check(t, b, say, c)
+				}
 			}
 		})
 	}
