@@ -11,7 +11,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/ergochat/irc-go/ircevent"
 	"github.com/ergochat/irc-go/ircmsg"
@@ -122,7 +121,7 @@ func (g *greeting) welcomed(m *ircmsg.Message) error {
 	if g.settings.SASL != nil && !g.loggedIn {
 		return errNoSASL
 	}
-	g.nick, g.since = param(m, 0), sentAt(m)
+	g.nick, g.came = param(m, 0), arrivalBy(m)
 	if !g.accounts {
 		g.log.Warn("the IRC server lacks account-tag, so nobody there has an identity")
 	}
@@ -204,21 +203,4 @@ func (g *greeting) tryAnotherNick() error {
 		g.send(fmt.Sprintf("NICK %s%03d", nick[:min(len(nick), 6)], rand.N(1000)))
 	}
 	return nil
-}
-
-// stamp returns a message's server-time, if it has one. One that cannot be read is the zero time.
-func stamp(m *ircmsg.Message) (at time.Time, stamped bool) {
-	stamped, text := m.GetTag("time")
-	if stamped {
-		at, _ = time.Parse(time.RFC3339, text)
-	}
-	return at, stamped
-}
-
-// sentAt is when a message was sent by the server's clock or, failing that, the earliest that this is likely to be.
-func sentAt(m *ircmsg.Message) time.Time {
-	if at, _ := stamp(m); !at.IsZero() {
-		return at
-	}
-	return time.Now().Add(-time.Minute)
 }

@@ -9,17 +9,34 @@ import (
 	"github.com/grantbot/grantbot/bot/shiro"
 )
 
-// A conversation answers one message. It implements bot.Conversation and bot.Directory.
+// A conversation answers one message. It implements bot.Conversation, bot.Directory and listeners.Turn.
 type conversation struct {
 	*Listener
 	sender  address
 	channel string // empty for a private message
 	heard   sighting
 	mute    bool // the message is one that must get no answer
+	named   bool // it began with the bot's nick
+	full    bool // it filled its line
 }
+
+// Begin implements listeners.Turn. It refuses a full line, which may have lost a grant's last
+// section or its --for. A refusal that is set before the queue would be told only now and then.
+func (c *conversation) Begin(_ context.Context, m *bot.Message) bool {
+	if c.full && m.Refusal == nil {
+		m.Refusal = bot.Errorf(bot.TooLarge, "That fills a whole IRC line, so its end may be missing, and it was not run. Send a shorter command.")
+	}
+	return true
+}
+
+// End implements listeners.Turn.
+func (c *conversation) End(context.Context) {}
 
 // Send implements bot.Conversation. It waits for the server only if the reply is private.
 func (c *conversation) Send(ctx context.Context, reply bot.Reply) error {
+	if reply.Error == bot.Denied && c.sender.account == "" {
+		reply.Text += " You are not logged in to services, and a nick has no roles."
+	}
 	p := &parcel{lane: c.sender.account, to: c.sender}
 	switch {
 	case c.mute:
@@ -28,6 +45,8 @@ func (c *conversation) Send(ctx context.Context, reply bot.Reply) error {
 		return c.confide(ctx, reply)
 	case c.channel == "":
 		p.lines, p.heard = c.privateLines(c.sender, reply), c.heard
+	case c.named && reply.Error != "": // if the sender is a bot, its nick would make it answer in turn, without end
+		p.to, p.lines = address{channel: c.channel}, c.channelLines(c.channel, "", reply)
 	default:
 		p.to, p.lines = address{channel: c.channel}, c.channelLines(c.channel, c.sender.nick, reply)
 	}

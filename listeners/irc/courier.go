@@ -12,6 +12,8 @@ import (
 	"github.com/ergochat/irc-go/ircevent"
 	"github.com/ergochat/irc-go/ircmsg"
 	"golang.org/x/time/rate"
+
+	"github.com/grantbot/grantbot/bot/shiro"
 )
 
 const (
@@ -56,6 +58,10 @@ func (c *courier) run(ctx context.Context) {
 		if ctx.Err() != nil && len(p.lines) > 0 {
 			return
 		}
+		if err == nil && len(p.lines) > 0 {
+			c.out.pass(p)
+			continue
+		}
 		if p.tell(err); err != nil && p.done == nil {
 			c.log.Debug("reply not delivered", "err", err)
 		}
@@ -70,8 +76,8 @@ func (c *courier) flush() {
 	}
 }
 
-// deliver sends a parcel in bursts. It looks for a person anew after each wait, so that
-// no line goes to a nick on the word of a check that was made before it.
+// deliver takes one turn: a burst to a person, or all of a parcel to a channel, where replies must not mix.
+// It looks for a person anew after each wait, so that no line goes to a nick on the word of an earlier check.
 func (c *courier) deliver(ctx context.Context, p *parcel) (err error) {
 	for len(p.lines) > 0 {
 		if err := p.expired(); err != nil {
@@ -101,11 +107,14 @@ func (c *courier) deliver(ctx context.Context, p *parcel) (err error) {
 			c.put("PRIVMSG ", target, " :", line)
 		}
 		if p.lines = p.lines[len(burst):]; p.done != nil {
-			if err := c.confirm(ctx, target); err != nil {
+			if err := c.confirm(ctx, target, p.to); err != nil {
 				return err
 			}
 		} else if c.pace != nil {
 			c.flush()
+		}
+		if p.to.channel == "" {
+			break
 		}
 	}
 	return nil
@@ -141,12 +150,17 @@ func (c *courier) find(ctx context.Context, p *parcel) (string, error) {
 	if c.isFresh(p.heard) {
 		return to.nick, nil
 	}
-	lastSeen, _ := c.nicks.Get(to.account)
-	likely := []string{to.nick, lastSeen, to.account}
-	for i, nick := range likely {
-		if !isNick(nick) || len(nick) > to.nickRoom() || slices.ContainsFunc(likely[:i], func(tried string) bool { return strings.EqualFold(tried, nick) }) {
-			continue
+	var tried []string
+	for range 4 {
+		lastSeen, _ := c.nicks.Get(to.account) // it may change while the server is asked
+		likely := slices.DeleteFunc([]string{to.nick, lastSeen, to.account}, func(nick string) bool {
+			return !isNick(nick) || len(nick) > to.nickRoom() || slices.Contains(tried, shiro.Fold(nick))
+		})
+		if len(likely) == 0 {
+			break
 		}
+		nick := likely[0]
+		tried = append(tried, shiro.Fold(nick))
 		if holds, err := c.holds(ctx, nick, to); err != nil || holds {
 			return nick, err
 		}
@@ -161,24 +175,39 @@ func isNick(word string) bool {
 
 // holds asks the server whether a person has a nick.
 func (c *courier) holds(ctx context.Context, nick string, to address) (bool, error) {
+	answers, err := c.whois(ctx, nick)
+	return slices.ContainsFunc(answers, to.isShownBy), err
+}
+
+func (c *courier) whois(ctx context.Context, nick string) ([]ircmsg.Message, error) {
 	c.put("WHOIS ", nick)
 	c.charge()
-	answers, err := c.ask(ctx, nick)
-	return slices.ContainsFunc(answers, func(m ircmsg.Message) bool {
-		if to.account == "" {
-			return m.Command == ircevent.RPL_WHOISUSER && param(&m, 2)+"@"+param(&m, 3) == to.mask
-		}
-		return m.Command == ircevent.RPL_WHOISACCOUNT && len(m.Params) == 4 && foldAccount(m.Params[2]) == to.account
-	}), err
+	return c.ask(ctx, nick)
+}
+
+// isShownBy reports whether an answer to WHOIS is about this person.
+func (a address) isShownBy(m ircmsg.Message) bool {
+	if a.account == "" {
+		return m.Command == ircevent.RPL_WHOISUSER && param(&m, 2)+"@"+param(&m, 3) == a.mask
+	}
+	return m.Command == ircevent.RPL_WHOISACCOUNT && len(m.Params) == 4 && foldAccount(m.Params[2]) == a.account
 }
 
 // confirm returns nil if the server has taken what was put for a target, with no complaint.
-func (c *courier) confirm(ctx context.Context, target string) error {
-	answers, err := c.ask(ctx, target)
+// A nick can change hands while lines are on their way, so it must be the person's after them too.
+func (c *courier) confirm(ctx context.Context, target string, to address) error {
+	ask := c.ask
+	if to.channel == "" {
+		ask = c.whois
+	}
+	answers, err := ask(ctx, target)
 	for _, m := range answers {
 		if isFailure(m.Command) {
 			return fmt.Errorf("the server did not pass it on to %s: %s", target, last(&m))
 		}
+	}
+	if err == nil && to.channel == "" && !slices.ContainsFunc(answers, to.isShownBy) {
+		return fmt.Errorf("%s left the nick %s while it was being sent", to.account, target)
 	}
 	return err
 }
@@ -228,6 +257,8 @@ func (k *link) answer(m *ircmsg.Message) {
 	case m.Command == "PONG" && last(m) == q.ping:
 		k.question = nil
 		close(q.answered)
+	case (m.Command == "NICK" || m.Command == "QUIT" || m.Command == "ACCOUNT") && k.same(m.Nick(), q.about):
+		q.answers = slices.DeleteFunc(q.answers, func(a ircmsg.Message) bool { return !isFailure(a.Command) }) // they no longer hold
 	case m.Command[0] <= '9' && k.same(param(m, 1), q.about) && len(q.answers) < 64:
 		q.answers = append(q.answers, *m)
 	}

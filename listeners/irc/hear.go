@@ -23,13 +23,13 @@ func (k *link) hear(work context.Context, m *ircmsg.Message, size int) {
 	}
 	text, private, r := plain(m.Params[1]), k.same(m.Params[0], k.nick), k.room(m.Params[0])
 	runs := m.Command == "PRIVMSG" && !strings.HasPrefix(text, "\x01") && (private || r != nil) && !k.isHistory(m, r)
-	account, addressed := k.accountOf(m), private
+	account, named := k.accountOf(m), false
 	if runs {
 		k.noteNick(account, from.Name)
 		if rest, ok := k.cutAddress(text); ok {
-			text, addressed = rest, true
+			text, named = rest, true
 		}
-		if !addressed && !k.host.Pipeline.Wants(text) {
+		if !private && !named && !k.host.Pipeline.Wants(text) {
 			return
 		}
 	} else if private || bot.TokensIn(text) == nil {
@@ -37,37 +37,21 @@ func (k *link) hear(work context.Context, m *ircmsg.Message, size int) {
 	}
 
 	sender := address{nick: from.Name, account: account, mask: from.User + "@" + from.Host}
-	c := &conversation{Listener: k.Listener, sender: sender, heard: sighting{time.Now(), k.moves.Load()}, mute: !runs}
+	c := &conversation{
+		Listener: k.Listener, sender: sender, heard: sighting{time.Now(), k.moves.Load()},
+		mute: !runs, named: named, full: size > k.lineBytes-len("\r\n")-utf8.UTFMax,
+	}
 	message := &bot.Message{
 		Caller: bot.Caller{UID: account, Label: account}, Remote: sender.mask,
-		Text: text, Addressed: addressed, Private: private, Conversation: c,
+		Text: text, Addressed: private || named, Private: private, Conversation: c,
 	}
 	if r != nil {
 		c.channel, message.Caller.Channel = r.Name, k.endpoint.Qualify(shiro.Fold(r.Name))
 	}
-	switch {
-	case !runs:
+	if !runs {
 		message.Refusal = &bot.Error{Kind: bot.Invalid, Silent: true}
-	case size > k.lineBytes-len("\r\n")-utf8.UTFMax: // what is lost may be a grant's last section, or --for
-		message.Refusal = bot.Errorf(bot.TooLarge, "That fills a whole IRC line, so its end may be missing, and it was not run. Send a shorter command.")
 	}
 	k.chat.Submit(work, message)
-}
-
-// isHistory reports whether a message to a room, or with nil to the bot, may be a replay. It needs k.mu.
-func (k *link) isHistory(m *ircmsg.Message, r *room) bool {
-	at, stamped := stamp(m)
-	switch {
-	case m.HasTag("batch"):
-		return true
-	case r == nil:
-		return stamped && at.Before(k.since)
-	case !r.in:
-		return true
-	case stamped:
-		return at.Before(r.since)
-	}
-	return !k.batches && !r.settled
 }
 
 // cutAddress takes "NICK:" or "NICK," off the front of text. It needs k.mu.

@@ -26,10 +26,9 @@ type link struct {
 	writing sync.Mutex
 
 	// Only the goroutine that reads uses these.
-	accounts  bool      // the server tags messages with their account
-	batches   bool      // it marks replayed history
-	lineBytes int       // where it cuts a line
-	since     time.Time // the welcome, by its clock
+	accounts  bool // the server tags messages with their account
+	lineBytes int  // where it cuts a line
+	came      arrival
 
 	mu       sync.Mutex
 	nick     string
@@ -180,6 +179,7 @@ func (k *link) handle(work context.Context, m *ircmsg.Message, size int) {
 		return
 	}
 	k.answer(m)
+	defer k.noteMembers(m) // after the bot's own JOIN has opened the room
 	switch m.Command {
 	case "PONG":
 		k.settle()
@@ -233,9 +233,6 @@ func (k *link) noteCapabilities(m *ircmsg.Message) {
 		if slices.Contains(names, "account-tag") {
 			k.accounts = verb == "ACK"
 		}
-		if slices.Contains(names, "batch") {
-			k.batches = verb == "ACK"
-		}
 	case "NEW":
 		if slices.Contains(names, "account-tag") {
 			k.send("CAP REQ :account-tag")
@@ -257,28 +254,29 @@ func (k *link) noteSupport(tokens []string) {
 	}
 }
 
-// same compares two nicks or channels as the server does. It needs k.mu.
-func (k *link) same(a, b string) bool {
+// fold returns a nick or channel as the server compares it. It needs k.mu.
+func (k *link) fold(name string) string {
 	lastCapital := byte('^')
 	if k.ascii {
 		lastCapital = 'Z'
 	}
-	fold := func(c byte) byte {
-		if 'A' <= c && c <= lastCapital {
-			return c + 'a' - 'A'
-		}
-		return c
-	}
-	if len(a) != len(b) {
-		return false
-	}
-	for i := range len(a) {
-		if fold(a[i]) != fold(b[i]) {
-			return false
+	var folded []byte
+	for i := range len(name) {
+		if c := name[i]; 'A' <= c && c <= lastCapital {
+			if folded == nil {
+				folded = []byte(name)
+			}
+			folded[i] += 'a' - 'A'
 		}
 	}
-	return true
+	if folded == nil {
+		return name
+	}
+	return string(folded)
 }
+
+// same needs k.mu.
+func (k *link) same(a, b string) bool { return len(a) == len(b) && k.fold(a) == k.fold(b) }
 
 func (k *link) isMe(nick string) bool {
 	k.mu.Lock()

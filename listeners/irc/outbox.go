@@ -11,7 +11,7 @@ import (
 const (
 	maxPerLane = 64
 	maxParcels = 1024
-	// maxWait is how long a sender waits for room in the outbox, or to hear of a delivery.
+	// maxWait is how long a sender waits for room in the outbox, or for the next part of a delivery.
 	maxWait = 3 * time.Minute
 )
 
@@ -36,8 +36,9 @@ type parcel struct {
 	added time.Time
 
 	// These are set if the sender waits for the outcome.
-	gone <-chan struct{}
-	done chan error
+	gone     <-chan struct{}
+	done     chan error
+	progress chan struct{}
 }
 
 // An outbox holds replies, across connections, and hands them out a lane at a time,
@@ -121,17 +122,22 @@ func (o *outbox) add(ctx context.Context, p *parcel) error {
 
 // await queues a parcel, and returns nil once the server has taken all of it.
 func (o *outbox) await(ctx context.Context, p *parcel) error {
-	ctx, cancel := context.WithTimeout(ctx, maxWait)
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	p.gone, p.done = ctx.Done(), make(chan error, 1)
+	p.gone, p.done, p.progress = ctx.Done(), make(chan error, 1), make(chan struct{}, 1)
 	if err := o.add(ctx, p); err != nil {
 		return err
 	}
-	select {
-	case err := <-p.done:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
+	for {
+		select {
+		case <-p.progress:
+		case err := <-p.done:
+			return err
+		case <-time.After(maxWait):
+			return errors.New("its turn to be sent did not come in time")
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
 }
 
@@ -151,6 +157,17 @@ func (o *outbox) next() *parcel {
 		return nil
 	}
 	return o.lanes[o.turns[0]][0]
+}
+
+// pass sends the lane of the parcel that next returned to the back, with the rest of that parcel.
+func (o *outbox) pass(p *parcel) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.turns = append(slices.Delete(o.turns, 0, 1), p.lane)
+	select {
+	case p.progress <- struct{}{}:
+	default:
+	}
 }
 
 // remove takes out the parcel that next returned, and sends its lane to the back.

@@ -16,8 +16,8 @@ import (
 type room struct {
 	config.IRCChannel
 	in       bool
-	since    time.Time // the bot's JOIN, by the server's clock
-	settled  bool      // a ping has been answered since, so any history has been played
+	came     arrival
+	members  map[string]bool // by folded nick
 	rejoined time.Time
 	problem  string // the last one logged
 }
@@ -95,7 +95,7 @@ func (k *link) joined(m *ircmsg.Message) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if r := k.room(param(m, 0)); r != nil && k.same(m.Nick(), k.nick) {
-		r.in, r.since, r.settled, r.problem = true, sentAt(m), false, ""
+		r.in, r.came, r.members, r.problem = true, arrivalBy(m), map[string]bool{}, ""
 		k.log.Info("joined", "channel", r.Name)
 	}
 }
@@ -118,8 +118,9 @@ func (k *link) removed(nick, channel string) {
 func (k *link) settle() {
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	k.came.settled = true
 	for i := range k.rooms {
-		k.rooms[i].settled = k.rooms[i].in
+		k.rooms[i].came.settled = k.rooms[i].in
 	}
 	if k.live.Swap(k) == nil {
 		k.log.Info("connected to IRC", "server", k.settings.Server, "nick", k.nick)

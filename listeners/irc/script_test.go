@@ -145,6 +145,16 @@ func TestHistoryWithNoMarkIsNotRun(t *testing.T) {
 	s.expect(inOps, "live")
 }
 
+func TestHistoryIsNotRunWhenTheJoinHasNoTime(t *testing.T) {
+	s := newScript(t, nil)
+	recent := "@account=ada;time=" + time.Now().UTC().Format(time.RFC3339) + " :ada!a@h PRIVMSG "
+	s.welcome("account-tag batch server-time", recent+"bot :echo private", recent+"#ops :!!echo stamped", fromAda+"!!echo unbatched")
+	s.send(recent + "#ops :!!echo live")
+	if s.lines.Scan(); s.lines.Text() != inOps+"live" {
+		t.Errorf("the bot sent %q", s.lines.Text())
+	}
+}
+
 func TestWhatIsNotALiveCommandIsSkipped(t *testing.T) {
 	s := newScript(t, nil)
 	s.welcome("account-tag batch server-time")

@@ -98,15 +98,27 @@ func (l *Listener) privateLines(to address, reply bot.Reply) []string {
 // channelLines starts the bot's own words with the nick that they answer, if there is one.
 // It quotes a line that services or another bot would take as a command from this one.
 func (l *Listener) channelLines(channel, nick string, reply bot.Reply) []string {
-	if nick != "" && reply.Text != "" {
+	greeted := nick != "" && reply.Text != ""
+	if greeted {
 		reply.Text = nick + ": " + reply.Text
 	}
 	lines := cut(reply.String(), maxLine-overhead-len(channel)-len(quote), maxChannelLines)
 	for i, line := range lines {
-		start := strings.TrimLeft(line, " ")
-		if l.host.Pipeline.Parser.Wants(line) || len(start) > 1 && (start[0] == '!' || start[0] == '.') && unicode.IsLetter(rune(start[1])) {
+		if l.hasBotPrefix(line) || (i > 0 || !greeted) && l.namesMember(channel, line) {
 			lines[i] = quote + line
 		}
 	}
 	return lines
+}
+
+func (l *Listener) hasBotPrefix(line string) bool {
+	start := strings.TrimLeft(line, " ")
+	return l.host.Pipeline.Parser.Wants(line) || len(start) > 1 && strings.ContainsAny(start[:1], "!.@") && unicode.IsLetter(rune(start[1]))
+}
+
+// namesMember reports whether a line starts with "NICK:" or "NICK," for someone in the channel.
+func (l *Listener) namesMember(channel, line string) bool {
+	start := strings.TrimLeft(line, " ")
+	end := strings.IndexAny(start, ":, ")
+	return end > 0 && start[end] != ' ' && l.mayBeIn(channel, strings.TrimPrefix(start[:end], "@"))
 }

@@ -60,6 +60,7 @@ func aNickGivesNothing(s *scene) {
 		taker.whisper("echo mine", needEcho)
 		taker.raw("NICK " + back)
 	}
+	stranger.whisper("echo mine", "not logged in to services")
 	stranger.whisper("join --name ada%", "")
 	if users := s.bot.Do("ada", "!!user list").String(); strings.Contains(users, s.name("ada%")) {
 		s.Errorf("someone with no account has joined: %s", users)

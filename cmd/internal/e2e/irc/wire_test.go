@@ -27,6 +27,7 @@ func TestWire(t *testing.T) {
 		"a locked channel":              aLockedChannel,
 		"long replies":                  longReplies,
 		"text stays text":               textStaysText,
+		"no other bot is set off":       noOtherBotIsSetOff,
 		"a burst is answered in order":  aBurstIsAnsweredInOrder,
 		"replies are paced":             repliesArePaced,
 		"shutdown lets a command reply": shutdownLetsACommandReply,
@@ -118,7 +119,9 @@ func longReplies(s *scene) {
 		}
 	}
 	// The server cuts this line as it adds the sender, and a grant cut short would be a wider one.
-	ada.say("!!role create cut --grants "+strings.Repeat("a", 460)+":staging", "was not run")
+	for range 2 {
+		ada.say("!!role create cut --grants "+strings.Repeat("a", 460)+":staging", "was not run")
+	}
 }
 
 func textStaysText(s *scene) {
@@ -131,6 +134,30 @@ func textStaysText(s *scene) {
 		}
 	}
 	ada.say("\x0304,12!!\x02echo\x0f \x1dcolours\x03 \x04ff8800gone caf\xe9", "colours gone café")
+}
+
+func noOtherBotIsSetOff(s *scene) {
+	ada, early := s.register("ada%"), s.connect("Early[%", "")
+	s.start()
+	late := s.connect("late%", "")
+	echo := func(text, want string) {
+		s.Helper()
+		if m := ada.say("!!echo "+text, ""); m.Text() != s.name(want+text) {
+			s.Errorf("%s was echoed as %s", text, m.Text())
+		}
+	}
+	for _, text := range []string{"early{%: op eve", "ADA%, hi", "late%:x", "@op eve"} {
+		echo(text, "> ")
+	}
+	echo("status: ok", "")
+	late.raw("NICK later%")
+	early.raw("PART #ops%")
+	echo("later%: x", "> ")
+	echo("late%: x", "")
+	echo("early[%: x", "")
+	if m := late.say("bot%: Error: what?", "no command"); strings.HasPrefix(m.Text(), "late") {
+		s.Errorf("a bot would answer %q", m.Text())
+	}
 }
 
 func aBurstIsAnsweredInOrder(s *scene) {
