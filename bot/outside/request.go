@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"syscall"
 	"unicode"
@@ -16,6 +17,10 @@ import (
 
 // maxResponse is where reading stops, so that an endless response does not run until the timeout.
 const maxResponse = 8 << 20
+
+// unfit matches what a URL cannot hold as it is. Given a path with any of it,
+// net/url encodes the whole path anew, and so turns a value's %2F into a slash.
+var unfit = regexp.MustCompile("[^[:ascii:]]|[\"<>\\\\^`{|}]")
 
 // A Request is one HTTP request. A redirect is never followed: the headers may hold secrets.
 type Request struct {
@@ -30,7 +35,7 @@ type Request struct {
 // Send writes the response's body to out. A status outside 2xx is an error. When ctx ends,
 // the error is ctx's. Any other error completes the sentence "it …".
 func (r Request) Send(ctx context.Context, out io.Writer) error {
-	request, err := http.NewRequestWithContext(ctx, r.Method, r.URL, strings.NewReader(r.Body))
+	request, err := http.NewRequestWithContext(ctx, r.Method, unfit.ReplaceAllStringFunc(r.URL, url.QueryEscape), strings.NewReader(r.Body))
 	if err != nil {
 		return errors.New("has a URL that is not valid")
 	}
@@ -89,6 +94,9 @@ func CheckURL(text string) error {
 	}
 	if strings.ContainsFunc(text, unicode.IsSpace) {
 		return errors.New("url has a space; write it as %20")
+	}
+	if strings.Contains(text, "#") {
+		return errors.New("url has a #, and nothing after it would be sent; write it as %23")
 	}
 	return nil
 }

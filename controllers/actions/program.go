@@ -34,6 +34,7 @@ func (c *command) newProgram() (action, error) {
 		return nil, errors.New("a value cannot choose the program; pass it as an argument")
 	}
 	c.warnOfShell(argv)
+	c.warnOfJSON(argv)
 	env, err := c.parseAll(c.Env)
 	if err != nil {
 		return nil, err
@@ -72,10 +73,30 @@ func (c *command) warnOfShell(argv []template) {
 	if flag < 0 || flag == len(argv)-1 || !shell.MatchString(filepath.Base(argv[0].fill(nil))) {
 		return
 	}
-	for _, p := range argv[flag+1] {
-		a, _ := c.spec.Arg(p.arg)
-		if p.arg != "" && len(a.Choices) == 0 && a.Pattern == nil && slices.Contains([]bot.Type{bot.String, bot.Text, bot.Subject}, a.Type) {
-			c.warn(`{%s} is inside a shell's script, so a caller can run anything; use "$1" there, and pass it after the script`, p.arg)
+	for _, name := range c.freeText(argv[flag+1]) {
+		c.warn(`{%s} is inside a shell's script, so a caller can run anything; use "$1" there, and pass it after the script`, name)
+	}
+}
+
+// warnOfJSON spots free text in an argument that is JSON, such as one for curl -d.
+func (c *command) warnOfJSON(argv []template) {
+	for _, t := range argv {
+		if !jsonStart.MatchString(t.fill(nil)) {
+			continue
+		}
+		for _, name := range c.freeText(t) {
+			c.warn("{%s} is inside JSON, and a program's arguments are not escaped; give it a pattern, or use http", name)
 		}
 	}
+}
+
+// freeText returns the arguments in a template whose values can hold any character.
+func (c *command) freeText(t template) (names []string) {
+	for _, p := range t {
+		a, declared := c.spec.Arg(p.arg)
+		if declared && len(a.Choices) == 0 && a.Pattern == nil && slices.Contains([]bot.Type{bot.String, bot.Text, bot.Subject}, a.Type) {
+			names = append(names, p.arg)
+		}
+	}
+	return names
 }

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"mime"
 	"net/http"
-	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -23,7 +22,7 @@ type request struct {
 	method    string
 	url, body template
 	headers   map[string]template
-	fillBody  func(values) string
+	fillBody  func(template, values) string
 }
 
 func (c *command) newRequest() (action, error) {
@@ -58,7 +57,7 @@ func (r *request) checkURL() error {
 
 // chooseEscaping goes by the Content-Type, which it guesses from the body if none is declared.
 func (r *request) chooseEscaping() error {
-	if r.fillBody = r.body.fill; len(r.body) == 0 {
+	if r.fillBody = r.fillText; len(r.body) == 0 {
 		return nil
 	}
 	if r.headers["Content-Type"] == nil {
@@ -76,7 +75,7 @@ func (r *request) chooseEscaping() error {
 			}
 		}
 		// With no values at all, a placeholder that is part of a number or an escape shows up.
-		if r.fillBody = r.fillJSON; !json.Valid([]byte(r.fillJSON(sample))) || !json.Valid([]byte(r.fillJSON(nil))) {
+		if r.fillBody = r.fillJSON; !json.Valid([]byte(r.fillJSON(r.body, sample))) || !json.Valid([]byte(r.fillJSON(r.body, nil))) {
 			return errors.New(`the body is not valid JSON; write it like '{"env": "{env}"}', or declare another Content-Type`)
 		}
 	case kind == "application/x-www-form-urlencoded":
@@ -95,79 +94,14 @@ func (r *request) prepare(_ *bot.Call, v values) (work, error) {
 	if err != nil {
 		return nil, err
 	}
-	out := outside.Request{Method: r.method, URL: target, Header: http.Header{}, Body: r.fillBody(v)}
+	out := outside.Request{Method: r.method, URL: target, Header: http.Header{}, Body: r.fillBody(r.body, v)}
 	for name, t := range r.headers {
 		for _, p := range t {
 			if !outside.FitsHeader(v[p.arg]) {
 				return nil, refuse(p.arg, v[p.arg], "it goes in a header, so it must be one line of plain text")
 			}
 		}
-		out.Header.Set(name, strings.TrimSpace(t.fill(v)))
+		out.Header.Set(name, strings.TrimSpace(r.fillText(t, v)))
 	}
 	return out.Send, nil
-}
-
-func (r *request) fillURL(v values) (string, error) {
-	text := ""
-	for _, p := range r.url {
-		switch value := v[p.arg]; {
-		case p.arg == "":
-			text += p.text
-		case strings.ContainsAny(text, "?#"):
-			text += escapeAll(value)
-		case leavesPath(value):
-			return "", refuse(p.arg, value, "it goes in a URL's path, so it cannot be empty, `.` or `..`")
-		default:
-			text += escapeAll(value)
-		}
-	}
-	return text, nil
-}
-
-// escapeAll leaves only the characters that mean nothing anywhere in a URL.
-func escapeAll(value string) string { return strings.ReplaceAll(url.QueryEscape(value), "+", "%20") }
-
-// leavesPath reports whether a value could lead to another resource, even on a server that decodes before it routes.
-func leavesPath(value string) bool {
-	segments := strings.FieldsFunc(value, func(r rune) bool { return r == '/' || r == '\\' || r == ';' })
-	return len(segments) == 0 || slices.Contains(segments, ".") || slices.Contains(segments, "..")
-}
-
-func (r *request) fillForm(v values) string {
-	text := ""
-	for _, p := range r.body {
-		if p.arg != "" || p.secret && strings.HasSuffix(text, "=") {
-			p.text = url.QueryEscape(p.text + v[p.arg])
-		}
-		text += p.text
-	}
-	return strings.TrimSpace(text)
-}
-
-// fillJSON escapes a value that stands inside a string. One that stands alone becomes a JSON value of its own type.
-func (r *request) fillJSON(v values) string {
-	var text strings.Builder
-	quoted, escaped := false, false
-	for _, p := range r.body {
-		value, given := v[p.arg]
-		a, _ := r.spec.Arg(p.arg)
-		switch {
-		case escaped && p.arg != "":
-			return "" // a backslash before a value would undo its escaping; this is not JSON, so the declaration is refused
-		case quoted && (p.arg != "" || p.secret):
-			text.WriteString(outside.InJSON(p.text + value))
-		case p.arg == "":
-			text.WriteString(p.text)
-			for _, b := range []byte(p.text) {
-				quoted, escaped = quoted != (b == '"' && !escaped), b == '\\' && !escaped
-			}
-		case !given:
-			text.WriteString("null")
-		case a.Type == bot.Int || a.Type == bot.Bool:
-			text.WriteString(value)
-		default:
-			text.WriteString(`"` + outside.InJSON(value) + `"`)
-		}
-	}
-	return text.String()
 }

@@ -51,6 +51,7 @@ func TestBadDeclarations(t *testing.T) {
 		arg + `run: [echo, "{w}"]`:                                         "{w} is not one of its args",
 		arg + `http: {url: "http://{v}.invalid/"}`:                         "scheme, host or port",
 		arg + `http: {url: "http://host.invalid{v}"}`:                      "scheme, host or port",
+		arg + `http: {url: "http://host.invalid/?to=#ops&v={v}"}`:          "write it as %23",
 		arg + `http: {url: "${KEY}"}`:                                      "url must be like",
 		arg + `http: {url: "http://host.invalid", body: '{"a": {v}'}`:      "the body is not valid JSON",
 		arg + `http: {url: "http://host.invalid", headers: {host: "{v}"}}`: "cannot stand in the header Host",
@@ -60,6 +61,7 @@ func TestBadDeclarations(t *testing.T) {
 	check(t, strings.Replace(declare("{"+run+"}"), "scope: ops", "scope: irc", 1), "", "", 1, "scope irc is reserved")
 	check(t, declare("{"+run+"}", "{"+run+"}"), "", "", 1, "declared twice; the first is on line 7")
 	check(t, declare(`{`+arg+`run: [sh, -c, "echo {v}"]}`), "", "", 0, "{v} is inside a shell's script")
+	check(t, declare(`{`+arg+`run: [echo, '{"a": "{v}"}']}`), "", "", 0, "{v} is inside JSON")
 	check(t, declare(`{noun: a, run: ["./${KEY}"]}`), "", "", 0, "the program ./${KEY} does not exist")
 }
 

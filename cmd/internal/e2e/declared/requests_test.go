@@ -95,6 +95,43 @@ func TestValuesAreEscapedForTheirPlace(t *testing.T) {
 	}
 }
 
+func TestAValueStaysInItsSegmentWhateverThePathHolds(t *testing.T) {
+	t.Parallel()
+	address, requests := record(t, "")
+	b := bottest.Start(t, bottest.Setup{Env: map[string]string{"URL": address}, Config: declare(
+		"{noun: get, args: [v], http: {url: '${URL}/café/a|b^\"<\\`>{}[]%41/{v}/status'}}",
+	)})
+	b.Do("ada", "!!get a/delete")
+	if got := (<-requests).RequestURI; got != "/caf%C3%A9/a%7Cb%5E%22%3C%5C%60%3E%7B%7D[]%41/a%2Fdelete/status" {
+		t.Errorf("asked for %s", got)
+	}
+}
+
+func TestJSONIsEscapedWhereverItIsSent(t *testing.T) {
+	t.Parallel()
+	address, requests := record(t, "")
+	const object = `{"in": "why? {v}", "path": "a\{v}", "alone": {v}}`
+	b := bottest.Start(t, bottest.Setup{Env: map[string]string{"URL": address}, Config: declare(
+		`{noun: plain, args: [v], http: {url: "${URL}", headers: {Content-Type: text/plain}, body: {in: "why? {v}", path: 'a\{v}', alone: "{v}"}}}`,
+		`{noun: form, args: [v], http: {url: '${URL}?v={v}&q=`+strings.ReplaceAll(object, " ", "%20")+`', body: 'v={v}&payload=`+object+`',`+
+			` headers: {Content-Type: application/x-www-form-urlencoded, X-Arg: '`+object+`'}}}`,
+	)})
+	const value, escaped = `", "admin": "\`, `\", \"admin\": \"\\`
+	const wanted = `{"in": "why? ` + escaped + `", "path": "a\\` + escaped + `", "alone": "` + escaped + `"}`
+	for _, noun := range []string{"plain", "form"} {
+		want(t, b.Handle(t.Context(), bot.Command{Noun: noun, Args: bot.Args{"v": {value}}}), "", "Done.")
+	}
+	sameJSON(t, (<-requests).body, wanted)
+	r := <-requests
+	form, err := url.ParseQuery(r.body)
+	if err != nil || form.Get("v") != value || r.URL.Query().Get("v") != value {
+		t.Errorf("a plain field was changed: %s %s: %v", r.URL, r.body, err)
+	}
+	for _, got := range []string{form.Get("payload"), r.URL.Query().Get("q"), r.Header.Get("X-Arg")} {
+		sameJSON(t, got, wanted)
+	}
+}
+
 func TestRequestsThatFail(t *testing.T) {
 	t.Parallel()
 	elsewhere, followed := record(t, "")
