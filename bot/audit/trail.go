@@ -108,7 +108,7 @@ func (t *Trail) Record(e Entry) {
 	stranger := e.UserID == "" && !e.Owner
 	if e.ID == "" && (e.Result != OK || stranger) {
 		pool, now := "users", t.now()
-		if e.UserID == "" {
+		if stranger {
 			pool = "strangers"
 		}
 		if t.perCaller.Take(e.Listener+" "+e.actor(), now) > 0 || t.overall.Take(pool, now) > 0 {

@@ -136,8 +136,9 @@ func TestAFloodOfRefusalsIsBoundedAndCounted(t *testing.T) {
 	for i := range 5000 {
 		refuse(fmt.Sprint("net/", i), "")
 	}
+	trail.Record(Entry{Type: Ran, Result: "invalid", Identity: "net/ada", Owner: true})
 	refuse("net/lin", "lin")
-	if found, _ = search(t, trail, Filter{}, 10000); len(found) > 2010 || found[0].UserID != "lin" {
+	if found, _ = search(t, trail, Filter{}, 10000); len(found) > 2010 || found[0].UserID != "lin" || !found[1].Owner {
 		t.Fatalf("a crowd of strangers left %d entries, the last %+v", len(found), found[0])
 	}
 }

@@ -59,16 +59,19 @@ func (p Program) try(ctx context.Context) error {
 	if err := isolate(cmd); err != nil {
 		return err
 	}
-	if err = cmd.Start(); err == nil {
-		if err = cmd.Wait(); err == nil || errors.Is(err, exec.ErrWaitDelay) && ctx.Err() == nil {
-			return nil // what it has left running on purpose stays
-		}
+	// ctx may end while output is awaited from what a program has left running on purpose. That is no timeout.
+	stop, stopped := cmd.Cancel, false
+	cmd.Cancel = func() error {
+		stopped = true
+		return stop()
 	}
-	switch {
-	case ctx.Err() != nil:
-		if cmd.Process != nil {
-			killGroup(cmd.Process)
-		}
+	switch err = cmd.Run(); {
+	case stopped:
+		killGroup(cmd.Process)
+		return ctx.Err()
+	case err == nil, errors.Is(err, exec.ErrWaitDelay):
+		return nil
+	case cmd.Process == nil && ctx.Err() != nil:
 		return ctx.Err()
 	case errors.Is(err, syscall.ETXTBSY):
 		return errBusy

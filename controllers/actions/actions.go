@@ -56,13 +56,32 @@ func (r *Runner) Declare(declared []config.Controller, limits config.Runs, other
 }
 
 // Screen refuses values that a command would refuse when it runs, so that nobody is asked to approve them.
+// It also refuses a run for which there is no room, before that costs an audit entry that is never rationed.
 func (s *Set) Screen(call *bot.Call) error {
 	c := s.commands[call.Spec.Permission()]
 	if c == nil {
 		return nil
 	}
-	_, err := c.prepare(call)
-	return err
+	if _, err := c.prepare(call); err != nil {
+		return err
+	}
+	if err := c.runner.slots.check(c); err != nil && !willWait(call) {
+		return err
+	}
+	return nil
+}
+
+// willWait reports whether a call may be held for approval, and so needs no room yet.
+func willWait(call *bot.Call) bool {
+	a := call.Spec.Approvals
+	if a == nil || call.Request != "" {
+		return false
+	}
+	if a.When == nil {
+		return true
+	}
+	held, err := a.When(call)
+	return held || err != nil
 }
 
 // declare returns the command's spec, and readies it to run.

@@ -125,20 +125,35 @@ type slots struct {
 	byName map[string]int
 }
 
-func (s *slots) take(c *command) error {
+// check says why a run could not start now.
+func (s *slots) check(c *command) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	name := c.spec.Name()
-	switch {
+	return s.refusal(c)
+}
+
+// refusal needs s.mu.
+func (s *slots) refusal(c *command) error {
+	switch name := c.spec.Name(); {
 	case c.MaxConcurrent > 0 && s.byName[name] >= c.MaxConcurrent:
 		return bot.Errorf(bot.Limited, "`!!%s` is already running, and its limit is %d at a time. Try again when it has finished.", name, c.MaxConcurrent)
 	case s.total >= c.limits.MaxConcurrent:
 		return bot.Errorf(bot.Limited, "The bot is at its limit of %s at a time, so this one was not run. Try again shortly.", bot.Count(c.limits.MaxConcurrent, "command"))
-	case s.byName == nil:
+	}
+	return nil
+}
+
+func (s *slots) take(c *command) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.refusal(c); err != nil {
+		return err
+	}
+	if s.byName == nil {
 		s.byName = map[string]int{}
 	}
 	s.total++
-	s.byName[name]++
+	s.byName[c.spec.Name()]++
 	return nil
 }
 

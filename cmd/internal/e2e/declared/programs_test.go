@@ -67,11 +67,30 @@ func TestATimeoutEndsTheWholeGroup(t *testing.T) {
 	}
 }
 
+func TestAProgramThatExitsInTimeMayLeaveOneRunning(t *testing.T) {
+	t.Parallel()
+	// The child holds the output open past the timeout, and ends when the test lets it.
+	b := bottest.Start(t, bottest.Setup{
+		Config: declare(`{noun: spawn, timeout: 1900ms, run: [sh, -c, "(until [ -e go ] || [ ! -e grantbot.yml ]; do sleep 0.1; done; touch lived) & echo spawned"]}`),
+	})
+	reply := b.Ask("ada", "!!spawn")
+	if b.Write("go", ""); reply.Output == "" {
+		t.Skipf("the shell did not start within the timeout: %s", reply)
+	}
+	if want(t, reply, "", "spawned"); t.Failed() {
+		return
+	}
+	bottest.Eventually(t, "the child to finish", func() bool {
+		_, err := os.Stat(filepath.Join(b.Dir, "lived"))
+		return err == nil
+	})
+}
+
 func TestLimitsOnConcurrentRuns(t *testing.T) {
 	t.Parallel()
 	wait := `run: [sh, -c, 'touch "$1"; until [ -e go ]; do sleep 0.02; done', sh, "{mark}"], args: [mark]`
 	b := bottest.Start(t, bottest.Setup{
-		Config: declare("{noun: one, max_concurrent: 1, "+wait+"}", "{noun: any, "+wait+"}") + "runs: {max_concurrent: 2, slow_after: 1ms}",
+		Config: declare("{noun: one, max_concurrent: 1, "+wait+"}", "{noun: any, "+wait+"}", "{noun: held, approvals: 1, "+wait+"}") + "runs: {max_concurrent: 2, slow_after: 1ms}",
 	})
 	var running sync.WaitGroup
 	start := func(command string) {
@@ -96,6 +115,14 @@ func TestLimitsOnConcurrentRuns(t *testing.T) {
 	if len(started) != 2 || started[0].Result != audit.Started || started[1].Result != audit.Started {
 		t.Errorf("while they run, the trail has %+v", started)
 	}
+	// Those are refusals like any other, so a flood of them is rationed.
+	for range 300 {
+		b.Ask("ada", "!!one x")
+	}
+	if refused := bottest.Field[[]audit.Entry](t, b.Do("ada", "!!audit list --permission ops --type refusal --limit 1000").Data, "entries"); len(refused) != 200 {
+		t.Errorf("the trail has %d refusals", len(refused))
+	}
+	want(t, b.Ask("ada", "!!held x"), "", "approval")
 	b.Write("go", "")
 	running.Wait()
 	b.Do("ada", "!!one again")
