@@ -2,6 +2,7 @@ package app
 
 import (
 	"slices"
+	"strings"
 	"sync/atomic"
 
 	"github.com/grantbot/grantbot/bot"
@@ -16,6 +17,7 @@ type declarations struct {
 	runner  *actions.Runner
 	folder  links.Folder
 	current atomic.Pointer[actions.Set]
+	started *config.Source // the config as it was first read
 }
 
 // wireDeclared loads the gate and the chain. A file that is broken now is an error; later it is only reported.
@@ -52,7 +54,19 @@ func (d *declarations) applyConfig(files []config.Source) error {
 	if err != nil {
 		return err
 	}
-	return d.declare(c)
+	if err := d.declare(c); err != nil {
+		return err
+	}
+	if d.started == nil {
+		d.started = &files[0]
+		return nil
+	}
+	// Someone who has just removed an owner must not take "reloaded" to mean that it is done.
+	waiting := slices.DeleteFunc(config.ChangedKeys(*d.started, files[0]), func(key string) bool { return key == "controllers" || key == "runs" })
+	if len(waiting) > 0 {
+		d.bot.log.Warn("some changes to the config take effect only at a restart", "keys", strings.Join(waiting, ","))
+	}
+	return nil
 }
 
 func (d *declarations) declare(c *config.Config) error {

@@ -55,6 +55,13 @@ func TestCommandsFollowTheConfig(t *testing.T) {
 	want(t, b.Ask("ada", "!!new"), "", "two")
 }
 
+func TestTheLogNamesWhatNeedsARestart(t *testing.T) {
+	t.Parallel()
+	b := bottest.Start(t, bottest.Setup{Config: declare(ship) + "prefix: '!!'\naudit: {retention: 7d}"})
+	b.Write("grantbot.yml", "# moved down\n"+declare("{noun: new, run: [echo]}")+"Prefix: \"!!\"\nruns: {slow_after: 1h}\naudit: {retention: 8d}\nlog: {level: info}")
+	logged(t, b.Log, `only at a restart" keys=audit,log`+"\n")
+}
+
 // Kubernetes links each file through ..data, and swaps that one link.
 func TestASwappedSymlink(t *testing.T) {
 	t.Parallel()
