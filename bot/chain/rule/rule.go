@@ -31,18 +31,28 @@ func Compile(source config.Template) (*Rule, error) {
 	tree, err := parser.Parse(text)
 	if err == nil {
 		ast.Walk(&tree.Node, &r.reading)
-		r.program, err = expr.Compile(text, expr.Env(Facts{}), expr.Patch(clock{}))
+		r.program, err = expr.Compile(text, expr.Env(Facts{}), expr.Patch(clock{}), foldFunction(), expr.Patch(caseless{}))
 	}
 	if err != nil {
-		if strings.ContainsAny(text, "“”‘’") {
-			return nil, fmt.Errorf(`%w; use straight quotes (")`, r.plain(err))
-		}
-		return nil, r.plain(err)
+		return nil, withHint(r.plain(err), text)
 	}
 	if t := r.program.Node().Type(); t != nil && t.String() != "bool" && t.String() != "interface {}" {
 		return nil, fmt.Errorf("it must be true or false, and is a %s", t)
 	}
 	return r, nil
+}
+
+// withHint says what to write in place of the usual slips.
+func withHint(err error, source string) error {
+	switch {
+	case strings.ContainsAny(source, "“”‘’"):
+		return fmt.Errorf(`%w; use straight quotes (")`, err)
+	case strings.Contains(err.Error(), "time.Weekday"):
+		return fmt.Errorf(`%w; write it like now.Format("Mon") == "Fri"`, err)
+	case strings.Contains(err.Error(), "time.Month"):
+		return fmt.Errorf(`%w; write it like now.Format("Jan") == "Dec"`, err)
+	}
+	return err
 }
 
 // Holds evaluates the rule. Anything but true or false is an error.
