@@ -9,66 +9,13 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
-	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/bot/chain"
-	"github.com/grantbot/grantbot/bot/chain/rule"
 )
 
 const maxPaths = 10
 
-// askedAbout reads a permission, or a command. That may come with all its positional values,
-// as it was typed when it was refused, since links can go by them.
-func askedAbout(call *bot.Call) (permission string, args bot.Args, err error) {
-	words := strings.Fields(strings.TrimPrefix(bot.Unescape(call.Args.Get("permission")), "!!"))
-	if permission, err = permissionArg(call); err == nil || len(words) < 2 {
-		return permission, nil, err
-	}
-	spec, unknown := call.Catalog.Lookup(words[0], words[1])
-	if unknown == nil {
-		words = words[2:]
-	} else if spec, unknown = call.Catalog.Lookup(words[0], ""); unknown == nil {
-		words = words[1:]
-	} else {
-		return "", nil, err
-	}
-	raw := bot.Args{}
-	for _, a := range spec.Args {
-		take := min(1, len(words))
-		if a.Type == bot.Text || a.List {
-			take = len(words)
-		}
-		if !a.Flag && take > 0 {
-			raw[a.Name], words = words[:take], words[take:]
-		}
-	}
-	if len(words) > 0 {
-		return "", nil, bot.Errorf(bot.Invalid, "%s is one value too many for `%s`.", bot.Code(words[0]), spec.Usage())
-	}
-	if args, permission, err = spec.Bind(raw); err != nil {
-		return "", nil, err
-	}
-	permission, err = chain.Permission(permission)
-	return permission, audit.PublicArgs(spec, args), err
-}
-
-// commandNotes says, each on a new line, what an answer about a command's permission leaves open.
-func commandNotes(catalog *bot.Catalog, permission string, held bool) (notes string) {
-	spec := rule.SpecOf(catalog, permission)
-	if spec == nil {
-		return ""
-	}
-	sections := slices.DeleteFunc(slices.Clone(spec.Args), func(a bot.Arg) bool { return !a.Permission })
-	if said := strings.Count(permission, ":") - strings.Count(spec.Permission(), ":"); said < len(sections) {
-		notes += fmt.Sprintf("\nThis is about every %s at once. Add one to ask about it alone.", strings.ToUpper(sections[said].Name))
-	}
-	if held && spec.Approvals != nil {
-		notes += fmt.Sprintf("\nA run may wait for %s.", bot.Count(spec.Approvals.Count, "approval"))
-	}
-	return notes
-}
-
 func (g grants) explain(ctx context.Context, call *bot.Call) (bot.Reply, error) {
-	permission, args, err := askedAbout(call)
+	permission, args, err := g.askedAbout(ctx, call)
 	if err != nil {
 		return bot.Reply{}, err
 	}
@@ -77,7 +24,7 @@ func (g grants) explain(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 		return bot.Reply{}, err
 	}
 	verdict, steps := g.Chain.Explain(ctx, chain.Question{Rights: rights, Permission: permission, Args: args})
-	allowed, paths := verdict.Answer == chain.Allow, rights.Paths(permission)
+	allowed, paths := verdict.Answer == chain.Allow || permission == logoutPermission, rights.Paths(permission)
 	lines := []string{verdictLine(name, permission, allowed)}
 	for i := range steps {
 		if steps[i].Silent && call.Require(ctx, readOthers) != nil { // a silent link keeps its reason from those it denies

@@ -13,7 +13,9 @@ import (
 // holdersOf returns each route by which a user or a group holds a permission, and is not blocked from it.
 // With a channel, it leaves out the routes that count only in another.
 func holdersOf(state *access.State, now time.Time, permission, channel string) (found []assignmentView) {
-	counts := func(subject string) bool { return state.Reach(now, subject).Block(permission) == nil }
+	counts := func(subject string) bool {
+		return permission == logoutPermission || state.Reach(now, subject).Block(permission) == nil
+	}
 	for _, role := range state.Roles() {
 		if !state.RoleRights(role.ID).Granted(permission) {
 			continue
@@ -41,8 +43,8 @@ func holdersOf(state *access.State, now time.Time, permission, channel string) (
 	return found
 }
 
-func (g grants) holders(_ context.Context, call *bot.Call) (bot.Reply, error) {
-	permission, _, err := askedAbout(call)
+func (g grants) holders(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	permission, _, err := g.askedAbout(ctx, call)
 	if err != nil {
 		return bot.Reply{}, err
 	}
