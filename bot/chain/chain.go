@@ -26,7 +26,7 @@ const (
 // The names of the built-in steps.
 const (
 	TokenStep  = "token"
-	OwnerLink  = "00-owner"
+	ownerLink  = "00-owner"
 	BlocksLink = "10-blocks"
 	RolesLink  = "90-roles"
 )
@@ -69,7 +69,7 @@ func New() *Chain {
 
 // Set replaces the added links, in one step.
 func (c *Chain) Set(added []Link) {
-	links := append([]Link{builtin{OwnerLink, askOwner}, builtin{BlocksLink, askBlocks}, builtin{RolesLink, askRoles}}, added...)
+	links := append([]Link{builtin{ownerLink, askOwner}, builtin{BlocksLink, askBlocks}, builtin{RolesLink, askRoles}}, added...)
 	slices.SortStableFunc(links, func(a, b Link) int { return cmp.Compare(a.Name(), b.Name()) })
 	c.links.Store(&links)
 }
