@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 	"time"
+	"unicode/utf8"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
@@ -118,7 +119,11 @@ var uidPattern = regexp.MustCompile(`^[^&\s\pC\pZ][^\s\pC\pZ]{0,199}$`)
 // Present makes a device's caller that of the person in front of it, not yet logged in.
 func Present(c *bot.Caller, uuid, name string) error {
 	if !uidPattern.MatchString(uuid) {
-		return bot.Errorf(bot.Invalid, "`uuid` must be 1 to 200 characters with no space, and not start with `&`. To act alone, leave out `uuid` and `avname`.")
+		return bot.Errorf(bot.Invalid, "Send the person's id as `uuid`: 1 to 200 characters with no space, not starting with `&`. To act alone, send no field like `uuid` or `avname`.")
+	}
+	// The store would merge ids that are not UTF-8, and no command could name one with an escape or a token in it.
+	if !utf8.ValidString(uuid) || bot.Redact(bot.Unescape(uuid)) != uuid {
+		return bot.Errorf(bot.Invalid, "`uuid` must be UTF-8 text, with no token in it and no backslash before punctuation. Send raw bytes as hex.")
 	}
 	c.UID, c.Label, c.UserID, c.User = uuid, bot.Clip(strings.ToValidUTF8(bot.Redact(name), ""), 128), "", ""
 	return nil

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"github.com/grantbot/grantbot/bot"
@@ -102,8 +103,7 @@ func (d deviceRoutes) command(w http.ResponseWriter, r *http.Request) (string, e
 	if m.Text = r.Form.Get("text"); strings.TrimSpace(m.Text) == "" {
 		return "", bot.Errorf(bot.Invalid, "Send the command as `text`.")
 	}
-	// An empty uuid is refused: a reader that failed must not make the device act with its approver's rights.
-	if r.Form.Has("uuid") || r.Form.Has("avuuid") || r.Form.Has("avname") {
+	if meansAPerson(r.Form) {
 		if err := d.person(r, m); err != nil {
 			return "", err
 		}
@@ -113,6 +113,17 @@ func (d deviceRoutes) command(w http.ResponseWriter, r *http.Request) (string, e
 		return "", &bot.Error{Kind: reply.Error, Msg: reply.Text, Output: reply.Output}
 	}
 	return reply.String(), nil
+}
+
+// meansAPerson counts an empty field and a misspelt one too, such as UUID or uid, so that they are refused:
+// a failed reader or a slip in a script must not make the device act with its approver's rights.
+func meansAPerson(form url.Values) bool {
+	for name := range form {
+		if name = strings.ToLower(name); strings.Contains(name, "uid") || strings.Contains(name, "avname") {
+			return true
+		}
+	}
+	return false
 }
 
 // person makes the message that of whoever stands before the device.

@@ -50,9 +50,20 @@ func TestAPersonIsLimitedThreeWays(t *testing.T) {
 	for _, text := range []string{"role list", "token create", "link", "web", "password --new x", "account delete", "device list", "join", "why echo"} {
 		r.run("ERROR|denied|", wide, text, lin...)
 	}
-	r.run("ERROR|invalid|", wide, "door open", "uuid", "")
-	r.run("ERROR|invalid|", wide, "door open", "avname", "Lin Wu")
-	r.run("ERROR|invalid|", wide, "door open", "uuid", "&group")
+}
+
+func TestABadlyNamedPersonIsRefused(t *testing.T) {
+	t.Parallel()
+	r := staffed(t, "devices: {auto_register: true}\n")
+	panel := r.pair("kim", "panel", "ops")
+	for _, uuid := range []string{"", "&group", "card\xff", `card\.7`, r.Token("kim", "")} {
+		r.run("ERROR|invalid|", panel, "door open", "uuid", uuid)
+	}
+	for _, field := range []string{"avname", "UUID", "uid", "sloodleuuid", "uuid "} {
+		r.run("ERROR|invalid|Send the person's id as `uuid`", panel, "door open", field, "card")
+	}
+	r.run("ERROR|denied|You need", panel, "door open", "uuid", `CORP\lin`, "object_uuid", "7")
+	r.run("OK|open for kim", panel, "door open", "nocache", "7")
 }
 
 func TestBlocks(t *testing.T) {
@@ -180,6 +191,7 @@ func TestRepliesSuitSimpleScripts(t *testing.T) {
 	// A body is read or refused, never ignored: it may name the person.
 	for _, c := range [][4]string{
 		{"POST", "multipart/form-data; boundary=x", "--x\r\nContent-Disposition: form-data; name=uuid\r\n\r\ncard\r\n--x--", "ERROR|unauthenticated|I do not know you"},
+		{"POST", "multipart/form-data; boundary=x", "--x\r\nContent-Disposition: form-data; name=uuid; filename=a\r\n\r\ncard\r\n--x--", "ERROR|invalid|"},
 		{"POST", "text/plain", "uuid=card", "ERROR|invalid|"},
 		{"GET", "application/x-www-form-urlencoded", "uuid=card", "ERROR|invalid|"},
 	} {
