@@ -158,7 +158,7 @@ func (s *Service) Asking(c *bot.Caller, code string) (Asking, error) {
 		return Asking{}, errNoCode()
 	}
 	a, state := Asking{ID: record.Device, Grants: record.Grants, From: record.Source}, s.engine.LastKnown()
-	if old := state.Device(a.ID); old != nil && old.Approver == c.UserID && works(state, old, s.engine.Now()) {
+	if old, u := state.Device(a.ID), userOf(state, c); old != nil && u != nil && old.Approver == u.ID && works(state, old, s.engine.Now()) {
 		a.Replaces = len(family(state, old))
 	}
 	return a, nil
@@ -223,12 +223,20 @@ func (s *Service) Approve(ctx context.Context, call *bot.Call, code string, gran
 	return d, s.deliver(ctx, c, &request, d, key)
 }
 
-// approver returns the caller's user, and makes one for someone who has none.
+// userOf returns the user that the caller approves as, or nil. An owner need not be logged in.
+func userOf(state *access.State, c *bot.Caller) *access.User {
+	if c.ActsAsOwner() {
+		return state.UserOf(c.Identity())
+	}
+	return access.Get[*access.User](state, c.UserID)
+}
+
+// approver is userOf, but makes a user for someone who has none.
 func approver(tx *access.Tx, c *bot.Caller) (*access.User, error) {
-	if u := access.Get[*access.User](tx.State, c.UserID); u != nil {
+	if u := userOf(tx.State, c); u != nil {
 		return u, nil
 	}
-	if c.UID == "" || !c.Owner && tx.UserOf(c.Identity()) != nil {
+	if c.UID == "" || tx.UserOf(c.Identity()) != nil {
 		return nil, bot.Errorf(bot.Unauthenticated, "A device acts within its approver's rights, and you are not logged in. Use `!!login` first.")
 	}
 	return tx.EnsureUser(bot.Who{ID: c.Identity(), Label: c.Label})

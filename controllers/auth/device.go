@@ -69,16 +69,19 @@ func (d deviceCommands) approve(ctx context.Context, call *bot.Call) (bot.Reply,
 	case len(grants) == 0:
 		return bot.Reply{}, bot.Errorf(bot.Invalid, "The device %s asks for no grants. Say what it may do, with `--grants`.", bot.Code(asking.ID))
 	}
+	var replaced string
+	if asking.Replaces > 0 {
+		replaced = fmt.Sprintf("\nThat revoked the earlier %s: %s in all.", bot.Code(asking.ID), bot.Count(asking.Replaces, "device"))
+	}
 	device, err := d.service.Approve(ctx, call, code, grants)
-	if err != nil {
+	if e := bot.AsError(err); e != nil && e.Kind == bot.Failed { // the push, which comes after the change
+		return bot.Reply{}, &bot.Error{Kind: e.Kind, Msg: e.Msg + replaced, Err: e.Err}
+	} else if err != nil {
 		return bot.Reply{}, err
 	}
 	state := d.Engine.LastKnown()
 	view := viewDevice(state, device)
-	text := fmt.Sprintf("Approved the device %s for %s, within the rights of %s.", bot.Code(view.ID), someCodes(grants, 32), view.Approver)
-	if asking.Replaces > 0 {
-		text += fmt.Sprintf("\nThat revoked the earlier %s: %s in all.", bot.Code(view.ID), bot.Count(asking.Replaces, "device"))
-	}
+	text := fmt.Sprintf("Approved the device %s for %s, within the rights of %s.", bot.Code(view.ID), someCodes(grants, 32), view.Approver) + replaced
 	if t := access.Get[*access.Token](state, device.Token); t != nil {
 		text += fmt.Sprintf("\nYou approved it with the token %s, so it is limited by that token and ends with it, by %s.", bot.Code(t.ID), bot.When(t.Expires))
 	}

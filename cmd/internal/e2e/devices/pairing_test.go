@@ -138,6 +138,23 @@ func TestAnIDStaysWithItsApprover(t *testing.T) {
 	r.run("OK|open for max", r.pair("max", "panel", "ops"), "door open")
 }
 
+func TestReplacingADeviceIsNeverSilent(t *testing.T) {
+	t.Parallel()
+	world := httptest.NewServer(http.NotFoundHandler())
+	defer world.Close()
+	r := staffed(t, "devices: {xmlrpc_url: \""+world.URL+"\"}\n")
+	r.child(r.pair("ada", "panel", "ops"), "lamp", "") // an owner, who is not logged in
+	r.pair("kim", "prim", "ops")
+	r.Play(fmt.Sprintf(`
+		ada/dm> !!device approve %[1]s --dry-run
+		bot> … Approving it revokes your earlier …: 2 devices in all.
+		ada/dm> !!device approve %[1]s
+		bot> …That revoked the earlier …: 2 devices in all.…
+		kim/dm> !!device approve %[2]s
+		bot(failed)> The key could not be pushed …That revoked the earlier …: 1 device in all.
+	`, r.ask("panel", "ops").UserCode, r.oauth("", "start", "client_id", "prim", "scope", "ops", "channel", "7").UserCode))
+}
+
 func TestATokenApprovesNoMoreThanItHas(t *testing.T) {
 	t.Parallel()
 	r := staffed(t, "")
