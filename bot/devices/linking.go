@@ -103,7 +103,6 @@ type Linking struct {
 	Identity string
 	Label    string // the name that the identity goes by: its own claim
 	Device   string // the device that met it, if one did
-	Invited  bool   // the identity asked, and the caller is the user
 	Blocked  bool   // the other side has a block, which linking would bring on the caller
 }
 
@@ -124,7 +123,7 @@ func (s *Service) Link(ctx context.Context, call *bot.Call, code string, confirm
 		if l, err = s.sides(tx.State, &call.Caller, record); err != nil {
 			return err
 		}
-		if tx.Delete(record); !l.Invited && !call.Caller.Owner && l.User.Authenticator == "" {
+		if tx.Delete(record); p == forLink && !call.Caller.Owner && l.User.Authenticator == "" {
 			tx.EndSession(call.Seat) // or an earlier login would hide the link
 		}
 		return tx.Link(l.User, l.Identity)
@@ -134,7 +133,7 @@ func (s *Service) Link(ctx context.Context, call *bot.Call, code string, confirm
 
 func (s *Service) sides(state *access.State, c *bot.Caller, record *store.Code) (l Linking, err error) {
 	other := record.Identity
-	if l.Invited = record.Purpose == string(forInvite); l.Invited {
+	if record.Purpose == string(forInvite) {
 		l.Identity, l.Label, l.Device = record.Identity, record.Label, record.Device
 		if l.User, err = inPerson(state, c, "link an identity to your user"); err != nil {
 			return l, err

@@ -23,7 +23,7 @@ func TestThePageHasNoRightsOfItsOwn(t *testing.T) {
 	tokenID := bottest.Field[string](t, b.Do("kim", "!!token create").Data, "id")
 
 	v := visitAs(t, b, "lin")
-	if text := v.get("/", http.StatusOK, "only its managers can revoke it"); strings.Contains(text, "Matrix") || strings.Contains(text, "Audit") {
+	if text := v.get("/", http.StatusOK, "Only its managers can revoke it"); strings.Contains(text, "Matrix") || strings.Contains(text, "Audit") {
 		t.Errorf("lin is offered too much: %s", text)
 	}
 	for _, path := range []string{"/matrix", "/why?role=staff&permission=ops:main:door:open", "/audit", "/device?user_code=" + userCode} {
@@ -38,6 +38,8 @@ func TestThePageHasNoRightsOfItsOwn(t *testing.T) {
 
 	b.Do("ada", "!!role update member --remove bot:auth:token")
 	v.get("/", http.StatusOK, "TokensYou need bot:auth:token:list")
+	b.Do("ada", "!!block create lin --grants bot:auth:account:unlink")
+	v.get("/", http.StatusOK, "chat/linRevoking it needs bot:auth:account:unlink.")
 	visitAs(t, b, "kim").get("/audit?user=lin&type=refusal&permission=bot:auth:device:delete", http.StatusOK, "lin device delete --id panel")
 }
 

@@ -94,7 +94,7 @@ func (b browser) press(selector, want string) {
 	b.load(want, chromedp.KeyEvent(kb.Enter))
 }
 
-// faults lists what any page must not have: markup from a name, sideways scrolling,
+// faults lists what any page must not have: markup from a name, sideways scrolling, grants out of sight,
 // a control with no name or too small for a finger, and text with a contrast under 4.5.
 const faults = `(() => {
 	const found = [], shown = [...document.body.querySelectorAll('*')].filter(e => e.checkVisibility())
@@ -105,6 +105,7 @@ const faults = `(() => {
 	const behind = e => (c => c.endsWith(', 0)') ? behind(e.parentElement) : c)(getComputedStyle(e).backgroundColor)
 	for (const e of shown) {
 		if (e.matches('input, select, textarea') && !e.labels.length) found.push('no label: ' + e.outerHTML)
+		if (e.matches('textarea') && e.scrollHeight > e.clientHeight) found.push('partly hidden: ' + e.outerHTML)
 		if (e.matches('input, select, button, nav a, td a') && e.offsetHeight < 44) found.push('too small: ' + e.outerHTML)
 		if (!e.disabled && [...e.childNodes].some(n => n.nodeType == Node.TEXT_NODE && n.data.trim())) {
 			const ratio = light(getComputedStyle(e).color) / light(behind(e))
@@ -152,7 +153,7 @@ func TestInChromium(t *testing.T) {
 		Caller: bot.Caller{Listener: b.Chat.Endpoint(), UID: "kim"}, Seat: bot.Seat{ID: "chat/kim"}, Format: bot.FormatText, Private: true,
 		Command: &bot.Command{Noun: "token", Verb: "create", Args: bot.Args{"label": {markup}, "grants": {"<marquee>" + strings.Repeat("w", 80)}}},
 	})
-	userCode, poll := askApproval(t, b, "front-door", "ops:main:door")
+	userCode, poll := askApproval(t, b, "front-door", "bot:util:echo bot:util:help ops:main:app:status ops:main:door")
 
 	tab.load("Log in to see which device", chromedp.Navigate(b.URL("api")+"/device?user_code="+userCode))
 	tab.inspect("login")

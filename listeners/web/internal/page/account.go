@@ -15,7 +15,7 @@ import (
 type section struct {
 	Kind, Title string
 	Items       []item
-	Note        string // in the form of bot.Reply.Text, as are Facts and Effect
+	Note        string // in the form of bot.Reply.Text, as are Facts and Locked
 	Pager       pager
 }
 
@@ -60,7 +60,20 @@ func (v *visit) account() error {
 	if err != nil {
 		return err
 	}
-	return v.show("account", v.caller.User, []section{v.roles(me), v.tokens(), v.identities(me), v.devices()})
+	return v.show("account", v.caller.User, []section{
+		v.roles(me), v.needing("bot:auth:token:delete", v.tokens()),
+		v.needing("bot:auth:account:unlink", v.identities(me)), v.needing("bot:auth:device:delete", v.devices()),
+	})
+}
+
+// needing locks a section's items if the visitor lacks the permission that revokes them.
+func (v *visit) needing(permission string, s section) section {
+	if len(s.Items) > 0 && !v.may(permission) {
+		for i := range s.Items {
+			s.Items[i].Locked = "Revoking it needs " + bot.Code(permission) + "."
+		}
+	}
+	return s
 }
 
 func (v *visit) roles(me whoami) section {
@@ -75,7 +88,7 @@ func (v *visit) roles(me whoami) section {
 			it.Facts[1] = "until " + bot.When(a.Expires)
 		}
 		if !v.may("bot:auth:role:unassign:" + bot.FoldName(a.Role)) {
-			it.Locked = "only its managers can revoke it"
+			it.Locked = "Only its managers can revoke it."
 		}
 		s.Items, others = append(s.Items, it), slices.DeleteFunc(others, func(name string) bool { return name == a.Role })
 	}
@@ -89,7 +102,7 @@ func (v *visit) roles(me whoami) section {
 func (v *visit) identities(me whoami) section {
 	s := section{Kind: "identity", Title: "Identities"}
 	for _, id := range me.Identities {
-		s.Items = append(s.Items, item{Name: id, ID: id, Effect: "It is unlinked, and can no longer act as you. Tokens that it made stay."})
+		s.Items = append(s.Items, item{Name: id, ID: id, Effect: "It is unlinked, and can no longer act as you. Tokens that it made and devices that it approved stay."})
 	}
 	if len(s.Items) == 1 {
 		s.Items[0].Effect += " It is your last one: without a password, you cannot log in again."
