@@ -2,6 +2,7 @@
 package badger
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -10,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -39,6 +41,8 @@ type Store struct {
 	revision store.Revision
 	broken   error // a write that may be half applied; reopening mends it
 
+	loaded atomic.Bool // the first full read is covered by Open's check for damage
+
 	pruning sync.Mutex
 	waste   int64 // bytes pruned, and not yet given back
 }
@@ -51,7 +55,7 @@ func open(dir string, free func(string) (uint64, error)) (*Store, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, fmt.Errorf("cannot make the data folder: %w", err)
 	}
-	if err := s.checkSpace(0); err != nil {
+	if err := cmp.Or(checkOwner(dir), s.checkSpace(0)); err != nil {
 		return nil, err
 	}
 	// The format also stands in a plain file, since Badger cannot be opened without writing to it.
@@ -62,6 +66,10 @@ func open(dir string, free func(string) (uint64, error)) (*Store, error) {
 	}
 	if marked > store.Format {
 		return nil, newer(dir, marked)
+	} else if marked > 0 {
+		if err := s.checkManifest(); err != nil {
+			return nil, err
+		}
 	}
 	var err error
 	// A kill while Badger starts can leave an empty .mem or .vlog file; each try mends one.
@@ -74,10 +82,12 @@ func open(dir string, free func(string) (uint64, error)) (*Store, error) {
 		reason, _, _ := strings.Cut(err.Error(), "\n")
 		if strings.Contains(reason, "Another process is using") {
 			return nil, fmt.Errorf("the data folder %s is in use by another grantbot; stop it, give this one its own --data, or for policy and backup reach it with --url", dir)
+		} else if strings.Contains(reason, "failed to initialize table") || strings.Contains(reason, "file does not exist for table") {
+			return nil, s.damaged(reason)
 		}
 		return nil, fmt.Errorf("cannot open the data folder %s: %s", dir, reason)
 	}
-	if err = s.start(); err == nil && marked != store.Format {
+	if err = s.start(marked > 0); err == nil && marked != store.Format {
 		err = os.WriteFile(marker, fmt.Appendln(nil, store.Format), 0o600)
 	}
 	if err != nil {
@@ -92,20 +102,26 @@ func profile(dir string) badger.Options {
 	return badger.DefaultOptions(dir).WithLogger(nil).WithSyncWrites(true).WithDetectConflicts(false).
 		WithMemTableSize(8 << 20).WithNumMemtables(2).WithValueThreshold(64 << 10).WithValueLogFileSize(16 << 20).
 		WithCompression(options.Snappy).WithBlockCacheSize(1 << 20).WithNumCompactors(2).
-		WithNumLevelZeroTables(2).WithNumLevelZeroTablesStall(8).WithMetricsEnabled(false)
+		WithNumLevelZeroTables(2).WithNumLevelZeroTablesStall(8).WithMetricsEnabled(false).
+		WithChecksumVerificationMode(options.OnBlockRead).WithVerifyValueChecksum(true)
 }
 
 func newer(dir string, format uint64) error {
 	return fmt.Errorf("the data folder %s has format %d, from a newer grantbot; this one reads up to %d", dir, format, store.Format)
 }
 
-func (s *Store) start() error {
+func (s *Store) start(openedBefore bool) error {
+	if err := s.verify(); err != nil {
+		return err
+	}
 	format, err := s.number(formatKey)
 	switch {
 	case err != nil:
 		return err
 	case format > store.Format:
 		return newer(s.dir, format)
+	case format == 0 && openedBefore:
+		return s.damaged("its records are gone")
 	case format == 0:
 		err = s.commit([]write{{formatKey, encodeNumber(store.Format)}})
 	default:
@@ -164,6 +180,11 @@ func (s *Store) scan(prefix string, each func(key string, value []byte) error) e
 
 // Read implements store.Store. With one process there is nobody to fall behind, so it keeps no history.
 func (s *Store) Read(_ context.Context, since store.Revision, each func(store.Row) error) (store.Revision, error) {
+	if since == 0 && s.loaded.Swap(true) {
+		if err := s.verify(); err != nil {
+			return 0, err
+		}
+	}
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	switch {

@@ -37,19 +37,23 @@ func entryWrites(entries []store.Entry) []write {
 }
 
 func readEntry(txn *badger.Txn, id string) (store.Entry, error) {
+	// For a value that fails its checksum, Badger returns an empty one and no error.
+	damaged := func() error { return fmt.Errorf("audit entry %s is damaged", id) }
 	head, err := get(txn, entryPrefix+id)
 	if err != nil {
 		return store.Entry{}, err
 	}
 	parts, width := binary.Uvarint(head)
 	if width <= 0 {
-		return store.Entry{}, fmt.Errorf("audit entry %s is damaged", id)
+		return store.Entry{}, damaged()
 	}
 	entry := store.Entry{ID: id, Value: head[width:]}
 	for n := range int(parts) {
 		part, err := get(txn, partKey(id, n))
 		if err != nil {
 			return entry, err
+		} else if len(part) == 0 {
+			return entry, damaged()
 		}
 		entry.Value = append(entry.Value, part...)
 	}
