@@ -1,6 +1,7 @@
 package badger
 
 import (
+	"crypto/rand"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -17,7 +18,9 @@ func TestPruneGivesTheSpaceBack(t *testing.T) {
 	add := func(id string, n int) {
 		var entries []store.Entry
 		for i := range n {
-			entries = append(entries, store.Entry{ID: fmt.Sprint(id, " ", i), Keys: []string{"ada"}, Value: make([]byte, 8<<10)})
+			value := make([]byte, 8<<10)
+			rand.Read(value) // so that compression does not shrink it
+			entries = append(entries, store.Entry{ID: fmt.Sprint(id, " ", i), Keys: []string{"ada"}, Value: value})
 		}
 		if err := s.Append(t.Context(), entries); err != nil {
 			t.Error(err)
