@@ -70,7 +70,7 @@ func (c *backupCmd) fromStore(v *invocation, w io.Writer) (header backup.Header,
 	}
 	s, err := openStore(v.ctx, settings, v.dataDir, newLogger(settings.Log, v.Stderr))
 	if err != nil {
-		return header, counts, fmt.Errorf("%w\nA running bot is backed up with --url and a token", err)
+		return header, counts, err
 	}
 	p := v.progress("Backing up", backup.Counts{})
 	defer p.end()

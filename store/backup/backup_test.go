@@ -99,6 +99,18 @@ func TestAnInterruptedRestoreCanBeRunAgain(t *testing.T) {
 	wantSame(t, to, from)
 }
 
+func TestAStoreThatCannotBeLoadedIsNotBackedUp(t *testing.T) {
+	t.Parallel()
+	s := empty(t)
+	_, err := s.Update(t.Context(), 0, func([]store.Row) (store.Batch, error) {
+		return store.Batch{Rows: []store.Row{{Kind: "user", ID: "u", Value: []byte(`{"name":7}`)}}}, nil
+	})
+	must(t, err)
+	if _, err := backup.Write(t.Context(), io.Discard, s, backup.Header{}, quiet); err == nil || !strings.Contains(err.Error(), "damaged user record") {
+		t.Fatal(err)
+	}
+}
+
 func verify(file []byte) error {
 	_, _, err := backup.Verify(bytes.NewReader(file), quiet)
 	return err
@@ -136,11 +148,12 @@ func TestRepackedFiles(t *testing.T) {
 	text := unzip(file)
 	lines := strings.SplitAfter(text, "\n")
 	for edited, words := range map[string]string{
-		strings.Join(lines[:len(lines)-2], ""):             "cut short",
-		lines[0] + strings.Join(lines[2:], ""):             "checksum",
-		strings.Replace(text, `"u"`, `"v"`, 1):             "checksum",
-		text + text:                                        "more after its end",
-		lines[0] + "{}\n":                                  "line 2",
+		strings.Join(lines[:len(lines)-2], ""):               "cut short",
+		lines[0] + strings.Join(lines[2:], ""):               "checksum",
+		strings.Replace(text, `"u"`, `"v"`, 1):               "checksum",
+		lines[0] + `{"kind":"x","id":"1","value":{}}` + "\n": "unknown kind",
+		text + text:       "more after its end",
+		lines[0] + "{}\n": "line 2",
 		`{"grantbot_backup":2,"created":7}` + "\nanything": "newer grantbot",
 	} {
 		var packed bytes.Buffer

@@ -19,8 +19,8 @@ import (
 	"github.com/grantbot/grantbot/store"
 )
 
-// ErrNotBackup means that a file does not even start as a backup does.
-var ErrNotBackup = errors.New("it is not a grantbot backup")
+// errNotBackup means that a file does not even start as a backup does.
+var errNotBackup = errors.New("it is not a grantbot backup")
 
 // A Header says where a backup came from.
 type Header struct {
@@ -51,6 +51,8 @@ func (c *Counts) add(l line) {
 	}
 }
 
+func (l line) row() store.Row { return store.Row{Kind: l.Kind, ID: l.ID, Value: l.Value} }
+
 const magic = `{"grantbot_backup":`
 
 // Is reports whether r starts as a backup does, of any format, whole or not.
@@ -62,7 +64,7 @@ func Is(r io.Reader) bool {
 func open(r io.Reader) (*bufio.Reader, error) {
 	unzipped, err := gzip.NewReader(r)
 	if errors.Is(err, gzip.ErrHeader) || errors.Is(err, io.EOF) {
-		return nil, ErrNotBackup
+		return nil, errNotBackup
 	} else if err != nil {
 		return nil, damaged(err)
 	}
@@ -70,7 +72,7 @@ func open(r io.Reader) (*bufio.Reader, error) {
 	if start, err := lines.Peek(len(magic)); err != nil && !errors.Is(err, io.EOF) {
 		return nil, damaged(err)
 	} else if string(start) != magic {
-		return nil, ErrNotBackup
+		return nil, errNotBackup
 	}
 	return lines, nil
 }
@@ -84,7 +86,14 @@ func damaged(cause error) error {
 
 // Verify reads a whole backup, and returns an error unless it is sound. It calls progress after each item.
 func Verify(r io.Reader, progress func(Counts)) (Header, Counts, error) {
-	return read(r, progress, func(line) error { return nil })
+	return read(r, progress, func(l line) error {
+		if l.Kind == "" {
+			return nil
+		} else if _, err := store.Decode(l.row()); err != nil {
+			return fmt.Errorf("the backup has a record that this grantbot cannot read: %w", err)
+		}
+		return nil
+	})
 }
 
 // read calls each for the rows and entries. They can be trusted only once it has returned nil.

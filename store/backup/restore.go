@@ -68,8 +68,8 @@ func fill(ctx context.Context, r io.Reader, s store.Store, marked store.Revision
 	var entries []store.Entry
 	_, _, err := read(r, progress, func(l line) (err error) {
 		if l.Kind != "" {
-			rows = append(rows, store.Row{Kind: l.Kind, ID: l.ID, Value: l.Value})
-			_, err = store.Decode(rows[len(rows)-1])
+			rows = append(rows, l.row())
+			_, err = store.Decode(l.row())
 			return err
 		}
 		entry := store.Entry{ID: l.ID, Value: l.Value}

@@ -7,6 +7,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 
 	"github.com/grantbot/grantbot/store"
@@ -22,6 +23,8 @@ func Write(ctx context.Context, w io.Writer, s store.Store, header Header, progr
 	_, err = s.Read(ctx, 0, func(row store.Row) error {
 		if row.Kind == store.Unfinished {
 			return store.ErrUnfinished
+		} else if _, err := store.Decode(row); err != nil {
+			return fmt.Errorf("a backup of this store could not be restored: %w", err)
 		}
 		rows = append(rows, line{Kind: row.Kind, ID: row.ID, Value: row.Value})
 		return nil
