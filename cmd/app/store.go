@@ -45,15 +45,20 @@ func checkStore(v *invocation, c *config.Config) error {
 
 // storeReady says why the store cannot serve, or returns nil. Anyone may see what it says.
 func (b *Bot) storeReady() error {
-	if local, ok := b.store.(*badger.Store); ok {
-		if err := local.Ready(); errors.Is(err, store.ErrNoSpace) {
+	if _, err := b.core.Engine.State(); err != nil {
+		return err
+	}
+	switch s := b.store.(type) {
+	case *postgres.Store:
+		return s.Ready()
+	case *badger.Store:
+		if err := s.Ready(); errors.Is(err, store.ErrNoSpace) {
 			return store.ErrNoSpace
 		} else if err != nil {
 			return errors.New("the store cannot be written; see the log, and restart the bot")
 		}
 	}
-	_, err := b.core.Engine.State()
-	return err
+	return nil
 }
 
 // keepTidy clears away what has expired, at the start and then hourly.

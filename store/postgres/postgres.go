@@ -2,13 +2,11 @@
 package postgres
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io/fs"
-	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -21,14 +19,20 @@ const (
 	patience = 5 * time.Second
 	// maxWait bounds work on the audit trail, whose callers may have no deadline.
 	maxWait = time.Minute
-	channel = "grantbot"
+	// maxStall is how long a replica may fall silent in a statement while it holds the lock.
+	maxStall = 20 * time.Second
+	channel  = "grantbot"
 )
+
+// errReadOnly is how a hosted database that has run out of space usually shows it.
+var errReadOnly = errors.New("the database is read-only, so no change can be made")
 
 // Store implements store.Shared.
 type Store struct {
 	// Read has connections of its own, so that waiting writes never make a replica seem out of touch.
 	reads, pool *pgxpool.Pool
-	name        string // marks this Store's own notifications
+	name        string      // marks this Store's own notifications
+	readOnly    atomic.Bool // as of the last Read
 }
 
 // Open connects to the database at a URL, and makes or migrates its tables. No error quotes the password.
@@ -52,7 +56,7 @@ func Open(ctx context.Context, url string) (*Store, error) {
 	return s, nil
 }
 
-// Check reports whether Open could connect to the database and read its tables, if it has them. It writes nothing.
+// Check reports whether a bot could connect to the database and use its tables, if it has them. It writes nothing.
 func Check(ctx context.Context, url string) error {
 	settings, err := parse(url)
 	if err != nil {
@@ -61,7 +65,10 @@ func Check(ctx context.Context, url string) error {
 	conn, err := pgx.ConnectConfig(ctx, settings.ConnConfig)
 	if err == nil {
 		err = within(ctx, patience, func(ctx context.Context) error {
-			_, err := findHead(ctx, conn, len(migrations()))
+			h, err := findHead(ctx, conn, len(migrations()))
+			if err == nil && h.readOnly {
+				err = errReadOnly
+			}
 			return errors.Join(err, conn.Close(ctx))
 		})
 	}
@@ -71,40 +78,12 @@ func Check(ctx context.Context, url string) error {
 	return nil
 }
 
-func parse(url string) (*pgxpool.Config, error) {
-	url = strings.TrimSpace(url)
-	// With such a mark in the password, part of it would be taken for a host or a database, which errors do quote.
-	if _, rest, isURL := strings.Cut(url, "://"); isURL {
-		if at := strings.LastIndex(rest, "@"); at >= 0 && strings.ContainsAny(rest[:at], "@/?#") {
-			return nil, errors.New("store.postgres has @, /, ? or # in a name or a password; write them as %40, %2F, %3F and %23")
-		}
+// Ready returns why a write would fail although the last Read worked, or nil. Anyone may see what it says.
+func (s *Store) Ready() error {
+	if s.readOnly.Load() {
+		return errReadOnly
 	}
-	settings, err := pgxpool.ParseConfig(url)
-	if file, ok := errors.AsType[*fs.PathError](err); ok {
-		return nil, fmt.Errorf("store.postgres names a file that cannot be read: %w", file)
-	} else if err != nil { // pgx's own message hides the password only where it can find it
-		return nil, errors.New("store.postgres must be like postgres://USER:PASSWORD@HOST:5432/DATABASE?sslmode=require, with valid options")
-	}
-	if !strings.Contains(url, "pool_max_conns") {
-		settings.MaxConns = 4
-	}
-	settings.PingTimeout = time.Second
-	conn := settings.ConnConfig
-	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, patience)
-	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "grantbot")
-	// A standby would pass old rights off as current.
-	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsPrimary
-	settings.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
-		ctx, cancel := context.WithTimeout(ctx, patience)
-		defer cancel()
-		// What is acknowledged must be durable, and a replica that freezes must not keep the lock from the others.
-		_, err := conn.Exec(ctx, `
-			select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off';
-			set default_transaction_isolation = 'read committed';
-			set idle_in_transaction_session_timeout = '30s'`)
-		return err
-	}
-	return settings, nil
+	return nil
 }
 
 // begin starts a transaction. A restart of the server leaves dead connections in the pool,
@@ -168,13 +147,23 @@ func (s *Store) listen(ctx context.Context, changed func()) error {
 			}
 			return err
 		})
-		if pgconn.Timeout(err) && ctx.Err() == nil { // a quiet connection looks like a dead one
-			err = within(ctx, patience, conn.Ping)
+		if pgconn.Timeout(err) && ctx.Err() == nil { // this connection may be dead, or nobody can get the lock
+			err = within(ctx, patience, func(ctx context.Context) error { return evict(ctx, conn, maxStall) })
 		}
 		if err != nil {
 			return err
 		}
 	}
+}
+
+// evict ends the session of a replica that holds the lock and has stopped half way through sending a
+// statement or reading its result. No timeout of the server's covers that, so all changes would wait for hours.
+func evict(ctx context.Context, conn *pgx.Conn, stalledFor time.Duration) error {
+	_, err := conn.Exec(ctx, `select pg_terminate_backend(pid) from pg_stat_activity
+		where datname = current_database() and usename = session_user and application_name = current_setting('application_name')
+		and state = 'active' and wait_event_type = 'Client' and query_start < now() - $1::interval
+		and pid in (select pid from pg_locks where relation = to_regclass('grantbot_meta') and mode = 'RowShareLock')`, stalledFor)
+	return err
 }
 
 func within(ctx context.Context, limit time.Duration, work func(context.Context) error) error {

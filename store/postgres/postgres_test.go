@@ -31,6 +31,7 @@ func TestWithServer(t *testing.T) {
 		{"replicas start together", testStartTogether}, {"migration", testMigration}, {"newer", testNewer},
 		{"catch up", testCatchUp}, {"set back", testSetBack}, {"lost commit", testLostCommit},
 		{"watch", testWatch}, {"space", testSpace}, {"session settings", testSettings}, {"wrong password", testWrongPassword},
+		{"half loaded", testHalfLoaded}, {"stalled writer", testStalledWriter},
 		{"restart", testRestart}, {"standby", testStandby},
 	} {
 		t.Run(test.name, func(t *testing.T) { test.run(&fixture{t, server, server.Database(t)}) })
@@ -278,12 +279,15 @@ func TestBadURLsDoNotShowThePassword(t *testing.T) {
 		"postgres://ada:x@hunter2@db/bot", "postgres://ada:1/hunter2@db/bot", "postgres://ada:1?hunter2@db/bot", "postgres://ada:#hunter2@db",
 		"postgres://ada:hunter2%zz@db/bot", "postgres://ada:hunter2@db:port/bot", "postgres://ada:hunter2@db/bot?sslmode=maybe",
 		"mysql://ada:hunter2@db/bot", "ada:hunter2@db/bot", "host=db password='hunter2", "postgres://ada:hunter2@db/bot?sslmode=verify-full&sslrootcert=missing.pem",
+		`"postgres://ada:hunter2@db/bot?sslmode=require"`, "postgresql+psycopg://ada:hunter2@db/bot?sslmode=require", "ada:hunter2@db/bot?sslmode=require",
+		"URL=postgres://ada:hunter2@db/bot", "postgres://ada%3Ahunter2@db/bot", "postgres://db/bot&password=hunter2",
+		"host=db user= password=hunter2", "host=db,db2;Password=hunter2", "dbname=postgres://ada:hunter2@db/bot",
 	} {
 		if _, err := parse(url); err == nil || !strings.HasPrefix(err.Error(), "store.postgres ") || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%s: %v", url, err)
 		}
 	}
-	for _, url := range []string{" postgresql://ada:p%40ss@db:5432/bot\n", "host=db user=ada password='p@ss/word'"} {
+	for _, url := range []string{" postgresql://ada:p%40ss@db:5432/bot\n", "host=db user=ada password='p@ss/word'", "postgres://ada:p%40ss@a,b/bot?search_path=x&options=-c%20a.b%3Dc"} {
 		if settings, err := parse(url); err != nil || !strings.HasPrefix(settings.ConnConfig.Password, "p@ss") {
 			t.Errorf("%s: %v", url, err)
 		}

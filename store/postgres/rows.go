@@ -21,8 +21,10 @@ func (s *Store) Read(ctx context.Context, since store.Revision, each func(store.
 	known := len(migrations())
 	// Most calls are polls that find nothing. An error is left to the second look, which reconnects.
 	h, err := scanHead(s.reads.QueryRow(ctx, selectHead), known)
-	if err == nil && h.revision == since {
-		return since, nil
+	if err == nil {
+		if s.readOnly.Store(h.readOnly); h.revision == since {
+			return since, nil
+		}
 	}
 	err = transact(ctx, s.reads, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) (err error) {
 		if h, err = scanHead(tx.QueryRow(ctx, selectHead), known); err != nil {
@@ -39,6 +41,9 @@ func changes(ctx context.Context, tx pgx.Tx, since, now store.Revision, each fun
 	}
 	query := "select kind, id, value from grantbot_rows where revision > $1"
 	if since == 0 {
+		if err := checkLoaded(ctx, tx); err != nil {
+			return err
+		}
 		query += " and value is not null"
 	} else {
 		var known bool

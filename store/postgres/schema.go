@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/jackc/pgx/v5"
@@ -62,13 +63,27 @@ func (s *Store) migrate(ctx context.Context, steps []string) error {
 	})
 }
 
+var errHalfLoaded = errors.New("the tables are incomplete, as while a dump is loaded; let that finish, or load it again")
+
+// checkLoaded refuses tables that a dump is being loaded into. The revision arrives before the rows, so a replica
+// that read then would keep a part of them for good. pg_dump adds the keys after all the data.
+func checkLoaded(ctx context.Context, tx pgx.Tx) error {
+	var keyed bool
+	err := tx.QueryRow(ctx, "select exists (select from pg_index where indrelid = to_regclass('grantbot_rows') and indisprimary)").Scan(&keyed)
+	if err == nil && !keyed {
+		return errHalfLoaded
+	}
+	return err
+}
+
 // A head is the one row of grantbot_meta.
 type head struct {
 	format, migrations int
 	revision           store.Revision
+	readOnly           bool
 }
 
-const selectHead = "select format, migrations, revision from grantbot_meta"
+const selectHead = "select format, migrations, revision, current_setting('default_transaction_read_only')::boolean from grantbot_meta"
 
 // findHead returns the zero head for a database that has no tables yet.
 func findHead(ctx context.Context, conn *pgx.Conn, known int) (head, error) {
@@ -83,7 +98,9 @@ func findHead(ctx context.Context, conn *pgx.Conn, known int) (head, error) {
 
 // scanHead refuses a store of a newer grantbot, which may have migrated it while this one runs.
 func scanHead(row pgx.Row, known int) (h head, err error) {
-	if err := row.Scan(&h.format, &h.migrations, &h.revision); err != nil {
+	if err := row.Scan(&h.format, &h.migrations, &h.revision, &h.readOnly); errors.Is(err, pgx.ErrNoRows) {
+		return h, errHalfLoaded
+	} else if err != nil {
 		return h, err
 	}
 	if h.format > store.Format || h.migrations > known {

@@ -12,13 +12,17 @@ import (
 // A Fault is what a Link does to its traffic.
 type Fault int32
 
-// The faults. Those about a commit strike once, and then the Link is Sound.
+// The faults. All but Silent strike once, and then the Link is Sound.
 const (
 	Sound      Fault = iota
 	Silent           // all is dropped, and no connection is closed
 	LoseCommit       // the connection breaks before the server hears a commit
 	LoseAnswer       // the connection breaks after the server has committed
+	Stall            // the connection falls silent in the middle of a message that holds StallAt
 )
+
+// StallAt marks the place for a Stall.
+const StallAt = "stall here"
 
 // A Link is one client's way to a database, which a test can break.
 type Link struct {
@@ -68,6 +72,9 @@ func (l *Link) carry(from, to net.Conn, breaks Fault, at string) {
 		}
 		if dead = dead || l.Fault() == Silent; dead {
 			continue
+		}
+		if i := bytes.Index(buffer[:n], []byte(StallAt)); i >= 0 && l.fault.CompareAndSwap(int32(Stall), int32(Sound)) {
+			n, dead = i, true
 		}
 		if _, err := to.Write(buffer[:n]); err != nil {
 			return

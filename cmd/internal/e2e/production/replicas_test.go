@@ -26,7 +26,7 @@ func TestOnPostgres(t *testing.T) {
 	server := pgtest.New(t)
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
 		"tokens": testTokensSpread, "unique names": testUniqueNames, "last admin": testLastAdmin, "kill": testKill,
-		"out of touch": testOutOfTouch, "set back": testSetBack, "check": testCheck, "move": testMove, "fixtures": testFixtures,
+		"out of touch": testOutOfTouch, "set back": testSetBack, "check": testCheck, "read-only": testReadOnly, "move": testMove, "fixtures": testFixtures,
 		"codes work once": testCodesWorkOnce, "commands run once": testCommandsRunOnce, "commands run where asked": testCommandsRunWhereAsked,
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/cmd/internal/bottest"
+	"github.com/grantbot/grantbot/store/postgres/pgtest"
 )
 
 func TestMetrics(t *testing.T) {
@@ -38,6 +40,24 @@ func TestMetrics(t *testing.T) {
 	if strings.Contains(page.Body, "typed") || strings.Contains(page.Body, "grantbot_decision_seconds_count 0\n") {
 		t.Fatal(page.Body)
 	}
+}
+
+func testReadOnly(t *testing.T, server *pgtest.Server) {
+	url := server.Database(t)
+	b := bottest.Start(t, bottest.Setup{Config: bottest.API + onPostgres(url), RealClock: true})
+	root, api := admin(b), b.URL("api")
+	set := func(value string) {
+		server.Exec(t, url+"&default_transaction_read_only=off", `do $$ begin
+			execute format('alter database %I set default_transaction_read_only = `+value+`', current_database()); end $$`)
+		server.Exec(t, url, "select pg_terminate_backend(pid) from pg_stat_activity where datname = current_database() and pid != pg_backend_pid()")
+	}
+	set("on")
+	bottest.Eventually(t, "/readyz to say so", func() bool { return strings.Contains(get(t, api+"/readyz", "").Body, "read-only") })
+	wantStatus(t, get(t, api+"/metrics", root), http.StatusOK, "grantbot_store_up 0")
+	wantWords(t, cli(t, b, 1, "check"), "read-only")
+	cli(t, b, 0, "backup", filepath.Join(b.Dir, "bot.backup"))
+	set("off")
+	bottest.Eventually(t, "the replica to recover", func() bool { return get(t, api+"/readyz", "").OK })
 }
 
 func TestExpiredRecordsAreCleared(t *testing.T) {

@@ -1,0 +1,69 @@
+package postgres
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+func parse(url string) (*pgxpool.Config, error) {
+	url = strings.TrimSpace(url)
+	// With such a mark in the password, part of it would be taken for a host or a database, which errors do quote.
+	if _, rest, isURL := strings.Cut(url, "://"); isURL {
+		if at := strings.LastIndex(rest, "@"); at >= 0 && strings.ContainsAny(rest[:at], "@/?#") {
+			return nil, errors.New("store.postgres has @, /, ? or # in a name or a password; write them as %40, %2F, %3F and %23")
+		}
+	}
+	settings, err := pgxpool.ParseConfig(url)
+	if file, ok := errors.AsType[*fs.PathError](err); ok {
+		return nil, fmt.Errorf("store.postgres names a file that cannot be read: %w", file)
+	} else if err != nil || misread(settings.ConnConfig) { // pgx's own message hides the password only where it can find it
+		return nil, errors.New("store.postgres must be like postgres://USER:PASSWORD@HOST:5432/DATABASE?sslmode=require, with valid options")
+	}
+	if !strings.Contains(url, "pool_max_conns") {
+		settings.MaxConns = 4
+	}
+	settings.PingTimeout = time.Second
+	conn := settings.ConnConfig
+	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, patience)
+	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "grantbot")
+	// A standby would pass old rights off as current.
+	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsPrimary
+	settings.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		// What is acknowledged must be durable, and a replica that freezes must not keep the lock from the others.
+		_, err := conn.Exec(ctx, `
+			select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off';
+			set default_transaction_isolation = 'read committed';
+			set idle_in_transaction_session_timeout = '30s'`)
+		return err
+	}
+	return settings, nil
+}
+
+// misread reports whether a slip in the URL has put what may be the password
+// into a setting that errors quote, ours or the server's.
+func misread(c *pgx.ConnConfig) bool {
+	name, stray := regexp.MustCompile(`^[\w.]+$`), regexp.MustCompile(`(?i)(password|pwd)\s*=|://`)
+	quoted := []string{c.User, c.Database, c.Host}
+	for _, fallback := range c.Fallbacks {
+		quoted = append(quoted, fallback.Host)
+	}
+	for key, value := range c.RuntimeParams {
+		if quoted = append(quoted, value); !name.MatchString(key) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(quoted, stray.MatchString) || c.Password == "" && strings.Contains(c.User, ":")
+}
