@@ -9,9 +9,8 @@ import (
 
 // An Interaction is a slash command, a click or a request for suggestions.
 type Interaction struct {
-	Token string
-
 	s        *Server
+	token    string
 	kind     int
 	channel  string
 	expired  bool
@@ -86,9 +85,9 @@ func (s *Server) Interact(kind int, user, channel string, data Object) *Interact
 	s.t.Helper()
 	s.mu.Lock()
 	id, guild := s.newID(), guildOf(channel)
-	i := &Interaction{Token: "interaction-secret-" + id, s: s, kind: kind, channel: channel}
-	s.interactions[i.Token] = i
-	event := Object{"id": id, "application_id": App, "type": kind, "token": i.Token, "version": 1, "channel_id": channel, "channel": channelObject(channel), "data": data}
+	i := &Interaction{token: "interaction-secret-" + id, s: s, kind: kind, channel: channel}
+	s.interactions[i.token] = i
+	event := Object{"id": id, "application_id": App, "type": kind, "token": i.token, "version": 1, "channel_id": channel, "channel": channelObject(channel), "data": data}
 	if guild == "" {
 		event["user"] = userObject(user)
 	} else {
