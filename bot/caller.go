@@ -25,10 +25,16 @@ const (
 // Permission returns the message permission for a format at this endpoint.
 func (e Endpoint) Permission(f Format) string { return e.Kind + ":" + e.Name + ":" + string(f) }
 
-// IsMessagePermission reports whether a folded permission is about messages, not commands.
+// AllMessages is the grant of every message permission.
+const AllMessages = "shell,http,device,discord,irc,slack,args:*:text,json,file"
+
+// IsMessagePermission reports whether a folded permission is kind:name:type, or a kind alone.
+// Tokens do not narrow these, so another service's device:lamp:on must not pass for one.
 func IsMessagePermission(permission string) bool {
-	kind, _, _ := strings.Cut(permission, ":")
-	return slices.Contains([]string{"shell", "http", "device", "discord", "irc", "slack", "args"}, kind)
+	kind, rest, more := strings.Cut(permission, ":")
+	_, format, _ := strings.Cut(rest, ":")
+	return slices.Contains([]string{"shell", "http", "device", "discord", "irc", "slack", "args"}, kind) &&
+		(!more || slices.Contains([]Format{FormatText, FormatJSON, FormatFile}, Format(format)))
 }
 
 // Qualify returns LISTENER/ID, the form in which identities and channels are kept.

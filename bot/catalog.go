@@ -50,7 +50,7 @@ func (c *Catalog) add(controller Controller, spec Spec) error {
 	switch {
 	case spec.Run == nil:
 		return fmt.Errorf("it has no handler")
-	case controller.Scope == "ras" || IsMessagePermission(spec.base):
+	case controller.Scope == "ras" || shiro.Overlaps(controller.Scope, AllMessages):
 		return fmt.Errorf("the scope %s is reserved", controller.Scope)
 	case spec.Noun == "args":
 		return fmt.Errorf("the noun args is reserved")

@@ -136,7 +136,7 @@ func public(r store.Record) (json.RawMessage, error) {
 func (tx *Tx) seed() error {
 	for _, r := range []*Role{
 		{ID: Everyone, Grants: []string{
-			"shell,http,device,discord,irc,slack,args:*:text,json,file", "bot:util:help",
+			bot.AllMessages, "bot:util:help",
 			"bot:auth:session,request", "bot:auth:account:create,link", "bot:auth:grant:get,list,explain",
 		}},
 		{ID: Member, Grants: []string{"bot:auth:account,token", "bot:auth:device:list,delete"}},

@@ -105,7 +105,7 @@ func permissionArg(call *bot.Call) (string, error) {
 
 // matchesCommand reports whether a grant allows anything that the bot itself asks for.
 func matchesCommand(catalog *bot.Catalog, grant string) bool {
-	return shiro.Overlaps(grant, "bot:util:metrics:get") || slices.ContainsFunc(shiro.Expand(grant), bot.IsMessagePermission) ||
+	return shiro.Overlaps(grant, "bot:util:metrics:get") || shiro.Overlaps(grant, bot.AllMessages) ||
 		strings.HasPrefix(grant, "ras:") || slices.ContainsFunc(catalog.Specs(), func(spec *bot.Spec) bool {
 		return slices.ContainsFunc(chain.Forms(spec, nil), func(f chain.Form) bool { return shiro.Overlaps(grant, f.Permission) })
 	})
