@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/store"
 )
 
@@ -13,6 +14,9 @@ const (
 	joinableKey = "is joinable"
 	restoredKey = "is restored"
 )
+
+// maxRoleSize is the shiro.Size that a role with no lists reaches at the 1 MiB limit of a record.
+const maxRoleSize = 1 << 19
 
 // CreateRole makes a role that gives nothing.
 func (tx *Tx) CreateRole(name string) (*Role, error) {
@@ -24,6 +28,9 @@ func (tx *Tx) CreateRole(name string) (*Role, error) {
 func (tx *Tx) SaveRole(r *Role) error {
 	if other := tx.roleNames.Get(bot.Skeleton(r.Name)); other != nil && other.ID != r.ID {
 		return bot.Errorf(bot.Conflict, "There is already a role %s.", other.Name)
+	}
+	if shiro.Size(r.Grants...) > maxRoleSize {
+		return bot.Errorf(bot.TooLarge, "The grants of %s make too many combinations. Use `*` in place of a long list.", r.Name)
 	}
 	parts := slices.Concat(r.Includes, r.Manages, r.Grants)
 	if r.Joinable {

@@ -4,10 +4,12 @@ import (
 	"slices"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/shiro"
 )
 
 const (
-	maxTokens     = 5000 // for each user
+	maxTokens     = 5000    // for each user
+	maxTokensSize = 100_000 // the shiro.Size of all a user's tokens, which bounds the memory that anyone who joins can take
 	maxTokenDepth = 8
 )
 
@@ -40,17 +42,32 @@ func (tx *Tx) CreateToken(maker *bot.Caller, t Token) (*Token, error) {
 	if len(tx.lineage(t.Parent)) >= maxTokenDepth {
 		return nil, bot.Errorf(bot.Limited, "Tokens can be made from tokens only %d deep.", maxTokenDepth)
 	}
-	live := 0
-	for _, other := range Owned[*Token](tx.State, t.User) {
-		if Live(other.Expires, tx.Now) {
-			live++
+	if tx.roomFor(&t) != nil { // expired tokens take room until they are swept
+		tx.revokeTokens(t.User, func(other *Token) bool { return !Live(other.Expires, tx.Now) })
+		if err := tx.roomFor(&t); err != nil {
+			return nil, err
 		}
-	}
-	if live >= maxTokens {
-		return nil, bot.Errorf(bot.Limited, "A user can have %d tokens at most. Delete some first.", maxTokens)
 	}
 	tx.Put(&t)
 	return &t, nil
+}
+
+// roomFor says why a token's user cannot have one more, or returns nil.
+func (s *State) roomFor(t *Token) error {
+	others, size := Owned[*Token](s, t.User), shiro.Size(t.Grants...)
+	if size > maxTokensSize {
+		return bot.Errorf(bot.TooLarge, "The lists in those grants make too many combinations for a token. Use `*` in place of a long list.")
+	}
+	if len(others) >= maxTokens {
+		return bot.Errorf(bot.Limited, "A user can have %d tokens at most. Delete some first.", maxTokens)
+	}
+	for _, other := range others {
+		size += shiro.Size(other.Grants...)
+	}
+	if size > maxTokensSize {
+		return bot.Errorf(bot.Limited, "That user's tokens would have too many grants between them. Delete some first.")
+	}
+	return nil
 }
 
 // lineage returns a token's ID and those of the tokens it was made from.

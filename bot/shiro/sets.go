@@ -24,6 +24,19 @@ func Expand(grant string) []string {
 	return paths
 }
 
+// Size returns the most nodes that well-formed grants add to a Trie, without building one.
+// Lists multiply, so a short grant can be a large one.
+func Size(grants ...string) (nodes int) {
+	for _, grant := range grants {
+		paths := 1
+		for section := range strings.SplitSeq(grant, ":") {
+			paths *= strings.Count(section, ",") + 1
+			nodes += paths
+		}
+	}
+	return nodes
+}
+
 // Intersect returns the grant that allows just what both well-formed grants allow,
 // or false if they allow nothing in common.
 func Intersect(a, b string) (string, bool) {

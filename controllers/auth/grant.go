@@ -134,8 +134,8 @@ func (g grants) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 		usable = append(usable, slices.DeleteFunc(shiro.Expand(grant), rights.WhollyBlocked)...)
 	}
 	trie, err := shiro.New(usable...)
-	if err != nil {
-		return bot.Reply{}, err
+	if err != nil { // a role's lists and a token's multiply
+		return bot.Reply{}, bot.Errorf(bot.TooLarge, "Your roles and this token make too many combinations to list. `!!grant get PERMISSION` decides each one.")
 	}
 	query := bot.Unescape(call.Args.Get("query"))
 	values, err := trie.Query(query)
