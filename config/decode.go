@@ -115,7 +115,8 @@ func (s Source) decodeStruct(n *node, v reflect.Value, key string) error {
 	}
 	kind := ""
 	if k := n.get("kind"); k != nil {
-		kind = strings.ToLower(k.text)
+		text, _ := expand(k.text, s.Env) // decoding it reports the error
+		kind = strings.ToLower(strings.TrimSpace(text))
 	}
 	fields := map[string]reflect.Value{}
 	s.collect(n, v, kind, fields)
@@ -133,6 +134,8 @@ func (s Source) decodeStruct(n *node, v reflect.Value, key string) error {
 		name := canonical(child.key)
 		field, ok := fields[name]
 		switch {
+		case !ok && n.flow && child.shape == null: // it may be the rest of a secret
+			return s.at(child).Errorf(`a word here is not a key; put a value that has a comma in "quotes"`)
 		case !ok:
 			return s.at(child).Errorf("unknown key %.40q; the keys here are %s", child.key, strings.Join(slices.Sorted(maps.Keys(fields)), ", "))
 		case seen[name]:
@@ -207,6 +210,9 @@ func (s Source) decodeScalar(n *node, v reflect.Value, key string) error {
 		return s.at(n).Errorf("%s must be one value, not %s; put it in quotes if it has { [ or a colon and a space", key, n.shape)
 	}
 	text, err := expand(n.text, s.Env)
+	if v.Type() == reflect.TypeFor[Secret]() && s.Env != nil && hasStrayVariable(n.text) {
+		err = errStrayVariable
+	}
 	if err == nil {
 		err = s.setScalar(v, text)
 	}

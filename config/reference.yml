@@ -25,6 +25,22 @@ listeners:
   #   rate_limit: 20/20s # for each person; or off
   #   sessions: {ttl: 7d} # for logins by password or token; or off
   #   shards: 1
+  #   shard_ids: [0] # those that this process runs; left out, all
+  #   api_url: https://discord.com # or a proxy's base URL, without /api/v9
+
+  # - kind: irc
+  #   name: net
+  #   server: "irc.example:6697"
+  #   tls: true # left out, only this machine's plain ports go without
+  #   # tls_ca: ca.pem # trusted in place of the system's authorities
+  #   nick: grantbot
+  #   sasl: {account: grantbot, password: "${IRC_PASSWORD}"} # the bot's own services account
+  #   # password: "${IRC_SERVER_PASSWORD}"
+  #   channels: ["#ops"] # or "#ops KEY"
+  #   owners: [ada] # services accounts; each holds every permission
+  #   send_rate: 5/5s # lines, for the whole connection; or off
+  #   rate_limit: 20/20s
+  #   sessions: {ttl: 7d}
 
 tokens:
   issuer: grantbot
@@ -102,6 +118,7 @@ shutdown_timeout: 30s
 #   - kind: ras
 #     name: forum
 #     url: "https://forum.example/auth.php"
+#     # tied_to: "https://old.example/auth.php" # the first URL, if the script has moved
 #     default: false # true tries unknown names here
 #     daisy: [] # the other URLs that a password may be passed or redirected to
 #     require_uid: false # true refuses a reply with no user.uid

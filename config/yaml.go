@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -30,6 +31,7 @@ type node struct {
 	line      int
 	key, text string
 	bare      bool // a number or a boolean, with no quotes
+	flow      bool // a mapping written in { }
 	children  []*node
 	size      int // nodes at and below this one, counting each use of an alias
 }
@@ -92,6 +94,9 @@ func parse(src Source) (root *node, err error) {
 	return root, nil
 }
 
+// noBreakSpace finds one where YAML needs a plain space: in the indent, or after a key or a dash.
+var noBreakSpace = regexp.MustCompile(`^[ -]*(\w+:)?\x{a0}`)
+
 // syntaxError leaves out the library's excerpt of the file, which may show a secret.
 func syntaxError(file, text string, err error) error {
 	var bad yaml.Error
@@ -99,17 +104,23 @@ func syntaxError(file, text string, err error) error {
 		return fmt.Errorf("%s: it is not valid YAML", file)
 	}
 	at, hint := Pos{file, bad.GetToken().Position.Line}, ""
-	if lines := strings.Split(text, "\n"); at.Line >= 1 && at.Line <= len(lines) {
+	lines := strings.Split(text, "\n")
+	if i := slices.IndexFunc(lines, noBreakSpace.MatchString); i >= 0 { // the library notices only lines later
+		return Pos{file, i + 1}.Errorf("not valid YAML: this line has a no-break space, so type its spaces again")
+	}
+	if at.Line >= 1 && at.Line <= len(lines) {
 		switch line := lines[at.Line-1]; {
 		case strings.Contains(line, "\t"):
 			hint = "; indent with spaces, not tabs"
-		case strings.Contains(line, "\u00a0"):
-			hint = "; this line has a no-break space, so type its spaces again"
 		case strings.Contains(line, "${") || strings.Contains(line, "*"):
 			hint = `; put a value with * or ${VAR} in "quotes"`
 		}
 	}
-	return at.Errorf("not valid YAML: %s%s", bad.GetMessage(), hint)
+	problem := bad.GetMessage()
+	if strings.HasPrefix(problem, "invalid header option") { // it goes on to quote the value
+		problem, hint = "invalid block header", `; put a value that starts with | or > in "quotes"`
+	}
+	return at.Errorf("not valid YAML: %s%s", problem, hint)
 }
 
 type converter struct {
@@ -156,6 +167,7 @@ func (c converter) convert(in ast.Node) (*node, error) {
 			out.children, out.size = append(out.children, child), out.size+child.size
 		}
 	case *ast.MappingNode:
+		out.flow = in.IsFlowStyle
 		if err := c.fill(out, in.Values); err != nil {
 			return nil, err
 		}
@@ -191,28 +203,4 @@ func (c converter) fill(out *node, pairs []*ast.MappingValueNode) error {
 		}
 	}
 	return nil
-}
-
-var variable = regexp.MustCompile(`\$\$\{|\$\{([A-Za-z_]\w*)(:-[^}]*)?\}`)
-
-// expand replaces ${VAR} and ${VAR:-default} inside one value, so that a variable cannot add YAML.
-// $${ stands for a plain ${.
-func expand(text string, env func(string) (string, bool)) (expanded string, err error) {
-	if env == nil {
-		return text, nil
-	}
-	expanded = variable.ReplaceAllStringFunc(text, func(match string) string {
-		parts := variable.FindStringSubmatch(match)
-		if parts[1] == "" {
-			return "${"
-		}
-		value, _ := env(parts[1])
-		if value == "" && parts[2] == "" {
-			err = fmt.Errorf("needs the environment variable %s, which is unset or empty", parts[1])
-		} else if value == "" {
-			return parts[2][len(":-"):]
-		}
-		return value
-	})
-	return expanded, err
 }

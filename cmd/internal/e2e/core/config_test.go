@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 	"unicode/utf16"
@@ -21,8 +22,8 @@ func env(name string) (string, bool) {
 func TestCheckNamesTheLine(t *testing.T) {
 	t.Parallel()
 	for text, says := range map[string]string{
-		"prefix: '!'\nlistners: []":                                  `grantbot.yml:2: unknown key "listners"`,
-		"listeners:\n  - kind: http\n    adress: x":                  `grantbot.yml:3: unknown key "adress"`,
+		"prefix: '!'\nears: []":                                      `grantbot.yml:2: unknown key "ears"`,
+		"listeners:\n  - kind: http\n    port: x":                    `grantbot.yml:3: unknown key "port"`,
 		"listeners:\n  - kind: http\n    owners: [ada]":              `grantbot.yml:3: unknown key "owners"`,
 		"listeners:\n  - kind: telnet":                               "grantbot.yml:2: kind must be one of",
 		"listeners:\n  - kind: http\n    address: 4000":              "grantbot.yml:3: address must be HOST:PORT",
@@ -34,6 +35,11 @@ func TestCheckNamesTheLine(t *testing.T) {
 		"tokens:\n  secret: \"hunter2\n":                             "not valid YAML",
 		"tokens:\n\tsecret: hunter2":                                 "indent with spaces",
 		"tokens:\n  secret: “hunter2”":                               "curly quotes",
+		"tokens: {secret: abc,hunter2}":                              "grantbot.yml:1: a word here is not a key",
+		"tokens:\n  secret: |hunter2":                                "grantbot.yml:2: not valid YAML",
+		"tokens:\n  secret: ${A_LONG_ENOUGH_NAME:?must be set}":      "grantbot.yml:2: secret looks like a variable",
+		"devices:\n  password: $DEVICE_PASSWORD":                     "grantbot.yml:2: password looks like a variable",
+		"prefix:\u00a0x\n\nlisteners: []":                            "grantbot.yml:1: not valid YAML: this line has a no-break space",
 		"audit:\n  log: maybe":                                       "grantbot.yml:2: log must be true or false",
 		"audit:\n  retention: 90":                                    "grantbot.yml:2: retention must be a time",
 		"prefix: a\nPrefix: b":                                       "grantbot.yml:2: prefix is given twice",
@@ -68,6 +74,28 @@ func TestInitWritesAValidConfig(t *testing.T) {
 	}
 }
 
+func TestReferenceConfigHasEveryKey(t *testing.T) {
+	t.Parallel()
+	var walk func(reflect.Type)
+	walk = func(typ reflect.Type) {
+		switch typ.Kind() {
+		case reflect.Pointer, reflect.Slice:
+			walk(typ.Elem())
+		case reflect.Struct:
+			for field := range typ.Fields() {
+				key := field.Tag.Get("yaml")
+				if key != "" && !regexp.MustCompile(`\b`+key+`\b`).MatchString(config.Reference) {
+					t.Errorf("it lacks %s, of %s", key, typ)
+				}
+				if key != "controllers" { // it shows one example of these
+					walk(field.Type)
+				}
+			}
+		}
+	}
+	walk(reflect.TypeFor[config.Config]())
+}
+
 func TestConfigAsPeopleSaveIt(t *testing.T) {
 	t.Parallel()
 	const clean = "listeners:\n  - kind: discord\n    name: main\n    token: abc.def\n    owners: [\"18446744073709551615\", \"1234\"]\n    rate_limit: \"off\"\ntokens:\n  secret: \"${TOKEN}\"\n"
@@ -88,11 +116,12 @@ func TestConfigAsPeopleSaveIt(t *testing.T) {
 		wide = append(wide, byte(unit), byte(unit>>8))
 	}
 	for name, text := range map[string]string{
-		"BOM and CRLF":    "\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n"),
-		"UTF-16":          string(wide),
-		"no quotes":       strings.ReplaceAll(clean, `"`, ""),
-		"trailing spaces": strings.ReplaceAll(clean, "\n", "  \n"),
-		"odd case":        strings.NewReplacer("kind: discord", "Kind: Discord", "main", "Main", "rate_limit", "Rate-Limit", "off", "OFF").Replace(clean),
+		"BOM and CRLF":     "\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n"),
+		"UTF-16":           string(wide),
+		"no quotes":        strings.ReplaceAll(clean, `"`, ""),
+		"trailing spaces":  strings.ReplaceAll(clean, "\n", "  \n"),
+		"kind by variable": strings.Replace(clean, "discord", "${KIND:-discord}", 1),
+		"odd case":         strings.NewReplacer("kind: discord", "Kind: Discord", "main", "Main", "rate_limit", "Rate-Limit", "off", "OFF").Replace(clean),
 	} {
 		if got := load(text); !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v\nwant %+v", name, got, want)
