@@ -79,7 +79,7 @@ func (g *Gate) Admit(ctx context.Context, m *bot.Message, permissions ...string)
 			entry := audit.By(&m.Caller)
 			entry.Permission = permission
 			g.Trail.Record(outcome(entry, bot.Reply{}, err))
-			return err
+			return mentionLogout(m, err)
 		}
 	}
 	return nil
@@ -139,7 +139,7 @@ func (g *Gate) run(ctx context.Context, m *bot.Message, command bot.Command, req
 			reply, err = bot.Reply{}, fmt.Errorf("panic in %s: %v\n%s", spec.Name(), v, debug.Stack())
 		}
 		g.record(ctx, call, entry, reply, err)
-		err = mentionLogout(&m.Caller, err)
+		err = mentionLogout(m, err)
 	}()
 	if request != "" && version != spec.Fingerprint() {
 		return bot.Reply{}, bot.Errorf(bot.Conflict, "`!!%s` has been changed since it was asked for, so it was not run. Ask again.", spec.Name())

@@ -62,9 +62,10 @@ func (g *Gate) nextStep(rights *access.Rights, permission string) string {
 }
 
 // mentionLogout reminds an owner who is logged in how to get its own rights back.
-func mentionLogout(c *bot.Caller, err error) error {
-	e := bot.AsError(err)
-	if e == nil || e.Kind != bot.Denied || !c.Owner || c.ActsAsOwner() {
+// With no seat it used --token, and there is no login to end.
+func mentionLogout(m *bot.Message, err error) error {
+	c, e := &m.Caller, bot.AsError(err)
+	if e == nil || e.Kind != bot.Denied || !c.Owner || c.ActsAsOwner() || m.Seat.ID == "" {
 		return err
 	}
 	reminded := *e

@@ -174,7 +174,7 @@ func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	for _, b := range rights.State.BlocksOn(rights.Now, c.UserID, c.Identity()) {
 		lines = append(lines, "Blocked from "+viewBlock(rights.State, b).terms())
 	}
-	if c.Owner && !c.ActsAsOwner() {
+	if c.Owner && !c.ActsAsOwner() && call.Seat.ID != "" {
 		lines = append(lines, "`!!logout` makes you the owner again.")
 	}
 	return bot.Answer(strings.Join(lines, "\n"), view)

@@ -1,6 +1,7 @@
 package shell
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,6 +26,7 @@ const maxTyped = 4096
 type editor struct {
 	shell    *Shell
 	fd       int
+	keys     keyboard
 	terminal *term.Terminal
 	lines    []string // the history, oldest first
 
@@ -40,13 +42,47 @@ func newEditor(s *Shell) *editor {
 	if !inFile || !outFile || !term.IsTerminal(int(in.Fd())) || !term.IsTerminal(int(out.Fd())) {
 		return nil
 	}
-	e := &editor{shell: s, fd: int(in.Fd())}
+	e := &editor{shell: s, fd: int(in.Fd()), keys: keyboard{in: in}}
 	e.terminal = term.NewTerminal(struct {
 		io.Reader
 		io.Writer
-	}{in, out}, "")
-	e.terminal.History, e.terminal.AutoCompleteCallback = e, e.complete
+	}{&e.keys, out}, "")
+	e.terminal.History, e.terminal.AutoCompleteCallback = e, e.press
 	return e
+}
+
+// The line editor takes Ctrl-C for the end of input, so it is handed another key in its place.
+const ctrlC, cancelKey = 0x03, 0x1c
+
+type keyboard struct {
+	in   io.Reader
+	quit bool
+}
+
+func (k *keyboard) Read(p []byte) (int, error) {
+	if k.quit {
+		return 0, io.EOF
+	}
+	n, err := k.in.Read(p)
+	for i := range n {
+		if p[i] == ctrlC {
+			p[i] = cancelKey
+		}
+	}
+	return n, err
+}
+
+// press handles the keys that the line editor leaves alone. Ctrl-C drops the line, or quits if there is none.
+func (e *editor) press(line string, cursor int, key rune) (string, int, bool) {
+	switch key {
+	case '\t':
+		line, cursor = e.complete(line, cursor)
+		return line, cursor, true
+	case cancelKey:
+		e.keys.quit = line == ""
+		return "", 0, true
+	}
+	return "", 0, false
 }
 
 func (e *editor) greet() {
@@ -81,11 +117,9 @@ func (e *editor) readRaw() (string, error) {
 	if width, height, err := term.GetSize(e.fd); err == nil && width > 0 {
 		_ = e.terminal.SetSize(width, height) // it only redraws
 	}
-	name, state := "owner", e.shell.Host.Engine.LastKnown()
-	if session := access.Get[*access.Session](state, e.shell.seat.ID); session != nil {
-		name = state.SubjectName(session.User)
-	}
-	e.terminal.SetPrompt(name + "> ")
+	caller := Owner()
+	e.shell.Host.Engine.Identify(context.Background(), &caller, e.shell.seat)
+	e.terminal.SetPrompt(cmp.Or(caller.User, "owner") + "> ")
 	line, err := e.terminal.ReadLine()
 	if errors.Is(err, term.ErrPasteIndicator) {
 		err = nil
@@ -133,10 +167,7 @@ func (e *editor) Len() int        { return len(e.lines) }
 func (e *editor) At(i int) string { return e.lines[len(e.lines)-1-i] }
 
 // complete extends the word before the cursor as far as it is certain, and else lists what may follow.
-func (e *editor) complete(line string, cursor int, key rune) (string, int, bool) {
-	if key != '\t' {
-		return "", 0, false
-	}
+func (e *editor) complete(line string, cursor int) (string, int) {
 	host := e.shell.Host
 	head := strings.TrimPrefix(strings.TrimLeft(line[:cursor], " "), host.Pipeline.Prefix)
 	partial := head[strings.LastIndexByte(head, ' ')+1:]
@@ -144,7 +175,7 @@ func (e *editor) complete(line string, cursor int, key rune) (string, int, bool)
 	matches = slices.DeleteFunc(matches, func(word string) bool { return word == "" || !strings.HasPrefix(word, partial) })
 	slices.Sort(matches)
 	if matches = slices.Compact(matches); len(matches) == 0 {
-		return line, cursor, true
+		return line, cursor
 	}
 	common := matches[0] + " "
 	for last := matches[len(matches)-1] + " "; !strings.HasPrefix(last, common) || !utf8.ValidString(common); {
@@ -153,7 +184,7 @@ func (e *editor) complete(line string, cursor int, key rune) (string, int, bool)
 	if common == partial {
 		_, _ = fmt.Fprintln(e.terminal, strings.Join(matches[:min(len(matches), 60)], "  "))
 	}
-	return line[:cursor] + common[len(partial):] + line[cursor:], cursor + len(common) - len(partial), true
+	return line[:cursor] + common[len(partial):] + line[cursor:], cursor + len(common) - len(partial)
 }
 
 // candidates returns the words that may come after those typed.
