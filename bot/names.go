@@ -53,7 +53,7 @@ func Skeleton(name string) string {
 	}
 	// Folded letters, of which the small or the capital form passes for a Latin one.
 	alike, latin := []rune("авсԁеһніјкӏморԛѕтѵԝхуαβεηικμνορτυχζϲϳıɑɡɩօսոհց"), "abcdehhijklmopqstvwxyabehikmnoptyxzcjiagiounhg"
-	return strings.Map(func(r rune) rune {
+	mapped := strings.Map(func(r rune) rune {
 		for i, candidate := range alike {
 			if r == candidate {
 				return rune(latin[i])
@@ -61,6 +61,8 @@ func Skeleton(name string) string {
 		}
 		return r
 	}, folded)
+	// A dot above these letters is drawn in place of their own.
+	return strings.NewReplacer("i\u0307", "i", "j\u0307", "j").Replace(mapped)
 }
 
 func isASCII(s string) bool {

@@ -151,7 +151,7 @@ func (e *Engine) commit(ctx context.Context, group []*job) error {
 			return batch, nil
 		})
 		if errors.Is(err, store.ErrBehind) {
-			if err = e.Refresh(ctx); err == nil {
+			if err = e.refresh(ctx); err == nil {
 				continue
 			}
 		}

@@ -51,7 +51,7 @@ func Open(ctx context.Context, s store.Store, trail *audit.Trail, now func() tim
 	e := &Engine{store: s, trail: trail, now: now, log: log, shared: isShared, changed: make(chan struct{}), jobs: make(chan *job)}
 	e.polled, e.wake = make(chan struct{}), make(chan struct{}, 1)
 	e.state.Store(&State{})
-	if err := e.Refresh(ctx); err != nil {
+	if err := e.refresh(ctx); err != nil {
 		return nil, fmt.Errorf("cannot load the store: %w", err)
 	}
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
@@ -128,8 +128,8 @@ func (e *Engine) publish(base, next *State, asOf time.Time) {
 	}
 }
 
-// Refresh takes in what other replicas have written. That also happens by itself, within moments.
-func (e *Engine) Refresh(ctx context.Context) error {
+// refresh takes in what other replicas have written. That also happens by itself, within moments.
+func (e *Engine) refresh(ctx context.Context) error {
 	base := e.state.Load()
 	err := e.read(ctx, base, base)
 	if errors.Is(err, store.ErrBehind) {
@@ -222,6 +222,6 @@ func (e *Engine) poll(ctx context.Context, patience time.Duration) (timedOut boo
 	e.mu.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	err = e.Refresh(ctx)
+	err = e.refresh(ctx)
 	return ctx.Err() != nil, err
 }

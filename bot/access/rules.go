@@ -106,8 +106,8 @@ func (r *Rights) MustBeAdmin(deed string) error {
 	return (&Tx{rights: r}).mustGive([]string{"*"}, term{}, deed)
 }
 
-// IsSelf reports whether a user is the caller's own, whether it is logged in or only linked.
-func (tx *Tx) IsSelf(userID string) bool {
+// isSelf reports whether a user is the caller's own, whether it is logged in or only linked.
+func (tx *Tx) isSelf(userID string) bool {
 	linked := tx.UserOf(tx.Caller.Identity())
 	return userID == tx.Caller.UserID || linked != nil && linked.ID == userID
 }
@@ -204,7 +204,7 @@ func (tx *Tx) checkAssignment(before, after *Assignment) error {
 		return nil
 	}
 	tx.Need(AssignPermission(r))
-	return tx.mustGive(tx.RoleRights(r.ID).Grants(), term{after.Expires, after.Channel, tx.IsSelf(after.Subject)}, "assign "+r.Name)
+	return tx.mustGive(tx.RoleRights(r.ID).Grants(), term{after.Expires, after.Channel, tx.isSelf(after.Subject)}, "assign "+r.Name)
 }
 
 func (tx *Tx) checkUser(before, after *User) error {
@@ -231,7 +231,7 @@ func (tx *Tx) checkBlock(before, after *Block) error {
 	if before == nil || after != nil && lasts(after.Expires, before.Expires) && len(without(before.Grants, after.Grants))+len(without(before.Binds, after.Binds)) == 0 {
 		return nil
 	}
-	if slices.ContainsFunc(before.Binds, tx.IsSelf) || slices.Contains(tx.rights.blocks, before) {
+	if slices.ContainsFunc(before.Binds, tx.isSelf) || slices.Contains(tx.rights.blocks, before) {
 		if !tx.Caller.ActsAsOwner() {
 			return bot.Errorf(bot.Denied, "You cannot lift a block on yourself.")
 		}

@@ -17,7 +17,7 @@ import (
 	"github.com/grantbot/grantbot/store"
 )
 
-// Record and the rest are the store's records, for packages that do not import it.
+// The store's records, for packages that do not import it.
 type (
 	Record     = store.Record
 	User       = store.User

@@ -28,7 +28,7 @@ func (tx *Tx) CreateToken(maker *bot.Caller, t Token) (*Token, error) {
 		if err := tx.MustBeAdmin("make a token for someone else"); err != nil {
 			return nil, err
 		}
-		if tx.IsSelf(t.User) {
+		if tx.isSelf(t.User) {
 			t.Origin = maker.Identity()
 		} else {
 			t.By = tx.Givers(maker)

@@ -236,7 +236,11 @@ func (r roles) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	}
 	var lines []string
 	for _, h := range holders {
-		lines = append(lines, "Held by "+h.holder()+limits(h.Channel, h.Expires))
+		name := h.holder()
+		if u := state.UserNamed(h.User); u != nil {
+			name = withIdentities(state, u)
+		}
+		lines = append(lines, "Held by "+name+limits(h.Channel, h.Expires))
 	}
 	none := map[string]string{access.Everyone: "Held by every caller.", access.Member: "Held by whoever is logged in."}[role.ID]
 	if none == "" {
