@@ -18,6 +18,8 @@ import (
 )
 
 // The store's records, for packages that do not import it.
+//
+//nolint:revive // each is described in store
 type (
 	Record     = store.Record
 	User       = store.User
