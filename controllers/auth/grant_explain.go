@@ -38,12 +38,28 @@ func (g grants) explain(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 	if len(paths) == 0 && !allowed {
 		lines = append(lines, nearMisses(call, rights, permission)...)
 	}
+	if unheard := g.unheard(ctx, rights); unheard != "" && allowed && permission != logoutPermission {
+		lines = append(lines, fmt.Sprintf("But their messages there are dropped: ask why of %s.", bot.Code(unheard)))
+	}
 	return bot.Answer(strings.Join(lines, "\n")+commandNotes(call.Catalog, permission, allowed), struct {
 		Allowed    bool            `json:"allowed"`
 		Permission string          `json:"permission"`
 		Links      []chain.Verdict `json:"links"`
 		Paths      []access.Path   `json:"paths"`
 	}{allowed, permission, list(steps), list(paths)})
+}
+
+// unheard returns the listener's message permission if someone lacks it, since no command of theirs then gets to the gate.
+func (g grants) unheard(ctx context.Context, rights *access.Rights) string {
+	listener, format := rights.Caller.Listener, bot.FormatText
+	if listener.Kind == "http" {
+		format = bot.FormatJSON
+	}
+	q := chain.Question{Rights: rights, Permission: listener.Permission(format), Survey: true}
+	if !bot.IsMessagePermission(q.Permission) || g.Chain.Decide(ctx, q).Answer == chain.Allow {
+		return ""
+	}
+	return q.Permission
 }
 
 func stepLine(step chain.Verdict, rights *access.Rights, permission string) string {
