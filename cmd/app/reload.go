@@ -63,8 +63,8 @@ type reloader struct {
 
 func (r reloader) run(ctx context.Context) {
 	hangup := make(chan os.Signal, 1)
+	// The signal stays caught after ctx ends: commands are still finishing then, and it would kill the bot.
 	signal.Notify(hangup, syscall.SIGHUP)
-	defer signal.Stop(hangup)
 	for poll := time.Tick(pollEvery); ; {
 		select {
 		case <-ctx.Done():

@@ -82,6 +82,26 @@ func TestASwappedSymlink(t *testing.T) {
 	want(t, b.Ask("lin", "!!ship prod"), bot.Denied, "second")
 }
 
+func TestSIGHUPDoesNotCutAShutdownShort(t *testing.T) {
+	t.Parallel()
+	program, dir := bottest.Build(t, "./cmd/grantbot"), t.TempDir()
+	bottest.WriteFile(t, filepath.Join(dir, "grantbot.yml"), declare(
+		`{noun: last, run: [sh, -c, 'kill -TERM $PPID; until [ -e go ] || [ ! -e grantbot.yml ]; do sleep 0.02; done; kill -HUP $PPID; echo finished']}`,
+	))
+	_, out, _ := bottest.Exec(t, dir, "user create lin\nrole assign admin lin\ntoken create --user lin\n", program)
+	server, answer := bottest.Serve(t, dir, program), make(chan string, 1)
+	post := func(text string) bottest.Result {
+		result, _ := bottest.TryFetch(t, http.MethodPost, server.URL+"/v1/commands", bot.TokensIn(out)[0], bottest.TextBody(text)) // no answer is not OK
+		return result
+	}
+	go func() { answer <- post("last").Text }()
+	bottest.Eventually(t, "the shutdown to begin", func() bool { return !post("echo hi").OK })
+	bottest.WriteFile(t, filepath.Join(dir, "go"), "")
+	if text, status := <-answer, server.Wait(); status != 0 || text != "finished" {
+		t.Errorf("the run got %q, and the bot ended with status %d:\n%s", text, status, server.Output)
+	}
+}
+
 // TestTheDeployExample runs docs/examples/deploy on the built program.
 func TestTheDeployExample(t *testing.T) {
 	t.Parallel()
