@@ -9,7 +9,7 @@ import (
 	"github.com/grantbot/grantbot/bot/shiro"
 )
 
-// A conversation answers one message. It implements bot.Conversation, bot.Directory and listeners.Turn.
+// A conversation answers one message. It implements bot.Conversation and bot.Directory.
 type conversation struct {
 	*Listener
 	sender  address
@@ -17,20 +17,7 @@ type conversation struct {
 	heard   sighting
 	mute    bool // the message is one that must get no answer
 	named   bool // it began with the bot's nick
-	full    bool // it filled its line
 }
-
-// Begin implements listeners.Turn. It refuses a full line, which may have lost a grant's last
-// section or its --for. A refusal that is set before the queue would be told only now and then.
-func (c *conversation) Begin(_ context.Context, m *bot.Message) bool {
-	if c.full && m.Refusal == nil {
-		m.Refusal = bot.Errorf(bot.TooLarge, "That fills a whole IRC line, so its end may be missing, and it was not run. Send a shorter command.")
-	}
-	return true
-}
-
-// End implements listeners.Turn.
-func (c *conversation) End(context.Context) {}
 
 // Send implements bot.Conversation. It waits for the server only if the reply is private.
 func (c *conversation) Send(ctx context.Context, reply bot.Reply) error {

@@ -37,10 +37,7 @@ func (k *link) hear(work context.Context, m *ircmsg.Message, size int) {
 	}
 
 	sender := address{nick: from.Name, account: account, mask: from.User + "@" + from.Host}
-	c := &conversation{
-		Listener: k.Listener, sender: sender, heard: sighting{time.Now(), k.moves.Load()},
-		mute: !runs, named: named, full: size > k.lineBytes-len("\r\n")-utf8.UTFMax,
-	}
+	c := &conversation{Listener: k.Listener, sender: sender, heard: sighting{time.Now(), k.moves.Load()}, mute: !runs, named: named}
 	message := &bot.Message{
 		Caller: bot.Caller{UID: account, Label: account}, Remote: sender.mask,
 		Text: text, Addressed: private || named, Private: private, Conversation: c,
@@ -48,8 +45,11 @@ func (k *link) hear(work context.Context, m *ircmsg.Message, size int) {
 	if r != nil {
 		c.channel, message.Caller.Channel = r.Name, k.endpoint.Qualify(shiro.Fold(r.Name))
 	}
-	if !runs {
+	switch {
+	case !runs:
 		message.Refusal = &bot.Error{Kind: bot.Invalid, Silent: true}
+	case size > k.lineBytes-len("\r\n")-utf8.UTFMax: // what is lost may be a grant's last section, or --for
+		message.Refusal = bot.Errorf(bot.TooLarge, "That fills a whole IRC line, so its end may be missing, and it was not run. Send a shorter command.")
 	}
 	k.chat.Submit(work, message)
 }
