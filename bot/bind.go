@@ -161,6 +161,9 @@ func (t Type) read(value string) (string, error) {
 		return Unescape(value), nil
 	case Grant:
 		value = Unescape(value)
+		if TokensIn(value) != nil { // once folded, Redact would not know it
+			return "", errors.New("it is a token, not a grant")
+		}
 		if strings.Contains(value, "<:") || strings.Contains(value, "<a:") {
 			return "", errors.New("it has a custom emoji; put it in backticks, so that your chat app leaves the colons alone")
 		}

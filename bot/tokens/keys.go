@@ -36,6 +36,14 @@ func (k key) method() jwt.SigningMethod {
 	return jwt.SigningMethodHS256
 }
 
+// signatureLen is the length of a token's last part.
+func (k key) signatureLen() int {
+	if k.public != nil {
+		return base64.RawURLEncoding.EncodedLen(k.public.Size())
+	}
+	return base64.RawURLEncoding.EncodedLen(sha256.Size)
+}
+
 // Keys is the key that signs, followed by those that only verify.
 type Keys struct {
 	settings config.Tokens

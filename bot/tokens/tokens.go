@@ -121,13 +121,25 @@ func (s *Service) Authenticate(c *bot.Caller, raw string) error {
 
 // Leaked implements bot.Tokens.
 func (s *Service) Leaked(ctx context.Context, m *bot.Message, raw string) (bool, error) {
-	t, err := s.record(s.engine.LastKnown(), raw)
+	t, err := s.record(s.engine.LastKnown(), s.trim(raw))
 	if err != nil && bot.AsError(err).Kind == bot.Unavailable { // it is ours, and may be live
 		return true, err
 	} else if t == nil {
 		return false, nil
 	}
 	return true, s.Revoke(ctx, &m.Caller, t, "token posted in public")
+}
+
+// trim cuts off what follows a token with no space between, such as the _ that closes Markdown's italics.
+func (s *Service) trim(raw string) string {
+	for _, k := range s.all {
+		if end := strings.LastIndexByte(raw, '.') + 1 + k.signatureLen(); end < len(raw) {
+			if _, err := s.verify(raw[:end]); err == nil {
+				return raw[:end]
+			}
+		}
+	}
+	return raw
 }
 
 // Revoke revokes a token on the bot's own account, for a reason that goes in the audit trail.
