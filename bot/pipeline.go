@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"runtime/debug"
 	"slices"
-	"strings"
 )
 
 // ErrNotCommand is a Parser's answer to ordinary chat.
@@ -40,12 +39,19 @@ type Tokens interface {
 	Leaked(ctx context.Context, m *Message, token string) (bool, error)
 }
 
+// A CodeKeeper is what the pipeline needs to know of one-time codes.
+type CodeKeeper interface {
+	// Leaked ends the codes in text that was seen in public, and reports whether it had a live one.
+	Leaked(ctx context.Context, caller *Caller, text string) (bool, error)
+}
+
 // A Pipeline takes messages from any listener, and answers them.
 type Pipeline struct {
 	Prefix string
 	Parser Parser
 	Gate   Gate
 	Tokens Tokens
+	Codes  CodeKeeper // nil if the bot gives out none
 	Log    *slog.Logger
 	// Observer, if set, hears of each command that is turned away before the gate can run it.
 	Observer func(Kind)
@@ -53,7 +59,7 @@ type Pipeline struct {
 
 // Wants reports whether chat that is not addressed to the bot may still concern it.
 // It lets a listener drop the rest before spending anything on it.
-func (p *Pipeline) Wants(text string) bool { return p.Parser.Wants(text) || TokensIn(text) != nil }
+func (p *Pipeline) Wants(text string) bool { return p.Parser.Wants(text) || ShowsSecret(text) }
 
 // Handle runs a message and sends its reply, if it gets one, to m.Conversation.
 func (p *Pipeline) Handle(ctx context.Context, m *Message) {
@@ -64,8 +70,8 @@ func (p *Pipeline) Handle(ctx context.Context, m *Message) {
 	}()
 	command, err := p.parse(m)
 	if m.Refusal != nil && AsError(m.Refusal).Silent {
-		if !m.Private {
-			p.revoke(ctx, m, command)
+		if !m.Private && p.revoke(ctx, m, command).any() { // not for a password, which a flood could make up
+			erase(ctx, m)
 		}
 		return
 	}
@@ -149,45 +155,6 @@ func (p *Pipeline) admit(ctx context.Context, m *Message) error {
 	return p.Gate.Admit(ctx, m, permissions...)
 }
 
-// revoke revokes the live tokens in a public message.
-func (p *Pipeline) revoke(ctx context.Context, m *Message, command Command) (revoked, stuck bool) {
-	tokens := append(TokensIn(m.Text), TokensIn(command.Token)...)
-	for name := range command.Args {
-		tokens = append(tokens, TokensIn(command.Args.Get(name))...)
-	}
-	for _, token := range tokens {
-		live, err := p.Tokens.Leaked(ctx, m, token)
-		if revoked = revoked || live; err != nil {
-			stuck = true
-			p.Log.Error("cannot revoke a token that was posted in public", "err", err)
-		}
-	}
-	return revoked, stuck
-}
-
-// leak deals with a secret typed in public, whoever typed it, and returns what to tell them.
-func (p *Pipeline) leak(ctx context.Context, m *Message, command Command) error {
-	revoked, stuck := p.revoke(ctx, m, command)
-	if !command.Secret && !revoked && !stuck {
-		return nil
-	}
-	said := []string{"That message had a secret in it, and others can read this channel, so I did not use it."}
-	if eraser, ok := m.Conversation.(Eraser); ok && eraser.Erase(ctx) == nil {
-		said = append(said, "I deleted the message.")
-	} else {
-		said = append(said, "I could not delete the message.")
-	}
-	switch {
-	case stuck:
-		said = append(said, "I could not revoke the token: do that now, with `!!token delete`.")
-	case revoked:
-		said = append(said, "The token is revoked.")
-	default:
-		said = append(said, "If it was a password, change it.")
-	}
-	return Errorf(Invalid, "%s Send secrets in a direct message.", strings.Join(said, " "))
-}
-
 func (p *Pipeline) failure(err error) Reply {
 	if e := AsError(err); e.Err != nil {
 		p.Log.Error("command failed", "kind", e.Kind, "err", Redact(e.Err.Error()))
@@ -208,7 +175,10 @@ func (p *Pipeline) send(ctx context.Context, m *Message, reply Reply) {
 	}
 	p.Log.Warn("reply not delivered", "listener", m.Caller.Listener.Name, "err", Redact(err.Error()))
 	if outcome := p.withdraw(ctx, reply); reply.Private {
-		notice := Errorf(Failed, "The reply is for you alone, and I could not send it to you privately.%s Allow direct messages from me, and ask again.", outcome)
+		if m.Caller.UID != "" {
+			outcome += " Allow direct messages from me, and ask again."
+		}
+		notice := Errorf(Failed, "The reply is for you alone, and I could not send it to you privately.%s", outcome)
 		_ = m.Conversation.Send(ctx, Failure(notice)) // there is nobody left to tell
 	}
 }

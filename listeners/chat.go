@@ -96,7 +96,7 @@ func (c *Chat) read(m *bot.Message) (command, leak bool) {
 		return false, false
 	}
 	parsed, err := p.Parser.Parse(p.Gate.Catalog(), m.Text, m.Addressed)
-	return !errors.Is(err, bot.ErrNotCommand), !m.Private && (parsed.Secret || bot.TokensIn(m.Text) != nil)
+	return !errors.Is(err, bot.ErrNotCommand), !m.Private && (parsed.Secret || bot.ShowsSecret(m.Text))
 }
 
 func (c *Chat) queue(ctx context.Context, m *bot.Message, leak bool) bool {

@@ -9,7 +9,7 @@ import (
 func (b *Bot) wireDevices() error {
 	service := devices.New(b.core.Engine, b.core.Tokens.Keys, b.config.Devices, func() string { return web.Site(b.servers) })
 	b.controllers = append(b.controllers, auth.Trust(b.core, service))
-	b.host.Pipeline.Gate = service.Guard(b.host.Pipeline.Gate)
+	b.host.Pipeline.Codes = service
 	var logins []string
 	for _, login := range b.config.Logins {
 		logins = append(logins, string(login.Name))

@@ -13,7 +13,7 @@ import (
 	"github.com/grantbot/grantbot/bot/shiro"
 )
 
-// hear passes on a PRIVMSG or NOTICE, of size bytes, if it is a command or shows a token in public.
+// hear passes on a PRIVMSG or NOTICE, of size bytes, if it is a command or shows a secret in public.
 func (k *link) hear(work context.Context, m *ircmsg.Message, size int) {
 	from, err := m.NUH()
 	k.mu.Lock()
@@ -32,7 +32,7 @@ func (k *link) hear(work context.Context, m *ircmsg.Message, size int) {
 		if !private && !named && !k.host.Pipeline.Wants(text) {
 			return
 		}
-	} else if private || bot.TokensIn(text) == nil {
+	} else if private || !bot.ShowsSecret(text) {
 		return
 	}
 

@@ -1,6 +1,7 @@
 package devices_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -21,5 +22,19 @@ func TestACodeInPublicEnds(t *testing.T) {
 		code = r.Do("kim/dm", "!!link").Output
 		r.Say("kim", before+code)
 		r.refused(bot.NotFound, "stranger/dm", "!!link "+code+" --confirm")
+	}
+}
+
+func TestALinkInOrdinaryChatEnds(t *testing.T) {
+	t.Parallel()
+	r := staffed(t, "")
+	for _, form := range []string{"does %s work for you?", "<%s>", "[this](%s)."} {
+		link := r.Do("kim/dm", "!!web").Output
+		if reply := r.Ask("kim", fmt.Sprintf(form, link)); !strings.Contains(reply.Text, "Its code no longer works.") {
+			t.Errorf("%s: %s", form, reply)
+		}
+		if replies := r.Say("kim", link); len(replies) > 0 {
+			t.Errorf("the link was still live: %s", replies)
+		}
 	}
 }
