@@ -1,7 +1,9 @@
 package config
 
 import (
+	"errors"
 	"net"
+	"net/netip"
 	"net/url"
 	"strconv"
 	"strings"
@@ -14,7 +16,27 @@ type HTTP struct {
 	TLSKey  Path   `yaml:"tls_key"`
 	// PublicURL is where people's browsers reach the listener, with no slash at its end. Links to the page start with it.
 	PublicURL string `yaml:"public_url"`
+	// TrustedProxies may say, in X-Forwarded-For, whom they speak for.
+	TrustedProxies []Network `yaml:"trusted_proxies"`
 }
+
+// A Network is written as one address, or as a range such as 10.0.0.0/8.
+type Network struct{ prefix netip.Prefix }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (n *Network) UnmarshalText(text []byte) (err error) {
+	if ip, err := netip.ParseAddr(string(text)); err == nil {
+		n.prefix = netip.PrefixFrom(ip.Unmap(), ip.Unmap().BitLen())
+		return nil
+	}
+	if n.prefix, err = netip.ParsePrefix(string(text)); err != nil {
+		return errors.New("must be an IP address, or a range such as 10.0.0.0/8")
+	}
+	return nil
+}
+
+// Contains reports whether an address is in the Network.
+func (n Network) Contains(ip netip.Addr) bool { return n.prefix.Contains(ip.Unmap()) }
 
 func (h *HTTP) defaults() { h.Address = "127.0.0.1:4000" }
 

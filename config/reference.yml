@@ -14,6 +14,8 @@ listeners:
     # tls_key: key.pem
     # Where browsers reach this listener. Links to the web page start with it.
     # public_url: https://bot.example
+    # Proxies whose X-Forwarded-For names the client, for limits on tries.
+    # trusted_proxies: ["127.0.0.1", "10.0.0.0/8"]
 
   # - kind: discord
   #   name: main

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -24,8 +23,7 @@ const (
 
 // message starts a Message from nobody.
 func (s *Server) message(r *http.Request) *bot.Message {
-	remote, _, _ := net.SplitHostPort(r.RemoteAddr)
-	return &bot.Message{Caller: bot.Caller{Listener: s.endpoint}, Format: bot.FormatJSON, Remote: remote, Addressed: true, Private: true}
+	return &bot.Message{Caller: bot.Caller{Listener: s.endpoint}, Format: bot.FormatJSON, Remote: s.remote(r), Addressed: true, Private: true}
 }
 
 // authenticated starts a Message from the bearer token's user.
