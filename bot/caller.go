@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/grantbot/grantbot/bot/shiro"
 )
@@ -28,13 +30,16 @@ func (e Endpoint) Permission(f Format) string { return e.Kind + ":" + e.Name + "
 // AllMessages is the grant of every message permission.
 const AllMessages = "shell,http,device,discord,irc,slack,args:*:text,json,file"
 
-// IsMessagePermission reports whether a folded permission is kind:name:type, or a kind alone.
+// IsMessagePermission reports whether a folded permission is kind:name:type.
 // Tokens do not narrow these, so another service's device:lamp:on must not pass for one.
 func IsMessagePermission(permission string) bool {
-	kind, rest, more := strings.Cut(permission, ":")
+	kind, rest, _ := strings.Cut(permission, ":")
 	_, format, _ := strings.Cut(rest, ":")
-	return slices.Contains([]string{"shell", "http", "device", "discord", "irc", "slack", "args"}, kind) &&
-		(!more || slices.Contains([]Format{FormatText, FormatJSON, FormatFile}, Format(format)))
+	switch kind {
+	case "shell", "http", "device", "discord", "irc", "slack", "args":
+		return slices.Contains([]Format{FormatText, FormatJSON, FormatFile}, Format(format))
+	}
+	return false
 }
 
 // Qualify returns LISTENER/ID, the form in which identities and channels are kept.
@@ -43,16 +48,21 @@ func (e Endpoint) Qualify(id string) string { return e.Name + "/" + id }
 // Group returns LISTENER/&ID, the form in which platform groups are kept.
 func (e Endpoint) Group(id string) string { return e.Name + "/&" + id }
 
-var qualifiedForm = regexp.MustCompile(`^([\w-]{1,32})/([^\s\pC\pZ]{1,200})$`)
+var listenerName = regexp.MustCompile(`^[\w-]{1,32}$`)
+
+// IsUID reports whether text can follow LISTENER/ in a command: it is 1 to 200 visible characters.
+func IsUID(text string) bool {
+	return text != "" && utf8.RuneCountInString(text) <= 200 &&
+		!strings.ContainsFunc(text, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) })
+}
 
 // Qualified returns LISTENER/ID in its standard form, or "" for any other word. kinds has each listener's kind, by name.
 func Qualified(word string, kinds map[string]string) string {
-	parts := qualifiedForm.FindStringSubmatch(word)
-	if parts == nil {
+	listener, id, _ := strings.Cut(word, "/")
+	if !IsUID(id) || !listenerName.MatchString(listener) {
 		return ""
 	}
-	listener, id := shiro.Fold(parts[1]), parts[2]
-	if kinds[listener] == "irc" { // accounts and channels ignore case
+	if listener = shiro.Fold(listener); kinds[listener] == "irc" { // accounts and channels ignore case
 		id = shiro.Fold(id)
 	}
 	return listener + "/" + id

@@ -32,6 +32,7 @@ type Error struct {
 	Output  string // as Reply.Output
 	Private bool   // as Reply.Private
 	Silent  bool   // chat says nothing
+	Detail  string // for the audit trail, in place of a Msg that gives nothing away
 	Err     error  // the cause, for the log only
 }
 

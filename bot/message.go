@@ -16,6 +16,7 @@ type Message struct {
 	Seat   Seat
 	Format Format
 	Remote string // the client's IP address, where there is one
+	Thread string // the platform's id of where it was said, if that is not Caller.Channel itself
 
 	Text    string
 	Command *Command // in place of Text, when the platform has parsed it

@@ -71,7 +71,7 @@ type PolicyAssignment struct {
 	Until Moment `yaml:"until"`
 }
 
-func (a *PolicyAssignment) shorthand(text string) error {
+func (a *PolicyAssignment) shorthand(text string) error { //nolint:unparam // it is a shorthander
 	a.Role = text
 	return nil
 }

@@ -2,6 +2,7 @@
 package controllers
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"runtime/debug"
@@ -229,7 +230,7 @@ func outcome(entry audit.Entry, reply bot.Reply, err error) audit.Entry {
 			entry.Type = audit.Refused
 		}
 		if e.Kind == bot.Denied && !e.Private {
-			entry.Detail = bot.Redact(e.Msg)
+			entry.Detail = bot.Redact(cmp.Or(e.Detail, e.Msg))
 		}
 	}
 	return entry

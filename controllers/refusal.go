@@ -14,7 +14,7 @@ func (g *Gate) refusal(q chain.Question, v chain.Verdict) error {
 	var msg string
 	switch {
 	case v.Silent:
-		return &bot.Error{Kind: bot.Denied, Msg: "You may not do that.", Silent: true}
+		return &bot.Error{Kind: bot.Denied, Msg: "You may not do that.", Silent: true, Detail: "Silently denied by " + bot.Code(v.Link) + because(v.Reason)}
 	case v.Link == chain.TokenStep && c.Device != nil:
 		msg = fmt.Sprintf("This device may not use %s.", permission)
 	case v.Link == chain.TokenStep:

@@ -9,6 +9,7 @@ type Device struct {
 	Grants   []string  `json:"grants"`
 	Parent   string    `json:"parent,omitempty"` // the device that passed its trust on
 	Token    string    `json:"token,omitempty"`  // the token it was approved with, which limits it and which it ends with
+	Login    string    `json:"login,omitempty"`  // the outside login it was approved in, likewise
 	By       Givers    `json:"by,omitempty"`     // who had a hand in the approver's credential
 	KeyHash  string    `json:"key_hash,omitempty"`
 	Created  time.Time `json:"created"`

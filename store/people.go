@@ -15,12 +15,13 @@ type User struct {
 	Name    string    `json:"name"`
 	Created time.Time `json:"created"`
 
-	Password      string `json:"password,omitempty"`      // a hash that names its scheme
-	Authenticator string `json:"authenticator,omitempty"` // the outside login that vouches for the user
-	CredentialBy  Givers `json:"credential_by,omitempty"` // who set either, if not the user
-	Credentials   int    `json:"credentials,omitempty"`   // counts changes of either, so that a slow check can tell it is stale
-	Tie           string `json:"tie,omitempty"`           // the Identity that an outside login knows the user by
-	Shield        string `json:"shield,omitempty"`        // a permission needed to act against the user
+	Password      string   `json:"password,omitempty"`      // a hash that names its scheme
+	Authenticator string   `json:"authenticator,omitempty"` // the outside login that vouches for the user
+	CredentialBy  Givers   `json:"credential_by,omitempty"` // who set either, if not the user
+	Credentials   int      `json:"credentials,omitempty"`   // counts changes of either, so that a slow check can tell it is stale
+	Tie           string   `json:"tie,omitempty"`           // the Identity that an outside login knows the user by
+	Former        []string `json:"former,omitempty"`        // identities that were unlinked, newest last
+	Shield        string   `json:"shield,omitempty"`        // a permission needed to act against the user
 }
 
 // Kind implements Record.
@@ -46,6 +47,7 @@ type Identity struct {
 	ID        string `json:"id"`
 	User      string `json:"user"`
 	LoggedOut bool   `json:"logged_out,omitempty"`
+	By        Givers `json:"by,omitempty"` // who had a hand in the credential that linked it
 }
 
 // Kind implements Record.

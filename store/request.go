@@ -48,13 +48,16 @@ type Party struct {
 	UID      string   `json:"uid,omitempty"`
 	Owner    bool     `json:"owner,omitempty"`
 	Channel  string   `json:"channel,omitempty"`
+	Thread   string   `json:"thread,omitempty"` // where a reply goes, if not to the channel
 	Groups   []string `json:"groups,omitempty"`
 
-	Proof   string `json:"proof,omitempty"`
-	Token   string `json:"token,omitempty"`
-	Login   string `json:"login,omitempty"`
-	Device  string `json:"device,omitempty"`
-	Sponsor string `json:"sponsor,omitempty"` // the device's approver
+	Proof  string `json:"proof,omitempty"`
+	Token  string `json:"token,omitempty"`
+	Login  string `json:"login,omitempty"`
+	Device string `json:"device,omitempty"`
+	// DeviceSince tells the device from a later one with its ID.
+	DeviceSince time.Time `json:"device_since,omitzero"`
+	Sponsor     string    `json:"sponsor,omitempty"` // the device's approver
 }
 
 // An Outcome is how a request ended.

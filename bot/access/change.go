@@ -114,10 +114,10 @@ func (e *Engine) write(ctx context.Context) {
 				waiting = false
 			}
 		}
-		err := e.commit(ctx, group)
+		tried, err := e.commit(ctx, group)
 		for _, j := range group {
 			if err != nil {
-				j.err = storeError(err)
+				j.err = storeError(err, tried)
 			} else if j.stored != nil {
 				e.trail.Mirror(*j.stored)
 			}
@@ -126,14 +126,18 @@ func (e *Engine) write(ctx context.Context) {
 	}
 }
 
-func storeError(err error) error {
-	if errors.Is(err, store.ErrNoSpace) {
+func storeError(err error, tried bool) error {
+	switch {
+	case errors.Is(err, store.ErrNoSpace):
 		return &bot.Error{Kind: bot.Unavailable, Msg: "The bot's disk is nearly full, so nothing was changed.", Err: err}
+	case !tried:
+		return &bot.Error{Kind: bot.Unavailable, Msg: "The store cannot be written to, so nothing was changed.", Err: err}
 	}
 	return &bot.Error{Kind: bot.Unavailable, Msg: "The store did not confirm the change. Check whether it was made before you try again.", Err: err}
 }
 
-func (e *Engine) commit(ctx context.Context, group []*job) error {
+// commit also reports whether the store was given the changes.
+func (e *Engine) commit(ctx context.Context, group []*job) (tried bool, _ error) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), writeTimeout)
 	defer cancel()
 	for {
@@ -148,6 +152,7 @@ func (e *Engine) commit(ctx context.Context, group []*job) error {
 			for _, j := range group {
 				next, j.err = e.run(j, next, &batch)
 			}
+			tried = true
 			return batch, nil
 		})
 		if errors.Is(err, store.ErrBehind) {
@@ -160,7 +165,7 @@ func (e *Engine) commit(ctx context.Context, group []*job) error {
 			next.revision = revision
 			e.publish(base, next, asOf)
 		}
-		return err
+		return tried, err
 	}
 }
 
@@ -181,7 +186,7 @@ func (e *Engine) run(j *job, before *State, batch *store.Batch) (after *State, e
 	}
 	if j.entry != nil {
 		j.entry.Type, j.entry.Result, j.entry.Changes, j.entry.Undoes = audit.Changed, audit.OK, changes, tx.Undoes
-		j.entry.Undoable = j.entry.Undoable && tx.changesPolicy()
+		j.entry.Undoable = j.entry.Undoable && tx.undoable()
 		e.trail.Stamp(j.entry)
 		stored, err := j.entry.Encode()
 		if err != nil {

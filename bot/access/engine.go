@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -63,7 +64,7 @@ func Open(ctx context.Context, s store.Store, trail *audit.Trail, now func() tim
 	}
 	if err := e.Maintain(ctx, &bot.Caller{}, "first start", (*Tx).seed); err != nil {
 		e.Close()
-		return nil, fmt.Errorf("cannot write to the store: %w", errors.Join(errors.Unwrap(err), err))
+		return nil, fmt.Errorf("cannot write to the store: %w", cmp.Or(errors.Unwrap(err), err))
 	}
 	return e, nil
 }
@@ -133,8 +134,9 @@ func (e *Engine) refresh(ctx context.Context) error {
 	base := e.state.Load()
 	err := e.read(ctx, base, base)
 	if errors.Is(err, store.ErrBehind) {
-		e.log.Warn("reloading everything: the store was set back, or this replica is far behind")
-		err = e.read(ctx, base, &State{})
+		if err = e.read(ctx, base, &State{}); err == nil {
+			e.log.Warn("reloaded everything: the store was set back, or this replica was far behind")
+		}
 	}
 	return err
 }

@@ -8,9 +8,10 @@ import (
 	"github.com/grantbot/grantbot/store"
 )
 
-// LoginLink and LoginLimits are parts of a Login.
 type (
-	LoginLink   = store.LoginLink
+	// A LoginLink is an address that a Login lists.
+	LoginLink = store.LoginLink
+	// LoginLimits are what a Login's service forbids.
 	LoginLimits = store.LoginLimits
 )
 

@@ -111,7 +111,18 @@ func (s *State) CredentialBy(c *bot.Caller) store.Givers {
 	if u := Get[*User](s, c.UserID); u != nil && c.Proof == bot.ByPassword {
 		return u.CredentialBy
 	}
-	return nil
+	var by store.Givers
+	if c.Device != nil && s.Device(c.Device.ID) != nil {
+		by = s.Device(c.Device.ID).By
+	}
+	if c.Proof == bot.ByLink {
+		for _, link := range Owned[*Identity](s, c.UserID) {
+			if c.UID == "" || link.ID == c.Identity() { // any of them may have let a browser in
+				by = merge(by, link.By)
+			}
+		}
+	}
+	return by
 }
 
 // Givers returns who stands behind what the caller does: its user, its identity, and whoever gave it its credential.

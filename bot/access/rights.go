@@ -156,7 +156,7 @@ func (r *Rights) addDevice(d *bot.Device) (err error) {
 		}
 		return err
 	}
-	var token string // the one that the topmost device was approved with
+	var token, login string // those that the topmost device was approved with
 	for id := d.ID; id != ""; {
 		device := r.State.Device(id)
 		if device == nil || device.Approver != d.Approver || !Live(device.Expires, r.Now) {
@@ -165,16 +165,16 @@ func (r *Rights) addDevice(d *bot.Device) (err error) {
 		if trie := r.State.tries.Get(device.Key()); trie != nil {
 			r.ceilings = append(r.ceilings, ceiling{trie, device.Grants})
 		}
-		id, token = device.Parent, device.Token
+		id, token, login = device.Parent, device.Token, device.Login
 	}
 	if r.Caller.UID == "" {
 		err = r.addToken(token)
 	} else {
-		approver := &bot.Caller{Listener: r.Caller.Listener, UserID: d.Approver, User: r.State.SubjectName(d.Approver), Proof: bot.ByDevice, TokenID: token}
+		approver := &bot.Caller{Listener: r.Caller.Listener, UserID: d.Approver, User: r.State.SubjectName(d.Approver), Proof: bot.ByDevice, TokenID: token, LoginID: login}
 		r.Sponsor, err = r.State.Rights(approver, r.Now)
 	}
 	if err != nil {
-		return bot.Errorf(bot.Unauthenticated, "That device has ended with the token that approved it.")
+		return bot.Errorf(bot.Unauthenticated, "That device has ended with the token or login that approved it.")
 	}
 	return nil
 }

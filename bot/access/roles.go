@@ -86,8 +86,27 @@ func (tx *Tx) Assign(a Assignment) error {
 		return bot.Errorf(bot.Invalid, "%s is not assigned: everyone is every caller, and member is whoever is logged in.", a.Role)
 	}
 	if old := Get[*Assignment](tx.State, a.Key()); old == nil || !old.Expires.Equal(a.Expires) {
-		a.By = merge(a.By, tx.Givers(tx.Caller))
+		a.By = merge(merge(a.By, tx.Givers(tx.Caller)), tx.behindOwn(&a))
 		tx.Put(&a)
 	}
 	return nil
+}
+
+// behindOwn returns, for an assignment to the caller itself, who gave it the right to make that.
+// Without them, anyone could shed a giver by assigning itself the role again.
+func (tx *Tx) behindOwn(a *Assignment) (by store.Givers) {
+	r := tx.Role(a.Role)
+	if r == nil || a.Subject != tx.Caller.UserID && !slices.Contains(tx.Caller.Groups, a.Subject) {
+		return nil
+	}
+	rights, err := tx.Before.Rights(tx.Caller, tx.Now)
+	if err != nil {
+		return nil // the rules refuse such a caller
+	}
+	for _, s := range rights.sources {
+		if s.via != nil && s.allows(AssignPermission(r)) {
+			by = merge(by, s.via.By)
+		}
+	}
+	return by
 }

@@ -85,14 +85,19 @@ func (tx *Tx) Changed(yield func(before, after store.Record) bool) {
 }
 
 // changesPolicy reports whether a role, an assignment, a block or an assertion differs, which is what can be undone.
-func (tx *Tx) changesPolicy() bool {
+// undoable reports whether a change is one of policy. A deleted user cannot be brought back.
+func (tx *Tx) undoable() (policy bool) {
 	for before, after := range tx.Changed {
 		switch either(before, after).(type) {
 		case *Role, *Assignment, *Block, *Assertion:
-			return true
+			policy = true
+		case *User:
+			if after == nil {
+				return false
+			}
 		}
 	}
-	return false
+	return policy
 }
 
 // encode returns the rows to store, and their description for the audit trail.

@@ -1,10 +1,14 @@
 package access
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/grantbot/grantbot/bot"
 )
+
+// maxFormer bounds User.Former, by which the two-person rule knows one person after an unlinking.
+const maxFormer = 100
 
 // Unlink parts an identity from its user, and returns the user. Blocks stay on both.
 // It can lock someone out, so another's identity needs what blocking them would.
@@ -21,7 +25,10 @@ func (tx *Tx) Unlink(identity string) (*User, error) {
 		}
 	}
 	tx.Delete(&Identity{ID: identity})
-	return u, nil
+	parted, others := *u, without(u.Former, []string{identity})
+	parted.Former = slices.Concat(others[max(0, len(others)+1-maxFormer):], []string{identity})
+	tx.Put(&parted)
+	return &parted, nil
 }
 
 // MayRevokeFrom refuses to end what a user has made, if the user is shielded from the caller.

@@ -154,7 +154,9 @@ func (tx *Tx) RenameUser(u *User, name string) (*User, error) {
 			moved := *a
 			moved.User = bot.FoldName(name)
 			tx.Delete(a)
-			tx.Put(&moved)
+			if there := Get[*Assertion](tx.State, moved.Key()); there == nil || there.Can { // a "cannot" about the new name stays
+				tx.Put(&moved)
+			}
 		}
 	}
 	return &renamed, nil

@@ -8,7 +8,6 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/base64"
-	"regexp"
 	"strings"
 	"sync"
 	"time"
@@ -110,22 +109,21 @@ func errWrongKey() error {
 func callerOf(state *access.State, d *access.Device) bot.Caller {
 	c := Stranger()
 	c.UserID, c.User, c.Proof, c.Device = d.Approver, state.SubjectName(d.Approver), bot.ByDevice, &bot.Device{ID: d.ID, Approver: d.Approver}
+	c.LoginID = d.Login
 	return c
 }
 
-// uidPattern is what can be written after device/ in a command, less what would read as a group.
-var uidPattern = regexp.MustCompile(`^[^&\s\pC\pZ][^\s\pC\pZ]{0,199}$`)
-
 // Present makes a device's caller that of the person in front of it, not yet logged in.
 func Present(c *bot.Caller, uuid, name string) error {
-	if !uidPattern.MatchString(uuid) {
+	if !bot.IsUID(uuid) || uuid[0] == '&' { // that would read as a group
 		return bot.Errorf(bot.Invalid, "Send the person's id as `uuid`: 1 to 200 characters with no space, not starting with `&`. To act alone, send no field like `uuid` or `avname`.")
 	}
 	// The store would merge ids that are not UTF-8, and no command could name one with an escape or a token in it.
 	if !utf8.ValidString(uuid) || bot.Redact(bot.Unescape(uuid)) != uuid {
 		return bot.Errorf(bot.Invalid, "`uuid` must be UTF-8 text, with no token in it and no backslash before punctuation. Send raw bytes as hex.")
 	}
-	c.UID, c.Label, c.UserID, c.User = uuid, bot.Clip(strings.ToValidUTF8(bot.Redact(name), ""), 128), "", ""
+	c.UID, c.Label = uuid, bot.Clip(strings.ToValidUTF8(bot.Redact(name), ""), 128)
+	c.UserID, c.User, c.LoginID = "", "", ""
 	return nil
 }
 

@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	maxDevices    = 1000 // for each approver
+	maxDevices    = 1000    // for each approver
+	maxSize       = 100_000 // the shiro.Size of all an approver's devices, which bounds their memory
 	maxDepth      = 8
 	maxScope      = 32 // grants
 	maxParts      = 4096
@@ -113,8 +114,15 @@ func add(tx *access.Tx, d *access.Device) error {
 			Revoke(tx, other)
 		}
 	}
-	if len(access.Owned[*access.Device](tx.State, d.Approver)) >= maxDevices {
+	others, size := access.Owned[*access.Device](tx.State, d.Approver), shiro.Size(d.Grants...)
+	if len(others) >= maxDevices {
 		return bot.Errorf(bot.Limited, "A user can have %d devices at most. Revoke some first.", maxDevices)
+	}
+	for _, other := range others {
+		size += shiro.Size(other.Grants...)
+	}
+	if size > maxSize {
+		return bot.Errorf(bot.Limited, "That user's devices would have too many grants between them. Revoke some, or use `*` in place of a long list.")
 	}
 	tx.Put(d)
 	return nil
@@ -205,7 +213,7 @@ func (s *Service) Claim(ctx context.Context, offerer *bot.Caller, code, id, scop
 		if err != nil {
 			return err
 		}
-		child := &access.Device{ID: id, Approver: parent.Approver, Parent: parent.ID, By: parent.By, KeyHash: hash(key), Created: tx.Now}
+		child := &access.Device{ID: id, Approver: parent.Approver, Parent: parent.ID, Login: parent.Login, By: parent.By, KeyHash: hash(key), Created: tx.Now}
 		if child.Grants, err = narrowed(record.Grants, scope); err != nil {
 			return err
 		}

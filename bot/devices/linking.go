@@ -126,7 +126,15 @@ func (s *Service) Link(ctx context.Context, call *bot.Call, code string, confirm
 		if tx.Delete(record); p == forLink && !call.Caller.Owner && l.User.Authenticator == "" {
 			tx.EndSession(call.Seat) // or an earlier login would hide the link
 		}
-		return tx.Link(l.User, l.Identity)
+		by := record.By
+		if p == forInvite {
+			by = tx.CredentialBy(&call.Caller)
+		}
+		if err := tx.Link(l.User, l.Identity); err != nil {
+			return err
+		}
+		tx.Put(&access.Identity{ID: l.Identity, User: l.User.ID, By: by})
+		return nil
 	})
 	return l, err
 }

@@ -204,7 +204,7 @@ func (s *Service) Approve(ctx context.Context, call *bot.Call, code string, gran
 		if old := tx.Device(record.Device); old != nil && old.Approver == u.ID {
 			Revoke(tx, old)
 		}
-		d = &access.Device{ID: record.Device, Approver: u.ID, Grants: grants, Token: c.TokenID, By: tx.CredentialBy(c), Created: tx.Now}
+		d = &access.Device{ID: record.Device, Approver: u.ID, Grants: grants, Token: c.TokenID, Login: c.LoginID, By: tx.CredentialBy(c), Created: tx.Now}
 		if c.Proof == bot.ByOwner {
 			d.By = tx.Givers(c)
 		}

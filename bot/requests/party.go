@@ -29,10 +29,14 @@ func party(tx *access.Tx, m *bot.Message) (store.Party, error) {
 	c := &m.Caller
 	p := store.Party{
 		User: c.UserID, LoggedIn: c.UserID != "", Kind: c.Listener.Kind, Listener: c.Listener.Name, Format: string(m.Format),
-		UID: c.UID, Owner: c.Owner, Channel: c.Channel, Groups: c.Groups, Proof: string(c.Proof), Token: c.TokenID, Login: c.LoginID,
+		UID: c.UID, Owner: c.Owner, Channel: c.Channel, Thread: m.Thread, Groups: c.Groups,
+		Proof: string(c.Proof), Token: c.TokenID, Login: c.LoginID,
 	}
 	if c.Device != nil {
 		p.Device, p.Sponsor = c.Device.ID, c.Device.Approver
+		if device := tx.Device(p.Device); device != nil {
+			p.DeviceSince = device.Created
+		}
 	}
 	if p.LoggedIn {
 		return p, nil
@@ -62,9 +66,16 @@ func hands(state *access.State, p store.Party) []string {
 		users = append(users, linked.ID)
 	}
 	for _, id := range users {
-		ids = append(append(ids, id), state.IdentitiesOf(id)...)
+		ids = slices.Concat(ids, []string{id}, state.IdentitiesOf(id), former(state, id))
 	}
 	return slices.DeleteFunc(ids, func(id string) bool { return id == "" })
+}
+
+func former(state *access.State, userID string) []string {
+	if u := access.Get[*access.User](state, userID); u != nil {
+		return u.Former
+	}
+	return nil
 }
 
 // origins returns the identities that made a token and those above it. They may have been unlinked since.
@@ -90,6 +101,9 @@ func (d *Desk) caller(state *access.State, p store.Party) (bot.Caller, error) {
 	c.Owner = p.Owner && (!here || slices.Contains(d.Owners, c.Identity()))
 	if p.Device != "" {
 		c.Device = &bot.Device{ID: p.Device, Approver: p.Sponsor}
+		if device := state.Device(p.Device); device != nil && !device.Created.Equal(p.DeviceSince) {
+			return c, bot.Errorf(bot.Denied, "The device that asked has been revoked.")
+		}
 	}
 	if p.LoggedIn {
 		c.UserID, c.User, c.Proof, c.TokenID, c.LoginID = p.User, state.SubjectName(p.User), bot.Proof(p.Proof), p.Token, p.Login

@@ -1,6 +1,7 @@
 package requests
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -230,6 +231,7 @@ func (d *Desk) tell(ctx context.Context, r *Request) error {
 			return errOvertaken
 		}
 		_, channel, _ := strings.Cut(c.Channel, "/")
+		channel = cmp.Or(r.Asker.Thread, channel) // a private thread has fewer readers than its parent
 		post := func() error { return messenger.Post(ctx, channel, d.Report(state, r, false).WithPrefix(d.Prefix)) }
 		if channel != "" && r.Outcome.Reply != nil && post() == nil {
 			return nil

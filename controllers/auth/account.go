@@ -21,7 +21,7 @@ func (a accounts) specs() []bot.Spec {
 			{Name: "roles", Type: bot.Role, Flag: true, List: true, Summary: "Joinable roles to take."},
 		},
 	}, {
-		Noun: "account", Verb: "delete", Summary: "Delete your own user, with its roles and tokens.", Run: a.delete,
+		Noun: "account", Verb: "delete", Summary: "Delete your own user, with its roles and tokens.", Run: a.delete, Previews: true,
 	}}
 }
 

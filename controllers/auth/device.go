@@ -84,6 +84,8 @@ func (d deviceCommands) approve(ctx context.Context, call *bot.Call) (bot.Reply,
 	text := fmt.Sprintf("Approved the device %s for %s, within the rights of %s.", bot.Code(view.ID), someCodes(grants, 32), view.Approver) + replaced
 	if t := access.Get[*access.Token](state, device.Token); t != nil {
 		text += fmt.Sprintf("\nYou approved it with the token %s, so it is limited by that token and ends with it, by %s.", bot.Code(t.ID), bot.When(t.Expires))
+	} else if login := access.Get[*access.Login](state, device.Login); login != nil {
+		text += fmt.Sprintf("\nIt ends with your login at %s, by %s.", bot.Code(login.Via), bot.When(login.End()))
 	}
 	if rights, err := d.Engine.Rights(&bot.Caller{UserID: device.Approver, TokenID: device.Token}); err == nil {
 		if idle := slices.DeleteFunc(slices.Clone(grants), func(g string) bool { return g == "*" || rights.Holds(g) }); len(idle) > 0 {

@@ -69,8 +69,13 @@ func readPhrase(catalog *bot.Catalog, words []string) (grants, rest []string, er
 			continue
 		}
 		value, err := a.Read(rest[0])
-		if a.Type == bot.Role {
+		switch {
+		case a.Type == bot.Role:
 			value = bot.FoldName(value)
+		case a.Type == bot.Subject && rest[0] != "*": // a name or a mention would make a grant that no run asks for
+			if _, value, _ = strings.Cut(bot.Qualified(rest[0], nil), "/"); value == "" {
+				return nil, nil, bot.Errorf(bot.Invalid, "The permission of `!!%s` goes by uid. Write LISTENER/UID or `*` in place of %s.", spec.Name(), bot.Code(rest[0]))
+			}
 		}
 		if rest[0] == "*" {
 			value = "*"

@@ -222,5 +222,8 @@ func (s sessions) delete(ctx context.Context, call *bot.Call) (bot.Reply, error)
 	case c.Owner:
 		return bot.Say("Logged out. You are the owner again."), nil
 	}
+	if u := s.Engine.LastKnown().UserOf(c.Identity()); u == nil || u.Authenticator != "" {
+		return bot.Say("Logged out. `!!login` with a password or a token brings you back."), nil
+	}
 	return bot.Say("Logged out. `!!login` brings you back."), nil
 }

@@ -33,7 +33,7 @@ func (u users) specs() []bot.Spec {
 	}, {
 		Noun: "user", Verb: "list", Summary: "List the users.", Args: paged(), Run: u.list,
 	}, {
-		Noun: "user", Verb: "delete", Summary: "Delete a user, with its roles and tokens.", Args: []bot.Arg{who}, Run: u.delete,
+		Noun: "user", Verb: "delete", Summary: "Delete a user, with its roles and tokens.", Args: []bot.Arg{who}, Run: u.delete, Previews: true,
 	}}
 }
 

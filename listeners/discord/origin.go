@@ -41,7 +41,9 @@ func (o *origin) locate(ctx context.Context, m *bot.Message) {
 	}
 	switch c, err := o.l.servers.channel(ctx, o.channel); {
 	case err == nil:
-		m.Caller.Channel = o.l.endpoint.Qualify(c.home)
+		if m.Caller.Channel = o.l.endpoint.Qualify(c.home); c.home != o.channel {
+			m.Thread = o.channel
+		}
 	case rest.Refusal(err).Status == http.StatusNotFound: // deleted since
 		m.Caller.Channel = o.l.endpoint.Qualify(o.channel)
 	default:

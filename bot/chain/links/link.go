@@ -67,7 +67,7 @@ func commandsUnder(catalog *bot.Catalog, grants ...string) []*bot.Spec {
 // namesMessages reports whether a grant names a kind of listener or parser, as * does not.
 func namesMessages(grant string) bool {
 	kinds, _, _ := strings.Cut(grant, ":")
-	return slices.ContainsFunc(strings.Split(kinds, ","), bot.IsMessagePermission)
+	return kinds != "*" && shiro.Overlaps(kinds, bot.AllMessages)
 }
 
 func (l *link) Name() string { return l.name }

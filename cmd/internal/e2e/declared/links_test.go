@@ -96,6 +96,9 @@ func TestALinkThatFailsDenies(t *testing.T) {
 		if replies := b.Say("lin", "!!ship hush"); len(replies) > 0 {
 			t.Errorf("a silent denial said %v", replies)
 		}
+		if trail := b.Do("ada", "!!audit list --permission ops --limit 1").Data; !strings.Contains(string(trail), "Silently denied by `2") {
+			t.Errorf("the trail does not name the link: %s", trail)
+		}
 		logged(t, b.Log, "failed with exit status 1: oops (secret)")
 	}
 }

@@ -84,3 +84,11 @@ func TestClicksRunAHeldCommandOnce(t *testing.T) {
 		t.Errorf("%d clicks counted", counted)
 	}
 }
+
+func TestResultStaysInThePrivateThread(t *testing.T) {
+	w := announced(t)
+	w.says(ada, general, "!!role assign ops <@"+lin+">", "Gave ops")
+	w.has(w.Slash(lin, discordtest.Hidden, "app release").Next(), "It waits")
+	w.Click(sam, w.has(w.Next(ops), "lin", "It waits"), "Approve").Next()
+	w.has(w.Next(discordtest.Hidden), "released 1")
+}

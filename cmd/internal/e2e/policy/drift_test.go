@@ -113,3 +113,25 @@ func TestCommandLineSaysWhichStoreItIsNotUsing(t *testing.T) {
 		t.Errorf("on an empty folder: %s", stderr)
 	}
 }
+
+func TestRenameKeepsACannotAboutTheNewName(t *testing.T) {
+	t.Parallel()
+	b := bottest.Start(t, bottest.Setup{})
+	file := "roles: [{name: ops, grants: ops}]\nusers: [{name: lin, roles: ops}]\nassertions: [{user: lin, can: ops}, {user: eve, absent: true, cannot: ops}]"
+	want(t, command(b, "ada", "apply", file), "")
+	want(t, b.Ask("ada", "!!user update lin --rename eve"), bot.Denied, "eve", "cannot")
+}
+
+func TestPreviewOfDeletingAUser(t *testing.T) {
+	t.Parallel()
+	bottest.Start(t, bottest.Setup{}).Play(`
+ada> !!role create talker --commands echo
+ada> !!role assign talker @lin
+ada> !!user delete lin --dry-run
+bot> Dry run: nothing was changed.…lin would lose…echo…
+lin> !!echo hi
+ada> !!role create last
+ada> !!user delete lin
+ada> !!undo
+bot> Undid …role create…`)
+}
