@@ -49,7 +49,13 @@ type Rights struct {
 
 // Rights looks up what a caller has. It fails if the caller's user, token, login or device has ended.
 func (s *State) Rights(c *bot.Caller, now time.Time) (*Rights, error) {
-	r := &Rights{State: s, Caller: c, Now: now, sources: make([]source, 0, 4)}
+	room := &struct { // one allocation serves the usual caller
+		Rights
+		sources  [4]source
+		ceilings [1]ceiling
+	}{}
+	r := &room.Rights
+	*r = Rights{State: s, Caller: c, Now: now, sources: room.sources[:0], ceilings: room.ceilings[:0]}
 	if c.UserID != "" && Get[*User](s, c.UserID) == nil {
 		return nil, bot.Errorf(bot.Unauthenticated, "Your user has been deleted.")
 	}

@@ -87,13 +87,14 @@ func (s *Service) record(state *access.State, raw string) (*access.Token, error)
 	if err != nil {
 		return nil, err
 	}
-	if access.Get[*access.Token](state, v.id) == nil { // another replica may have made it a moment ago
+	t := access.Get[*access.Token](state, v.id)
+	if t == nil { // another replica may have made it a moment ago
 		if state, err = s.engine.CatchUp(); err != nil {
 			return nil, err
 		}
+		t = access.Get[*access.Token](state, v.id)
 	}
-	t, now := access.Get[*access.Token](state, v.id), s.engine.Now()
-	switch {
+	switch now := s.engine.Now(); {
 	case t == nil || t.User != v.user:
 		return nil, bot.Errorf(bot.Unauthenticated, "That token has been revoked.")
 	case !now.Before(v.expires) || !now.Before(t.Expires):

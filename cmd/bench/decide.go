@@ -111,7 +111,7 @@ func (t team) enforcer() (func(matcher string) func(question) bool, error) {
 }
 
 func (b *bench) decide() (rows []row, err error) {
-	large, small := team{users: 100_000, roles: 1000}, team{users: 100, roles: 1000}
+	large, small := team{users: 100_000, roles: 1000, bare: true}, team{users: 100, roles: 1000, bare: true}
 	var gates []func(question) bool
 	for _, t := range []team{large, small} {
 		var c core

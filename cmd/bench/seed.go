@@ -17,8 +17,11 @@ import (
 )
 
 // A team is made-up data. User i is net/userI on IRC, and has role i modulo the number of roles,
-// a token limited to that role's grant, and a session from that token.
-type team struct{ users, roles int }
+// and unless the team is bare, a token limited to that role's grant and a session from that token.
+type team struct {
+	users, roles int
+	bare         bool
+}
 
 func userName(i int) string            { return fmt.Sprint("user", i) }
 func (t team) role(i int) string       { return fmt.Sprint("role", i%t.roles) }
@@ -95,7 +98,7 @@ func (t team) enrol(tx *access.Tx, i int) (*access.Token, error) {
 	if i == 0 {
 		grants, err = nil, errors.Join(err, tx.Assign(access.Assignment{Subject: user.ID, Role: access.Admin}))
 	}
-	if err != nil {
+	if err != nil || t.bare {
 		return nil, err
 	}
 	token, err := tx.CreateToken(caller, access.Token{User: user.ID, Grants: grants, Expires: tx.Now.Add(tokens.DefaultLife)})

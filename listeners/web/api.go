@@ -82,6 +82,9 @@ func (s *Server) check(w http.ResponseWriter, r *http.Request) {
 }
 
 func queryPermission(rawQuery string) (string, error) {
+	if plain, ok := strings.CutPrefix(rawQuery, "permission="); ok && !strings.ContainsAny(plain, "&;%+") { // the usual, at half the cost
+		return chain.Permission(plain)
+	}
 	query, err := url.ParseQuery(rawQuery)
 	if err != nil || len(query["permission"]) != 1 {
 		return "", bot.Errorf(bot.Invalid, "Give one permission, as in /v1/check?permission=ops:main:app:deploy.")

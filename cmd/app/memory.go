@@ -1,0 +1,26 @@
+package app
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	runtimemetrics "runtime/metrics"
+)
+
+// tendHeap sets the collector's pace after each collection, unless the environment has. Go lets a heap
+// double between collections, which is wasteful once most of it is records that never become garbage.
+func tendHeap() {
+	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
+		return
+	}
+	live := []runtimemetrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	runtimemetrics.Read(live)
+	debug.SetGCPercent(gcPercent(live[0].Value.Uint64()))
+	runtime.AddCleanup(new(*byte), func(struct{}) { tendHeap() }, struct{}{})
+}
+
+// gcPercent allows a small heap to double, and a large one 32 MiB of garbage or a quarter of its size.
+func gcPercent(live uint64) int {
+	const garbage = 32 << 20
+	return int(max(25, 100*garbage/max(live, garbage)))
+}
