@@ -19,8 +19,8 @@ func tendHeap() {
 	runtime.AddCleanup(new(*byte), func(struct{}) { tendHeap() }, struct{}{})
 }
 
-// gcPercent allows a small heap to double, and a large one 32 MiB of garbage or a quarter of its size.
+// gcPercent allows a small heap to double, and a large one 24 MiB of garbage or a fifth of its size.
 func gcPercent(live uint64) int {
-	const garbage = 32 << 20
-	return int(max(25, 100*garbage/max(live, garbage)))
+	const garbage = 24 << 20
+	return int(max(20, 100*garbage/max(live, garbage)))
 }

@@ -30,8 +30,8 @@ func (t team) questions(count, askers int) []question {
 	return all
 }
 
-// timeEach measures the microseconds of processor time that a decision takes, collecting its garbage
-// included, once it has seen the decider refuse something.
+// timeEach measures the microseconds of processor time that a decision takes, once it has seen the decider
+// refuse something. It starts from a collected heap, so a round may end before the next collection is due.
 func timeEach(questions []question, allows func(question) bool) measure {
 	return func() (float64, error) {
 		if allows(question{userName(1), "ops:main:app0:deploy"}) {
