@@ -28,7 +28,7 @@ func TestACodeInPublicEnds(t *testing.T) {
 func TestALinkInOrdinaryChatEnds(t *testing.T) {
 	t.Parallel()
 	r := staffed(t, "")
-	for _, form := range []string{"does %s work for you?", "<%s>", "[this](%s)."} {
+	for _, form := range []string{"does %s work for you?", "<%s>", "[this](%s).", "%s&utm_source=x", "%s#top", "%s,thanks", "%s's", "%s%%20", "[a](%s)and", "%sand"} {
 		link := r.Do("kim/dm", "!!web").Output
 		if reply := r.Ask("kim", fmt.Sprintf(form, link)); !strings.Contains(reply.Text, "Its code no longer works.") {
 			t.Errorf("%s: %s", form, reply)
