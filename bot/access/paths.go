@@ -6,7 +6,6 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/shiro"
-	"github.com/grantbot/grantbot/store"
 )
 
 // A Path is one way in which a permission is granted.
@@ -76,65 +75,4 @@ func (s *State) Reach(now time.Time, subjects ...string) *Rights {
 // Includes reports whether a role is among those that count.
 func (r *Rights) Includes(roleID string) bool {
 	return slices.ContainsFunc(r.sources, func(s source) bool { return s.ID == roleID })
-}
-
-// Independent reports whether the caller has a role (or, if roleID is empty, a permission)
-// by a route in which none of the given users and identities had a hand.
-func (r *Rights) Independent(of []string, roleID, permission string) bool {
-	clean := func(by store.Givers) bool {
-		return !slices.ContainsFunc(by, func(id string) bool { return slices.Contains(of, id) })
-	}
-	seen := map[*role]bool{}
-	var reaches func(*role) bool
-	reaches = func(current *role) bool {
-		if current == nil || seen[current] || !clean(current.By[restoredKey]) {
-			return false
-		}
-		if seen[current] = true; roleID != "" && current.ID == roleID {
-			return true
-		}
-		return roleID == "" && slices.ContainsFunc(current.Grants, func(g string) bool { return clean(current.By[g]) && shiro.Implies(g, permission) }) ||
-			slices.ContainsFunc(slices.Concat(current.Includes, current.Manages), func(id string) bool {
-				return clean(current.By[id]) && reaches(r.State.roles.Get(id))
-			})
-	}
-	return slices.ContainsFunc(r.sources, func(s source) bool {
-		return s.parent < 0 && (s.via == nil || clean(s.via.By)) && reaches(s.role)
-	})
-}
-
-// CredentialBy returns who else had a hand in the credential that the caller is using.
-func (s *State) CredentialBy(c *bot.Caller) store.Givers {
-	if t := Get[*Token](s, c.TokenID); t != nil {
-		return t.By
-	}
-	if u := Get[*User](s, c.UserID); u != nil && c.Proof == bot.ByPassword {
-		return u.CredentialBy
-	}
-	var by store.Givers
-	if c.Device != nil && s.Device(c.Device.ID) != nil {
-		by = s.Device(c.Device.ID).By
-	}
-	if c.Proof == bot.ByLink {
-		for _, link := range Owned[*Identity](s, c.UserID) {
-			if c.UID == "" || link.ID == c.Identity() { // any of them may have let a browser in
-				by = merge(by, link.By)
-			}
-		}
-	}
-	return by
-}
-
-// Givers returns who stands behind what the caller does: its user, its identity, and whoever gave it its credential.
-func (s *State) Givers(c *bot.Caller) store.Givers {
-	givers := slices.Clone(s.CredentialBy(c))
-	if c.Proof != bot.ByOwner {
-		givers = append(givers, c.UserID)
-	}
-	if u := s.UserOf(c.Identity()); u != nil {
-		givers = append(givers, u.ID)
-	}
-	givers = append(givers, c.Identity())
-	slices.Sort(givers)
-	return slices.DeleteFunc(slices.Compact(givers), func(id string) bool { return id == "" })
 }

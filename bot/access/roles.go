@@ -36,7 +36,7 @@ func (tx *Tx) SaveRole(r *Role) error {
 	if r.Joinable {
 		parts = append(parts, joinableKey)
 	}
-	old, givers := tx.Role(r.ID), tx.Givers(tx.Caller)
+	old, givers := tx.Role(r.ID), merge(tx.Givers(tx.Caller), tx.behindWidening(r))
 	if old == nil && Get[*Role](tx.State, r.ID) != nil || old != nil && old.By[restoredKey] != nil {
 		parts = append(parts, restoredKey)
 	}
@@ -64,8 +64,6 @@ func (tx *Tx) SaveRole(r *Role) error {
 	return nil
 }
 
-func merge(a, b store.Givers) store.Givers { return slices.Concat(a, without(b, a)) }
-
 // BuiltIn reports whether a role is one of the three that are always there.
 func BuiltIn(r *Role) bool { return r.ID == Everyone || r.ID == Member || r.ID == Admin }
 
@@ -86,27 +84,8 @@ func (tx *Tx) Assign(a Assignment) error {
 		return bot.Errorf(bot.Invalid, "%s is not assigned: everyone is every caller, and member is whoever is logged in.", a.Role)
 	}
 	if old := Get[*Assignment](tx.State, a.Key()); old == nil || !old.Expires.Equal(a.Expires) {
-		a.By = merge(merge(a.By, tx.Givers(tx.Caller)), tx.behindOwn(&a))
+		a.By = merge(merge(a.By, tx.Givers(tx.Caller)), tx.behindAssigning(&a))
 		tx.Put(&a)
 	}
 	return nil
-}
-
-// behindOwn returns, for an assignment to the caller itself, who gave it the right to make that.
-// Without them, anyone could shed a giver by assigning itself the role again.
-func (tx *Tx) behindOwn(a *Assignment) (by store.Givers) {
-	r := tx.Role(a.Role)
-	if r == nil || a.Subject != tx.Caller.UserID && !slices.Contains(tx.Caller.Groups, a.Subject) {
-		return nil
-	}
-	rights, err := tx.Before.Rights(tx.Caller, tx.Now)
-	if err != nil {
-		return nil // the rules refuse such a caller
-	}
-	for _, s := range rights.sources {
-		if s.via != nil && s.allows(AssignPermission(r)) {
-			by = merge(by, s.via.By)
-		}
-	}
-	return by
 }

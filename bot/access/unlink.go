@@ -7,9 +7,6 @@ import (
 	"github.com/grantbot/grantbot/bot"
 )
 
-// maxFormer bounds User.Former, by which the two-person rule knows one person after an unlinking.
-const maxFormer = 100
-
 // Unlink parts an identity from its user, and returns the user. Blocks stay on both.
 // It can lock someone out, so another's identity needs what blocking them would.
 func (tx *Tx) Unlink(identity string) (*User, error) {
@@ -25,8 +22,8 @@ func (tx *Tx) Unlink(identity string) (*User, error) {
 		}
 	}
 	tx.Delete(&Identity{ID: identity})
-	parted, others := *u, without(u.Former, []string{identity})
-	parted.Former = slices.Concat(others[max(0, len(others)+1-maxFormer):], []string{identity})
+	parted := *u
+	parted.Former = slices.Concat(without(u.Former, []string{identity}), []string{identity})
 	tx.Put(&parted)
 	return &parted, nil
 }

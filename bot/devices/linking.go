@@ -3,6 +3,7 @@ package devices
 import (
 	"context"
 	"crypto/rand"
+	"slices"
 	"strings"
 	"time"
 
@@ -16,7 +17,7 @@ const (
 	longCode      = 26 // the length of rand.Text
 	codesPerUser  = 5
 	invitesEach   = 100 // for each device; a chat identity has codesPerUser
-	maxIdentities = 100
+	maxIdentities = 100 // those unlinked since included: the two-person rule must remember each
 	browserPrefix = "browser "
 )
 
@@ -158,8 +159,9 @@ func (s *Service) sides(state *access.State, c *bot.Caller, record *store.Code) 
 	if linked := state.UserOf(l.Identity); linked != nil {
 		return l, bot.Errorf(bot.Conflict, "%s is already linked to the user %s. `!!account unlink` undoes that.", bot.Code(l.Identity), linked.Name)
 	}
-	if len(state.IdentitiesOf(l.User.ID)) >= maxIdentities {
-		return l, bot.Errorf(bot.Limited, "A user can have %d identities at most. Unlink some first.", maxIdentities)
+	ever := slices.Compact(slices.Sorted(slices.Values(slices.Concat(state.IdentitiesOf(l.User.ID), l.User.Former))))
+	if len(ever) >= maxIdentities && !slices.Contains(ever, l.Identity) {
+		return l, bot.Errorf(bot.Limited, "A user can link %d different identities at most, counting those unlinked since.", maxIdentities)
 	}
 	l.Blocked = len(state.BlocksOn(s.engine.Now(), other)) > 0
 	return l, nil
@@ -167,6 +169,9 @@ func (s *Service) sides(state *access.State, c *bot.Caller, record *store.Code) 
 
 // Unlink parts an identity from its user, and ends the codes and the other browsers that it may have let in.
 func Unlink(tx *access.Tx, identity string, keep bot.Seat) (*access.User, error) {
+	if link := access.Get[*access.Identity](tx.State, identity); link != nil && len(link.By) > 0 {
+		keep = bot.Seat{} // someone else had a hand in the link, which a browser that outlived it would not show
+	}
 	u, err := tx.Unlink(identity)
 	if err != nil {
 		return nil, err

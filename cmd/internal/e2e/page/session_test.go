@@ -187,3 +187,18 @@ func TestAnOutsideLoginBoundsTheSession(t *testing.T) {
 	v.loggedOut()
 	linked.loggedOut()
 }
+
+func TestABrowserEndsWithALinkThatSomeoneElseHadAHandIn(t *testing.T) {
+	t.Parallel()
+	b := team(t, "")
+	b.Do("kim/dm", `!!user update lin --password "correct horse battery"`)
+	b.Do("alt/dm", `!!login --name lin --password "correct horse battery"`)
+	b.Do("alt/dm", "!!link "+b.Do("alt/dm", "!!link").Output+" --confirm")
+	v, code := visit(t, b), loginCode(b, "alt")
+	v.get("/login?code="+code, http.StatusOK, "Log in as")
+	v.post("/login", url.Values{"code": {code}}, http.StatusOK, "Log out")
+	v.post("/revoke", revoking("identity", "chat/alt"), http.StatusOK, "")
+	if page := v.get("/", http.StatusOK, "!!web"); strings.Contains(page, "Log out") {
+		t.Error("the browser is still logged in")
+	}
+}
