@@ -32,6 +32,9 @@ func (n *Network) UnmarshalText(text []byte) (err error) {
 	if n.prefix, err = netip.ParsePrefix(string(text)); err != nil {
 		return errors.New("must be an IP address, or a range such as 10.0.0.0/8")
 	}
+	if ip, bits := n.prefix.Addr(), n.prefix.Bits(); ip.Is4In6() && bits >= 96 {
+		n.prefix = netip.PrefixFrom(ip.Unmap(), bits-96)
+	}
 	return nil
 }
 

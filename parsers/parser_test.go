@@ -113,6 +113,7 @@ func TestErrorsNameTheCause(t *testing.T) {
 		"!!role create ops --grnats a": "error: Did you mean `--grants`",
 		"!!role create ops —grnats a":  "error: Did you mean `--grants`",
 		"!!role create ops --grants":   "error: `--grants` needs a value",
+		"!!login --token a.b.c lin":    "session create name=[lin] token:a.b.c",
 		"!!login --password two words": "error: A word follows the value of `--password`",
 		"!!role create my team":        "error: `team` is a value too many",
 		"!!role list --token=":         "error: `--token` needs a value",

@@ -78,6 +78,9 @@ func (s *State) Rights(c *bot.Caller, now time.Time) (*Rights, error) {
 	if c.LoginID != "" {
 		login := Get[*Login](s, c.LoginID)
 		if login == nil || login.User != c.UserID || !Live(login.Expires, now) {
+			if c.Device != nil {
+				return nil, errDeviceEnded()
+			}
 			return nil, bot.Errorf(bot.Unauthenticated, "Your login has run out. Log in again.")
 		}
 		r.addLogin(login)
@@ -180,9 +183,13 @@ func (r *Rights) addDevice(d *bot.Device) (err error) {
 		r.Sponsor, err = r.State.Rights(approver, r.Now)
 	}
 	if err != nil {
-		return bot.Errorf(bot.Unauthenticated, "That device has ended with the token or login that approved it.")
+		return errDeviceEnded()
 	}
 	return nil
+}
+
+func errDeviceEnded() error {
+	return bot.Errorf(bot.Unauthenticated, "That device has ended with the token or login that approved it.")
 }
 
 // Device returns the device with an ID, or nil.

@@ -87,7 +87,7 @@ func (d deviceCommands) approve(ctx context.Context, call *bot.Call) (bot.Reply,
 	} else if login := access.Get[*access.Login](state, device.Login); login != nil {
 		text += fmt.Sprintf("\nIt ends with your login at %s, by %s.", bot.Code(login.Via), bot.When(login.End()))
 	}
-	if rights, err := d.Engine.Rights(&bot.Caller{UserID: device.Approver, TokenID: device.Token}); err == nil {
+	if rights, err := d.Engine.Rights(&bot.Caller{UserID: device.Approver, TokenID: device.Token, LoginID: device.Login}); err == nil {
 		if idle := slices.DeleteFunc(slices.Clone(grants), func(g string) bool { return g == "*" || rights.Holds(g) }); len(idle) > 0 {
 			text += fmt.Sprintf("\n%s does not hold all of %s: what is not held confers nothing yet.", view.Approver, someCodes(idle, 10))
 		}

@@ -20,13 +20,15 @@ func TestADeviceEndsWithTheOutsideLoginThatApprovedIt(t *testing.T) {
 		_, _ = io.WriteString(w, "scras.version = 2.1\nuser.uid = 7\nuser.usergroup.can_login = 1\n")
 	}))
 	t.Cleanup(forum.Close)
-	r := staffed(t, fmt.Sprintf("logins: [{kind: ras, name: forum, url: %q, default: true}]\n", forum.URL))
+	r := staffed(t, fmt.Sprintf("logins: [{kind: ras, name: forum, url: %q, default: true, roles: {can_login: keeper}}]\n", forum.URL))
 	r.Do("pat/dm", "!!login --name pat --password swordfish")
-	r.Do("ada", "!!role assign keeper pat")
+	if reply := r.Do("pat/dm", "!!device approve "+r.ask("spare", "ops:main:door").UserCode); strings.Contains(reply.Text, "confers nothing") {
+		t.Errorf("the login's roles were overlooked: %s", reply)
+	}
 	r.Do("ada", "!!role assign staff device/card")
 	panel := r.pair("pat", "panel", "ops")
 	child := r.child(panel, "reader", "")
-	for _, want := range []string{"OK|", "ERROR|unauthenticated|"} {
+	for _, want := range []string{"OK|", "ERROR|unauthenticated|That device has ended"} {
 		for _, pwd := range []string{panel, child} {
 			r.run(want, pwd, "door open")
 			r.run(want, pwd, "door open", "uuid", "card")
