@@ -50,6 +50,18 @@ type Call struct {
 	Recorded string
 }
 
+// NeedsApproval reports whether the call must wait for other people. One that carries out a request has done so.
+func (c *Call) NeedsApproval() (bool, error) {
+	switch a := c.Spec.Approvals; {
+	case a == nil || c.Request != "":
+		return false, nil
+	case a.When == nil:
+		return true, nil
+	default:
+		return a.When(c)
+	}
+}
+
 // Detach says that slow work has begun, so that the caller's next command need not wait for it.
 func (c *Call) Detach() {
 	if c.Started != nil {

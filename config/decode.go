@@ -240,10 +240,6 @@ func (s Source) setScalar(v reflect.Value, text string) (err error) {
 		if *target, err = strconv.Atoi(trimmed); err != nil {
 			return errNotWhole
 		}
-	case *float64:
-		if *target, err = strconv.ParseFloat(trimmed, 64); err != nil {
-			return errNotNumber
-		}
 	default:
 		v.SetString(text)
 	}

@@ -95,8 +95,8 @@ type ScriptURL struct{ URL *url.URL }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *ScriptURL) UnmarshalText(text []byte) error {
-	u, err := url.Parse(string(text))
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || strings.Contains(u.RawQuery, " ") {
+	u := webAddress(string(text))
+	if u == nil || strings.Contains(u.RawQuery, " ") {
 		return errors.New("must be a URL such as https://forum.example/auth.php")
 	}
 	s.URL = u

@@ -14,9 +14,8 @@ import (
 )
 
 var (
-	errNotWhole  = errors.New("must be a whole number")
-	errNotNumber = errors.New("must be a number")
-	errNotTime   = errors.New("must be a time like 90s, 30m, 2h or 7d, above zero and under 100 years")
+	errNotWhole = errors.New("must be a whole number")
+	errNotTime  = errors.New("must be a time like 90s, 30m, 2h or 7d, above zero and under 100 years")
 )
 
 // A Path is made absolute, starting from the folder of the file that names it.

@@ -151,7 +151,7 @@ func (g *Gate) run(ctx context.Context, m *bot.Message, command bot.Command, req
 	if err := g.check(ctx, call); err != nil {
 		return bot.Reply{}, err
 	}
-	if held, err := needsApproval(call); err != nil || held && g.Hold == nil {
+	if held, err := call.NeedsApproval(); err != nil || held && g.Hold == nil {
 		return bot.Reply{}, &bot.Error{Kind: bot.Denied, Msg: "I could not work out what approval this needs, so it was not run.", Err: err}
 	} else if held {
 		return g.Hold(ctx, call)
@@ -190,17 +190,6 @@ func (g *Gate) check(ctx context.Context, call *bot.Call) error {
 		}
 	}
 	return nil
-}
-
-func needsApproval(call *bot.Call) (bool, error) {
-	switch a := call.Spec.Approvals; {
-	case a == nil || call.Request != "":
-		return false, nil
-	case a.When == nil:
-		return true, nil
-	default:
-		return a.When(call)
-	}
 }
 
 // record ends a call's audit entry. A change has its own already, stored with it.

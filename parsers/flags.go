@@ -140,7 +140,7 @@ func (r *reader) readFlag(f flag) error {
 	for (a.List || a.Type == bot.Text) && r.valueNext() {
 		values = append(values, r.pop().text)
 	}
-	if a.Secret && a.Name != "token" && r.valueNext() && r.spec.TakesSecret() { // half of it would be taken for a name, and reach the audit trail
+	if a.Secret && a.Name != "token" && r.valueNext() { // half of it would be taken for a name, and reach the audit trail
 		return bot.Errorf(bot.Invalid, "A word follows the value of `--%s`. Put a value with spaces in quotes, and any others before it.", a.Name)
 	}
 	r.args[a.Name] = append(r.args[a.Name], values...)

@@ -73,29 +73,24 @@ func (s *State) Givers(c *bot.Caller) store.Givers {
 // Without them, anyone could shed a giver by assigning itself the role again.
 func (tx *Tx) behindAssigning(a *Assignment) store.Givers {
 	r := tx.Role(a.Role)
-	if r == nil || a.Subject != tx.Caller.UserID && !slices.Contains(tx.Caller.Groups, a.Subject) {
+	if tx.rights == nil || r == nil || a.Subject != tx.Caller.UserID && !slices.Contains(tx.Caller.Groups, a.Subject) {
 		return nil
 	}
-	rights, err := tx.Before.Rights(tx.Caller, tx.Now)
-	if err != nil {
-		return nil // the rules refuse such a caller
-	}
-	return rights.behind(append(tx.RoleRights(r.ID).Grants(), AssignPermission(r)))
+	return tx.rights.behind(append(tx.RoleRights(r.ID).Grants(), AssignPermission(r)))
 }
 
 // behindWidening is the same for what the caller adds to a role of its own. An admin's additions are the admin's
 // alone, or whoever made the admin could be approved by none of that role's holders.
 func (tx *Tx) behindWidening(r *Role) store.Givers {
 	old := tx.Before.Role(r.ID)
-	if old == nil || !tx.Before.Reach(tx.Now, append([]string{tx.Caller.UserID}, tx.Caller.Groups...)...).Includes(r.ID) {
+	if tx.rights == nil || old == nil || tx.MustBeAdmin("") == nil {
 		return nil
 	}
-	rights, err := tx.Before.Rights(tx.Caller, tx.Now)
-	if err != nil || rights.MustBeAdmin("") == nil {
+	if own := tx.Before.Reach(tx.Now, append([]string{tx.Caller.UserID}, tx.Caller.Groups...)...); !own.Includes(r.ID) {
 		return nil
 	}
 	included := tx.RoleRights(slices.Concat(without(r.Includes, old.Includes), without(r.Manages, old.Manages))...)
-	return rights.behind(slices.Concat(without(r.Grants, old.Grants), included.Grants()))
+	return tx.rights.behind(slices.Concat(without(r.Grants, old.Grants), included.Grants()))
 }
 
 // behind returns who had a hand in the roles that give the caller any part of the grants, or in its way to them.

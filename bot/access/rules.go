@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -14,7 +15,7 @@ func (tx *Tx) enforce() error {
 	touched := false
 	for before, after := range tx.Changed {
 		var err error
-		switch either(before, after).(type) {
+		switch cmp.Or(after, before).(type) {
 		case *Role:
 			err = tx.checkRole(sides[*Role](before, after))
 		case *Assignment:
@@ -24,7 +25,7 @@ func (tx *Tx) enforce() error {
 		case *User:
 			err = tx.checkUser(sides[*User](before, after))
 		case *Assertion:
-			a, _ := either(before, after).(*Assertion)
+			a, _ := cmp.Or(after, before).(*Assertion)
 			err = tx.mustGive([]string{a.Permission}, term{}, "change an assertion about it")
 		case *Login:
 		default:
@@ -41,13 +42,6 @@ func (tx *Tx) enforce() error {
 		return bot.Errorf(bot.Denied, "That would leave no unblocked user with a lasting `*`. Make someone else an admin first; only an owner may remove the last one.")
 	}
 	return tx.checkAssertions()
-}
-
-func either(before, after store.Record) store.Record {
-	if after != nil {
-		return after
-	}
-	return before
 }
 
 func sides[T store.Record](before, after store.Record) (T, T) {
@@ -113,7 +107,8 @@ func (tx *Tx) isSelf(userID string) bool {
 }
 
 func (tx *Tx) checkRole(before, after *Role) error {
-	was, is := tx.Before.Role(keyOf(before, after)), tx.Role(keyOf(before, after))
+	id := cmp.Or(after, before).ID
+	was, is := tx.Before.Role(id), tx.Role(id)
 	if was != nil && (is == nil || narrows(was, is)) {
 		if err := tx.mustHold(tx.Before.RoleRights(was.ID).Grants(), "narrow or delete "+was.Name); err != nil {
 			return err
@@ -146,13 +141,6 @@ func (tx *Tx) checkRole(before, after *Role) error {
 		gives = append(gives, tx.roles.Get(is.ID).manager.Grants...) // and with its managers
 	}
 	return tx.mustGive(gives, term{toSelf: tx.assignedToSelf(is.ID)}, "put it in "+is.Name)
-}
-
-func keyOf(before, after *Role) string {
-	if after != nil {
-		return after.ID
-	}
-	return before.ID
 }
 
 func narrows(was, is *Role) bool {

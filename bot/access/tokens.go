@@ -83,7 +83,7 @@ func (s *State) lineage(id string) (ids []string) {
 // from the caller, the whole change is refused.
 func (tx *Tx) RevokeTokens(userID string, doomed func(*Token) bool) int {
 	if tx.rights != nil && tx.err == nil {
-		tx.err = tx.checkShield(Get[*User](tx.Before, userID))
+		tx.err = tx.MayRevokeFrom(userID)
 	}
 	return tx.revokeTokens(userID, doomed)
 }

@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/json"
 	"reflect"
@@ -84,11 +85,10 @@ func (tx *Tx) Changed(yield func(before, after store.Record) bool) {
 	}
 }
 
-// changesPolicy reports whether a role, an assignment, a block or an assertion differs, which is what can be undone.
-// undoable reports whether a change is one of policy. A deleted user cannot be brought back.
+// undoable reports whether a role, an assignment, a block or an assertion differs, and no user is deleted: one cannot be brought back.
 func (tx *Tx) undoable() (policy bool) {
 	for before, after := range tx.Changed {
-		switch either(before, after).(type) {
+		switch cmp.Or(after, before).(type) {
 		case *Role, *Assignment, *Block, *Assertion:
 			policy = true
 		case *User:

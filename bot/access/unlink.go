@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/store"
 )
 
 // Unlink parts an identity from its user, and returns the user. Blocks stay on both.
@@ -14,7 +15,7 @@ func (tx *Tx) Unlink(identity string) (*User, error) {
 	switch {
 	case u == nil:
 		return nil, bot.Errorf(bot.NotFound, "%s is not linked to a user.", bot.Code(identity))
-	case strings.HasPrefix(identity, "login/"):
+	case strings.HasPrefix(identity, store.TiePrefix):
 		return nil, bot.Errorf(bot.Invalid, "%s ties %s to an outside login, and cannot be unlinked.", bot.Code(identity), u.Name)
 	case u.ID != tx.Caller.UserID:
 		if err := tx.mustOutrank([]string{u.ID}, "unlink an identity of "+u.Name); err != nil {

@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"math"
 	"math/big"
-	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -191,13 +190,4 @@ func (s *Service) guess(c *bot.Caller, code string, purposes ...purpose) (*store
 
 func errNoCode() error {
 	return bot.Errorf(bot.NotFound, "That code is wrong, used or expired. Get a new one.")
-}
-
-// network returns what one client can be taken to have: its IPv4 address, or its IPv6 /64.
-func network(remote string) string {
-	address, err := netip.ParseAddr(remote)
-	if address = address.Unmap(); err != nil || address.Is4() {
-		return remote
-	}
-	return netip.PrefixFrom(address.WithZone(""), 64).Masked().String()
 }

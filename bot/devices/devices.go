@@ -70,16 +70,17 @@ func (s *Service) Authenticate(pwd, remote string) (bot.Caller, error) {
 	if s.settings.Password == "" || pwd == "" {
 		return bot.Caller{}, errWrongKey()
 	}
-	right, who := same(hash(pwd), hash(string(s.settings.Password))), "password "+network(remote)
+	given := hash(pwd)
+	right, who := same(given, hash(string(s.settings.Password))), "password "+limit.Network(remote)
 	// A device that keeps sending an old password guesses nothing, and must not lock out the others at its address.
-	if _, again := s.stale.Get(hash(pwd)); again {
+	if _, again := s.stale.Get(given); again {
 		return bot.Caller{}, errWrongKey()
 	}
 	if err := s.try(right, allowance{s.tries, who}); err != nil {
 		return bot.Caller{}, err
 	}
 	if !right {
-		s.stale.Put(hash(pwd), true)
+		s.stale.Put(given, true)
 		return bot.Caller{}, errWrongKey()
 	}
 	c := Stranger()

@@ -12,6 +12,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/store"
 )
@@ -185,7 +186,7 @@ func (s *Service) Offerer(code, remote string) (bot.Caller, error) {
 		return bot.Caller{}, err
 	}
 	right := record != nil && state.Device(record.Device) != nil
-	if err := s.try(right, allowance{s.tries, "child " + network(remote)}, allowance{s.allTries, ""}); err != nil {
+	if err := s.try(right, allowance{s.tries, "child " + limit.Network(remote)}, allowance{s.allTries, ""}); err != nil {
 		return bot.Caller{}, err
 	}
 	if !right {

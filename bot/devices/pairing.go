@@ -10,6 +10,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/store"
 )
@@ -29,7 +30,7 @@ type Pairing struct {
 // Start notes that a device asks for grants, which come from ReadScope.
 // With a channel, its key will be pushed there, and cannot be polled for.
 func (s *Service) Start(ctx context.Context, id string, grants []string, channel, remote string) (Pairing, error) {
-	record := store.Code{Source: network(remote), Grants: grants, Channel: channel}
+	record := store.Code{Source: limit.Network(remote), Grants: grants, Channel: channel}
 	var err error
 	if record.Device, err = readID(id); err != nil {
 		return Pairing{}, err

@@ -2,6 +2,7 @@
 package limit
 
 import (
+	"net/netip"
 	"sync"
 	"time"
 
@@ -88,3 +89,15 @@ func (l *Limiter) Refund(key string) {
 }
 
 func (l *Limiter) step() time.Duration { return l.rate.Per / time.Duration(l.rate.Count) }
+
+// Network returns the key of a client's address: what one client can be taken to have, which is its IPv4 address or its IPv6 /64.
+func Network(remote string) string {
+	address, err := netip.ParseAddr(remote)
+	if err != nil {
+		return remote
+	}
+	if address = address.Unmap(); address.Is4() {
+		return address.String()
+	}
+	return netip.PrefixFrom(address, 64).Masked().String()
+}

@@ -3,7 +3,6 @@ package logins
 import (
 	"cmp"
 	"math"
-	"net/netip"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
@@ -89,15 +88,7 @@ func (t *try) right() {
 	t.tries.known.Put(t.pair, true)
 }
 
-// callerKey tells guessers apart: by identity, or else by address. One IPv6 network is one guesser.
+// callerKey tells guessers apart: by identity, or else by network.
 func callerKey(m *bot.Message) string {
-	remote := m.Remote
-	if ip, err := netip.ParseAddr(remote); err == nil {
-		if ip = ip.Unmap(); ip.Is4() {
-			remote = ip.String()
-		} else {
-			remote = netip.PrefixFrom(ip, 64).Masked().String()
-		}
-	}
-	return cmp.Or(m.Caller.Identity(), " "+remote)
+	return cmp.Or(m.Caller.Identity(), " "+limit.Network(m.Remote))
 }

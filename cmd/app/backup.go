@@ -26,8 +26,6 @@ func (c *backupCmd) Run(v *invocation) error {
 	take := c.fromStore
 	if c.Remote.URL != "" {
 		take = c.fromBot
-	} else if c.Remote.Token != "" {
-		return errors.New("--token goes with --url")
 	}
 	if err := checkReplaceable(c.File); err != nil {
 		return err

@@ -4,14 +4,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/grantbot/grantbot/bot"
-	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners/discord"
 )
-
-func (b *Bot) newDiscord(settings config.Listener) (bot.Listener, error) { //nolint:unparam // every kind of listener is made by this signature
-	return discord.New(settings, b.host), nil
-}
 
 // checkDiscord tries each Discord listener's token.
 func (b *Bot) checkDiscord(v *invocation) error {

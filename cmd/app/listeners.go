@@ -10,6 +10,8 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/config"
+	"github.com/grantbot/grantbot/listeners/discord"
+	"github.com/grantbot/grantbot/listeners/irc"
 	"github.com/grantbot/grantbot/listeners/web"
 )
 
@@ -22,9 +24,9 @@ func (b *Bot) wireListeners() error {
 		var listener bot.Listener
 		switch settings.Kind {
 		case "discord":
-			listener, err = b.newDiscord(settings)
+			listener = discord.New(settings, b.host)
 		case "irc":
-			listener, err = b.newIRC(settings)
+			listener, err = irc.New(settings, b.host)
 		default:
 			server := web.New(settings, b.host, b.core.Tokens, b.ready)
 			b.servers, listener = append(b.servers, server), server

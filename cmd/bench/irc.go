@@ -117,7 +117,7 @@ func ask(c *irctest.Client, text, want string) error {
 	return err
 }
 
-// gate shows that each bot refuses ada its echo until it knows her as someone who may.
+// gate shows that each bot refuses its echo to someone without the right, and then gives ada that right.
 func (a *arena) gate() error {
 	boss, err := irctest.Dial(a.network.Plain, "boss", "")
 	if err != nil {

@@ -65,23 +65,14 @@ func (s *Set) Screen(call *bot.Call) error {
 	if _, err := c.prepare(call); err != nil {
 		return err
 	}
-	if err := c.runner.slots.check(c); err != nil && !willWait(call) {
-		return err
+	full := c.runner.slots.check(c)
+	if full == nil {
+		return nil
 	}
-	return nil
-}
-
-// willWait reports whether a call may be held for approval, and so needs no room yet.
-func willWait(call *bot.Call) bool {
-	a := call.Spec.Approvals
-	if a == nil || call.Request != "" {
-		return false
+	if held, err := call.NeedsApproval(); held || err != nil { // it will not run now, so it needs no room yet
+		return nil //nolint:nilerr // the gate reports err
 	}
-	if a.When == nil {
-		return true
-	}
-	held, err := a.When(call)
-	return held || err != nil
+	return full
 }
 
 // declare returns the command's spec, and readies it to run.

@@ -63,11 +63,7 @@ func (g grants) holders(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 		}
 	}
 	for _, h := range shown {
-		name := h.holder()
-		if u := state.UserNamed(h.User); u != nil {
-			name = withIdentities(state, u)
-		}
-		lines = append(lines, name+", by "+h.Role+limits(h.Channel, h.Expires))
+		lines = append(lines, h.holder(state)+", by "+h.Role+limits(h.Channel, h.Expires))
 	}
 	text := bot.Code(permission) + " is held" + limits(call.Args.Get("in"), time.Time{}) + " by:\n" + p.text(lines, "no user or group")
 	everyone := state.RoleRights(access.Everyone).Granted(permission)

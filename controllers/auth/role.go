@@ -129,7 +129,7 @@ func (r roles) save(ctx context.Context, call *bot.Call, done string, find func(
 		if err := tx.SaveRole(&role); err != nil {
 			return err
 		}
-		view, notes = viewRole(tx.State, &role), stillAllowed(tx.RoleRights(role.ID), role.Name, remove)
+		view, notes = viewRole(tx.State, &role), stillAllowed(tx.RoleRights(role.ID).Grants(), role.Name, remove)
 		return nil
 	})
 	if err != nil {
@@ -138,10 +138,10 @@ func (r roles) save(ctx context.Context, call *bot.Call, done string, find func(
 	return bot.Answer(fmt.Sprintf("%s role %s: %s.", done, view.Name, view.describe(20))+notes+unmatched(call.Catalog, add), view)
 }
 
-func stillAllowed(rights *access.Rights, role string, removed []string) (notes string) {
+func stillAllowed(kept []string, role string, removed []string) (notes string) {
 	for _, grant := range removed {
-		if i := slices.IndexFunc(rights.Grants(), func(g string) bool { return shiro.Overlaps(g, grant) }); i >= 0 {
-			notes += fmt.Sprintf("\nNote: %s still has %s.", role, bot.Code(rights.Grants()[i]))
+		if i := slices.IndexFunc(kept, func(g string) bool { return shiro.Overlaps(g, grant) }); i >= 0 {
+			notes += fmt.Sprintf("\nNote: %s still has %s.", role, bot.Code(kept[i]))
 		}
 	}
 	return notes
@@ -236,11 +236,7 @@ func (r roles) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	}
 	var lines []string
 	for _, h := range holders {
-		name := h.holder()
-		if u := state.UserNamed(h.User); u != nil {
-			name = withIdentities(state, u)
-		}
-		lines = append(lines, "Held by "+name+limits(h.Channel, h.Expires))
+		lines = append(lines, "Held by "+h.holder(state)+limits(h.Channel, h.Expires))
 	}
 	none := map[string]string{access.Everyone: "Held by every caller.", access.Member: "Held by whoever is logged in."}[role.ID]
 	if none == "" {

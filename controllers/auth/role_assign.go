@@ -45,7 +45,10 @@ func viewAssignment(state *access.State, a *access.Assignment) assignmentView {
 	return v
 }
 
-func (v assignmentView) holder() string {
+func (v assignmentView) holder(state *access.State) string {
+	if u := state.UserNamed(v.User); u != nil {
+		return withIdentities(state, u)
+	}
 	if v.Group != "" {
 		return "group " + bot.Code(v.Group)
 	}

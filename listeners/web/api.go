@@ -9,7 +9,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/chain"
@@ -53,8 +52,7 @@ func (s *Server) permitted(r *http.Request, permission string) (*bot.Message, er
 
 // run runs a message, and answers the request.
 func (s *Server) run(w http.ResponseWriter, r *http.Request, m *bot.Message) {
-	control := http.NewResponseController(w)
-	_, _ = control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Time{}) // a command has its own timeout
+	liftDeadlines(w) // a command has its own timeout
 	conversation := &exchange{w: w, r: r}
 	m.Conversation = conversation
 	if s.host.Pipeline.Handle(s.work, m); !conversation.sent {

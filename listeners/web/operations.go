@@ -5,7 +5,6 @@ import (
 	"io"
 	"net/http"
 	"sync"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/audit"
@@ -77,8 +76,7 @@ func (s *Server) backup(r *http.Request, o *Operations, out *download) error {
 	if err := o.Trail.Write(r.Context(), &entry); err != nil {
 		return &bot.Error{Kind: bot.Unavailable, Msg: "The audit trail cannot be written, so no backup was taken.", Err: err}
 	}
-	control := http.NewResponseController(out.w)
-	_, _ = control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Time{}) // each write has its own
+	liftDeadlines(out.w) // each write has its own
 	entry.Result = audit.OK
 	if err = o.Backup(r.Context(), out); err != nil {
 		entry.Result = string(bot.AsError(err).Kind)
@@ -99,6 +97,6 @@ func (d *download) Write(p []byte) (int, error) {
 		h.Set("Cache-Control", "no-store")
 		d.begun = true
 	}
-	_ = http.NewResponseController(d.w).SetWriteDeadline(time.Now().Add(writeTimeout)) // the write reports a dead connection
+	timeWrite(d.w)
 	return d.w.Write(p)
 }

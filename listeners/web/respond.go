@@ -61,6 +61,17 @@ func writeJSON(w http.ResponseWriter, code int, body []byte) error {
 	return err
 }
 
+// liftDeadlines is for work that may outlast the server's timeouts. Call timeWrite before answering.
+func liftDeadlines(w http.ResponseWriter) {
+	control := http.NewResponseController(w)
+	_, _ = control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Time{})
+}
+
+// timeWrite gives the client writeTimeout from now to take what is written.
+func timeWrite(w http.ResponseWriter) {
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(writeTimeout)) // the write reports a dead connection
+}
+
 // An exchange is the Conversation of one request.
 type exchange struct {
 	w    http.ResponseWriter
@@ -76,6 +87,6 @@ func (e *exchange) Send(_ context.Context, reply bot.Reply) error {
 	if e.sent = true; e.r.Context().Err() != nil && reply.Undelivered != nil {
 		return e.r.Context().Err()
 	}
-	_ = http.NewResponseController(e.w).SetWriteDeadline(time.Now().Add(writeTimeout)) // the write reports a dead connection
+	timeWrite(e.w)
 	return respond(e.w, reply)
 }

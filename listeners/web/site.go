@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/devices"
@@ -49,10 +48,9 @@ func Site(servers []*Server) string {
 
 // ask runs a message for a route that writes its own answer. A command has its own timeout.
 func (s *Server) ask(w http.ResponseWriter, m *bot.Message) bot.Reply {
-	control := http.NewResponseController(w)
-	_, _ = control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Time{})
+	liftDeadlines(w)
 	reply := s.host.Ask(s.work, m)
-	_ = control.SetWriteDeadline(time.Now().Add(writeTimeout)) // the write reports a dead connection
+	timeWrite(w)
 	return reply
 }
 
