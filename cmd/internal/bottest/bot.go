@@ -82,6 +82,14 @@ func WriteFile(t testing.TB, path, content string) {
 	Must(t, os.WriteFile(path, []byte(content), mode))
 }
 
+// ReadFile returns the content of the file at the joined path, which must be there.
+func ReadFile(t testing.TB, path ...string) string {
+	t.Helper()
+	data, err := os.ReadFile(filepath.Join(path...))
+	Must(t, err)
+	return string(data)
+}
+
 // Must ends the test on an error.
 func Must(t testing.TB, err error) {
 	t.Helper()
@@ -163,6 +171,12 @@ func (b *Buffer) String() string {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.buffer.String()
+}
+
+// Await returns once text has been written to the Buffer.
+func (b *Buffer) Await(t testing.TB, text string) {
+	t.Helper()
+	Eventually(t, "the log to say "+text, func() bool { return strings.Contains(b.String(), text) })
 }
 
 // Eventually waits for something that another goroutine or process does. Its limit only ends a hung test.

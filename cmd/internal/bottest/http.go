@@ -71,6 +71,14 @@ func (b *Bot) Token(speaker, flags string) string {
 	return Field[string](b.t, b.Do(speaker, "!!token create "+flags).Data, "token")
 }
 
+// Admin makes the admin root, and returns a token of its.
+func (b *Bot) Admin() string {
+	b.t.Helper()
+	b.Do("ada", "!!user create root")
+	b.Do("ada", "!!role assign admin root")
+	return b.Token("ada", "--user root")
+}
+
 // Field returns one field of a result's data, which must be there.
 func Field[T any](t testing.TB, data json.RawMessage, name string) (value T) {
 	t.Helper()

@@ -152,7 +152,7 @@ func (s *Server) take(channel string, header http.Header) time.Duration {
 
 func (s *Server) getGateway(*http.Request, http.Header) answer {
 	return ok(Object{"url": s.socketURL("first"), "shards": 1, "session_start_limit": Object{
-		"total": 1000, "remaining": 1000 - s.counts["identify"], "max_concurrency": s.switches.MaxConcurrency,
+		"total": 1000, "remaining": 1000 - s.counts["identify"], "max_concurrency": 16,
 	}})
 }
 

@@ -131,7 +131,6 @@ func (s *Server) hear(k *socket, r *http.Request, data []byte) {
 		s.t.Errorf("the bot sent the gateway %.200s", data)
 		k.refuse(4002)
 	case packet.Op == 1:
-		s.counts["heartbeat"]++
 		k.send(Object{"op": 11})
 	case r.URL.Query().Get("v") != "9":
 		k.refuse(4012)

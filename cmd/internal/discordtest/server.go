@@ -47,18 +47,17 @@ func DM(user string) string { return "9" + user }
 
 // Switches are the ways in which a Server can be set up, or be difficult.
 type Switches struct {
-	Token          string
-	NoContent      bool // Message Content Intent is off in the portal
-	Public         bool
-	Heartbeat      time.Duration
-	Hurry          int      // so many connections get op 7 in place of Hello
-	ClosedDMs      []string // people who take no direct messages
-	NoManage       bool     // the bot lacks Manage Messages
-	NoAttach       bool
-	NoHistory      bool
-	ChannelLimit   int // messages to a channel in each ChannelWindow; 0 for any number
-	ChannelWindow  time.Duration
-	MaxConcurrency int
+	Token         string
+	NoContent     bool // Message Content Intent is off in the portal
+	Public        bool
+	Heartbeat     time.Duration
+	Hurry         int      // so many connections get op 7 in place of Hello
+	ClosedDMs     []string // people who take no direct messages
+	NoManage      bool     // the bot lacks Manage Messages
+	NoAttach      bool
+	NoHistory     bool
+	ChannelLimit  int // messages to a channel in each ChannelWindow; 0 for any number
+	ChannelWindow time.Duration
 }
 
 // A Server is Discord, for one bot.
@@ -89,7 +88,7 @@ type Server struct {
 // New starts a Server, and stops it when the test ends. Start it before the bot.
 func New(t testing.TB) *Server {
 	s := &Server{
-		t: t, switches: Switches{Token: Token, Heartbeat: 41250 * time.Millisecond, MaxConcurrency: 16}, lastID: 400000000000000000,
+		t: t, switches: Switches{Token: Token, Heartbeat: 41250 * time.Millisecond}, lastID: 400000000000000000,
 		roles: map[string][]string{}, counts: map[string]int{}, windows: map[string]*window{}, sockets: map[*socket]bool{},
 		typed: map[string]bool{}, unread: map[string][]Message{}, nonces: map[string]Message{}, interactions: map[string]*Interaction{},
 	}
@@ -127,7 +126,7 @@ func (s *Server) SetRoles(user string, roles ...string) {
 	s.roles[user] = slices.Clone(roles)
 }
 
-// Count returns how often something has happened: "connect", "identify", "resume", "heartbeat",
+// Count returns how often something has happened: "connect", "identify", "resume",
 // "close 1000", "429", or a request by its pattern, such as "PUT /applications/{app}/commands".
 func (s *Server) Count(what string) int {
 	s.mu.Lock()

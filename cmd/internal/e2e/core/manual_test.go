@@ -18,13 +18,6 @@ var update = flag.Bool("update", false, "write docs/commands.md again")
 
 const root = "../../../.."
 
-func read(t *testing.T, path string) string {
-	t.Helper()
-	data, err := os.ReadFile(path)
-	bottest.Must(t, err)
-	return string(data)
-}
-
 func pages(t *testing.T) []string {
 	t.Helper()
 	paths, err := filepath.Glob(root + "/docs/*.md")
@@ -43,7 +36,7 @@ func fences(page, language string) (bodies []string) {
 func TestManualConversations(t *testing.T) {
 	t.Parallel()
 	for _, path := range pages(t) {
-		page := read(t, path)
+		page := bottest.ReadFile(t, path)
 		if len(fences(page, "chat")) == 0 {
 			continue
 		}
@@ -54,7 +47,7 @@ func TestManualConversations(t *testing.T) {
 				dir := filepath.Join(root, "docs", named[1])
 				bottest.Must(t, fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
 					if err == nil && !entry.IsDir() {
-						files[name] = strings.ReplaceAll(read(t, filepath.Join(dir, name)), "127.0.0.1:4000", "127.0.0.1:0")
+						files[name] = strings.ReplaceAll(bottest.ReadFile(t, filepath.Join(dir, name)), "127.0.0.1:4000", "127.0.0.1:0")
 					}
 					return err
 				}))
@@ -70,7 +63,7 @@ func TestManualLinks(t *testing.T) {
 		return strings.ReplaceAll(regexp.MustCompile(`[^\w -]`).ReplaceAllString(strings.ToLower(heading), ""), " ", "-")
 	}
 	for _, path := range pages(t) {
-		for _, link := range regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]+))?\)`).FindAllStringSubmatch(read(t, path), -1) {
+		for _, link := range regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]+))?\)`).FindAllStringSubmatch(bottest.ReadFile(t, path), -1) {
 			target := path
 			if link[1] != "" {
 				target = filepath.Join(filepath.Dir(path), link[1])
@@ -78,7 +71,7 @@ func TestManualLinks(t *testing.T) {
 			_, err := os.Stat(target)
 			found := err == nil && link[2] == ""
 			if err == nil && !found {
-				for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)$`).FindAllStringSubmatch(read(t, target), -1) {
+				for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)$`).FindAllStringSubmatch(bottest.ReadFile(t, target), -1) {
 					found = found || slug(heading[1]) == link[2]
 				}
 			}
@@ -91,7 +84,7 @@ func TestManualLinks(t *testing.T) {
 
 func TestManualPolicyPasses(t *testing.T) {
 	t.Parallel()
-	file := fences(read(t, root+"/docs/policy.md"), "yaml")[0]
+	file := fences(bottest.ReadFile(t, root+"/docs/policy.md"), "yaml")[0]
 	if reply := bottest.Start(t, bottest.Setup{}).Run("ada", bot.Command{Noun: "policy", Verb: "test", Args: bot.Args{"policy": {file}}}); reply.Error != "" {
 		t.Error(reply)
 	}
@@ -99,7 +92,7 @@ func TestManualPolicyPasses(t *testing.T) {
 
 // readme follows the README's first screen, on the built program.
 func readme(t *testing.T, dir, program string) {
-	page := read(t, root+"/README.md")
+	page := bottest.ReadFile(t, root+"/README.md")
 	status, stdout, stderr := bottest.Exec(t, dir, strings.ReplaceAll(fences(page, "text")[0], "owner> ", ""), program)
 	tokens := bot.TokensIn(stdout)
 	if status != 0 || len(tokens) != 1 {
@@ -118,7 +111,7 @@ func TestCommandReference(t *testing.T) {
 	want := reference(bottest.Start(t, bottest.Setup{}).Chat.Host().Pipeline.Gate.Catalog())
 	if path := root + "/docs/commands.md"; *update {
 		bottest.WriteFile(t, path, want)
-	} else if read(t, path) != want {
+	} else if bottest.ReadFile(t, path) != want {
 		t.Error("docs/commands.md is out of date; run this test with -update")
 	}
 }

@@ -38,8 +38,8 @@ func TestBothKindsOfLinkGetTheFacts(t *testing.T) {
 
 	want(t, b.Ask("lin/#ops", "!!ship PROD"), bot.Denied, "is denied by `30-program`: `no ticket`")
 	r := <-requests
-	if r.Method != http.MethodPost || r.Header.Get("Authorization") != "Bearer s3cret-key" || strings.TrimSpace(read(t, b.Dir, "facts.json")) != r.body {
-		t.Errorf("the service got %s %v %s, and the program %s", r.Method, r.Header, r.body, read(t, b.Dir, "facts.json"))
+	if r.Method != http.MethodPost || r.Header.Get("Authorization") != "Bearer s3cret-key" || strings.TrimSpace(bottest.ReadFile(t, b.Dir, "facts.json")) != r.body {
+		t.Errorf("the service got %s %v %s, and the program %s", r.Method, r.Header, r.body, bottest.ReadFile(t, b.Dir, "facts.json"))
 	}
 	now := bottest.Field[time.Time](t, json.RawMessage(r.body), "now")
 	if now.Sub(bottest.Epoch).Abs() > time.Second {
@@ -99,7 +99,7 @@ func TestALinkThatFailsDenies(t *testing.T) {
 		if trail := b.Do("ada", "!!audit list --permission ops --limit 1").Data; !strings.Contains(string(trail), "Silently denied by `2") {
 			t.Errorf("the trail does not name the link: %s", trail)
 		}
-		logged(t, b.Log, "failed with exit status 1: oops (secret)")
+		b.Log.Await(t, "failed with exit status 1: oops (secret)")
 	}
 }
 

@@ -170,11 +170,11 @@ func TestAnApprovedCommandRunsAsItWasDeclared(t *testing.T) {
 	b.Do("kim", "!!approve "+first)
 	until(t, b, "ada", "!!audit list --commands ship", "", "--ref v1` → ok")
 
-	b.Write("grantbot.yml", strings.Replace(read(t, b.Dir, "grantbot.yml"), "echo", "echo edited", 1))
-	logged(t, b.Log, "reloaded declared commands")
+	b.Write("grantbot.yml", strings.Replace(bottest.ReadFile(t, b.Dir, "grantbot.yml"), "echo", "echo edited", 1))
+	b.Log.Await(t, "reloaded declared commands")
 	b.Ask("kim", "!!approve "+second)
 	until(t, b, "lin", "!!request get "+second, "", "changed")
-	if got := read(t, b.Dir, "shipped"); got != "v1 lin\n" {
+	if got := bottest.ReadFile(t, b.Dir, "shipped"); got != "v1 lin\n" {
 		t.Errorf("shipped %q", got)
 	}
 }

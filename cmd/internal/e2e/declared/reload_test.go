@@ -27,7 +27,7 @@ func TestLinksFollowTheirFiles(t *testing.T) {
 	until(t, b, "lin", "!!ship prod", bot.Denied, "first")
 
 	b.Write("auth.d/50-freeze.yml", "kind: rule\nanswer: allow\nwhen: user ==\n")
-	logged(t, b.Log, "50-freeze.yml:3: when: unexpected token")
+	b.Log.Await(t, "50-freeze.yml:3: when: unexpected token")
 	want(t, b.Ask("lin", "!!ship prod"), bot.Denied, "first")
 
 	// A broken config does not hold up a link.
@@ -47,11 +47,11 @@ func TestCommandsFollowTheConfig(t *testing.T) {
 	want(t, b.Ask("ada", "!!old"), bot.Invalid, "There is no command")
 
 	b.Write("grantbot.yml", declare("{noun: new, run: [echo, three]}", `{noun: bad, run: [echo, "{typo}"]}`))
-	logged(t, b.Log, "{typo} is not one of its args")
+	b.Log.Await(t, "{typo} is not one of its args")
 	want(t, b.Ask("ada", "!!new"), "", "two")
 
 	bottest.Must(t, os.Remove(filepath.Join(b.Dir, "grantbot.yml")))
-	logged(t, b.Log, "no such file")
+	b.Log.Await(t, "no such file")
 	want(t, b.Ask("ada", "!!new"), "", "two")
 }
 
@@ -59,7 +59,7 @@ func TestTheLogNamesWhatNeedsARestart(t *testing.T) {
 	t.Parallel()
 	b := bottest.Start(t, bottest.Setup{Config: declare(ship) + "prefix: '!!'\naudit: {retention: 7d}"})
 	b.Write("grantbot.yml", "# moved down\n"+declare("{noun: new, run: [echo]}")+"Prefix: \"!!\"\nruns: {slow_after: 1h}\naudit: {retention: 8d}\nlog: {level: info}")
-	logged(t, b.Log, `only at a restart" keys=audit,log`+"\n")
+	b.Log.Await(t, `only at a restart" keys=audit,log`+"\n")
 }
 
 // Kubernetes links each file through ..data, and swaps that one link.
@@ -78,7 +78,7 @@ func TestASwappedSymlink(t *testing.T) {
 	until(t, b, "lin", "!!ship prod", bot.Denied, "second")
 
 	link("..nowhere", "..data")
-	logged(t, b.Log, "the last good set stays")
+	b.Log.Await(t, "the last good set stays")
 	want(t, b.Ask("lin", "!!ship prod"), bot.Denied, "second")
 }
 
@@ -107,7 +107,7 @@ func TestTheDeployExample(t *testing.T) {
 	t.Parallel()
 	program, dir := bottest.Build(t, "./cmd/grantbot"), t.TempDir()
 	bottest.Must(t, os.CopyFS(dir, os.DirFS(filepath.Join(bottest.Root(t), "docs/examples/deploy"))))
-	settings := read(t, dir, "grantbot.yml") + `      - {noun: crash, run: [sh, -c, 'kill -KILL $PPID']}` + "\n" + bottest.API
+	settings := bottest.ReadFile(t, dir, "grantbot.yml") + `      - {noun: crash, run: [sh, -c, 'kill -KILL $PPID']}` + "\n" + bottest.API
 	bottest.WriteFile(t, filepath.Join(dir, "grantbot.yml"), settings)
 	terminal := func(input string) string {
 		status, out, errs := bottest.Exec(t, dir, input, program, "--json")
@@ -136,13 +136,13 @@ token create --user kim
 	want(t, post(lin, "app deploy prod"), bot.Denied, "You need `ops:main:app:deploy:prod`")
 	want(t, post(kim, "app deploy prod v1.2"), "", "Deployed v1.2 to prod for kim.")
 
-	bottest.WriteFile(t, filepath.Join(dir, "auth.d/50-freeze.yml"), read(t, dir, "50-freeze.yml"))
-	logged(t, server.Output, "reloaded auth.d")
+	bottest.WriteFile(t, filepath.Join(dir, "auth.d/50-freeze.yml"), bottest.ReadFile(t, dir, "50-freeze.yml"))
+	server.Output.Await(t, "reloaded auth.d")
 	want(t, post(kim, "app deploy prod v1.3"), bot.Denied, "Prod is frozen")
 	want(t, post(lin, "app deploy staging v1.3"), "", "Deployed")
 
 	server.Signal(syscall.SIGHUP)
-	logged(t, server.Output, "reloaded declared commands")
+	server.Output.Await(t, "reloaded declared commands")
 	if status := server.Stop(syscall.SIGTERM); status != 0 {
 		t.Fatalf("the bot ended with status %d:\n%s", status, server.Output)
 	}

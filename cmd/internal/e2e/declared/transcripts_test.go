@@ -3,8 +3,6 @@
 package declared_test
 
 import (
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -30,13 +28,6 @@ func want(t *testing.T, reply bot.Reply, kind bot.Kind, text string) {
 	}
 }
 
-func read(t *testing.T, path ...string) string {
-	t.Helper()
-	data, err := os.ReadFile(filepath.Join(path...))
-	bottest.Must(t, err)
-	return string(data)
-}
-
 // until repeats a message until its reply is of that kind and holds that text.
 func until(t *testing.T, b *bottest.Bot, speaker, message string, kind bot.Kind, text string) {
 	t.Helper()
@@ -44,9 +35,4 @@ func until(t *testing.T, b *bottest.Bot, speaker, message string, kind bot.Kind,
 		reply := b.Ask(speaker, message)
 		return reply.Error == kind && strings.Contains(reply.String(), text)
 	})
-}
-
-func logged(t *testing.T, log *bottest.Buffer, text string) {
-	t.Helper()
-	bottest.Eventually(t, "the log to say "+text, func() bool { return strings.Contains(log.String(), text) })
 }

@@ -53,7 +53,7 @@ func TestNewSessionAfterOp9(t *testing.T) {
 	w := start(t, "")
 	w.Command("app count")
 	w.Forget()
-	w.awaitLog("ended the session")
+	w.bot.Log.Await(w.t, "ended the session")
 	w.says(ada, general, "!!app count", "run 1")
 	w.counted("identify", 2)
 	w.counted("connect", 3)
@@ -65,7 +65,7 @@ func TestStartsWhileDiscordIsDown(t *testing.T) {
 	d := discordtest.New(t)
 	d.Fail(discordtest.Fault{Route: "GET /gateway", Status: http.StatusServiceUnavailable, Times: 3})
 	w := &world{Server: d, t: t, bot: bottest.Start(t, bottest.Setup{Config: d.Config("")})}
-	w.awaitLog("Discord answered 503")
+	w.bot.Log.Await(w.t, "Discord answered 503")
 	w.says(ada, general, "!!echo up", "up")
 }
 
@@ -92,7 +92,7 @@ func TestHopelessFailuresStopTheRetries(t *testing.T) {
 				w.awaitReady()
 				c.later(w)
 			}
-			w.awaitLog("listener stopped")
+			w.bot.Log.Await(w.t, "listener stopped")
 			if got, log := w.readiness(), w.bot.Log.String(); got.Status != http.StatusServiceUnavailable || !strings.Contains(log, c.want) || strings.Contains(log, discordtest.Token) {
 				t.Errorf("/readyz says %d %s", got.Status, got.Body)
 			}

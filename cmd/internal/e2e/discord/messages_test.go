@@ -69,9 +69,7 @@ func TestWithoutTheContentIntent(t *testing.T) {
 
 func TestOrderAndSlowCommands(t *testing.T) {
 	w := start(t, "")
-	w.bot.Do("ada", "!!user create root")
-	w.bot.Do("ada", "!!role assign admin root")
-	token := w.bot.Token("ada", "--user root")
+	token := w.bot.Admin()
 	w.Say(ada, discordtest.Archived, "!!app wait")
 	for i := range 20 {
 		w.Say(ada, general, fmt.Sprint("!!echo ", i))
@@ -254,7 +252,7 @@ func TestEachReplyArrivesOnce(t *testing.T) {
 
 	w.Fail(discordtest.Fault{Route: postMessage, Status: http.StatusTooManyRequests, RetryAfter: time.Hour})
 	w.Say(ada, ops, "!!app count")
-	w.awaitLog("rate limited for another")
+	w.bot.Log.Await(w.t, "rate limited for another")
 	w.silent(ada, general)
 }
 

@@ -221,7 +221,7 @@ func TestCommandsPastDiscordsLimits(t *testing.T) {
 	if got := w.Complete(ada, general, "a-move", "to", "29"); !slices.Equal(got, []string{"region29"}) {
 		t.Errorf("got the suggestions %q", got)
 	}
-	w.awaitLog("a-flags, b-verbs v25")
+	w.bot.Log.Await(w.t, "a-flags, b-verbs v25")
 	w.says(ada, general, "!!a-flags", "ran a-flags")
 	w.counted(putCommands, 2)
 }

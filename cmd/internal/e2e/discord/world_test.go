@@ -137,11 +137,6 @@ func (w *world) awaitReady() {
 	bottest.Eventually(w.t, "/readyz to be green", func() bool { return w.readiness().Status == http.StatusOK })
 }
 
-func (w *world) awaitLog(text string) {
-	w.t.Helper()
-	bottest.Eventually(w.t, "the log to say "+text, func() bool { return strings.Contains(w.bot.Log.String(), text) })
-}
-
 func (w *world) counted(what string, want int) {
 	w.t.Helper()
 	if got := w.Count(what); got != want {

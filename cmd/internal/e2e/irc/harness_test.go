@@ -67,11 +67,6 @@ func (s *scene) awaitReady(status int) {
 	})
 }
 
-func (s *scene) awaitLog(part string) {
-	s.Helper()
-	bottest.Eventually(s.T, "the log to say "+part, func() bool { return strings.Contains(s.bot.Log.String(), part) })
-}
-
 // A person is a client in #ops%.
 type person struct {
 	*irctest.Client

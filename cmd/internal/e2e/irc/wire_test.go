@@ -59,7 +59,7 @@ func wrongSettingsAreNamed(s *scene) {
 		{s.network.Secure, "tls: false", "set tls: true"},
 	} {
 		s.launch(c.server, c.settings)
-		s.awaitLog(c.want)
+		s.bot.Log.Await(s.T, c.want)
 		s.awaitReady(http.StatusServiceUnavailable)
 		if s.bot.Stop(); strings.Contains(s.bot.Log.String(), "not-it-at-all") {
 			s.Error("a password is in the log")
@@ -84,9 +84,9 @@ func aLockedChannel(s *scene) {
 	ada := s.register("ada%")
 	ada.raw("MODE #ops% +i")
 	s.start()
-	s.awaitLog("invite only")
+	s.bot.Log.Await(s.T, "invite only")
 	ada.raw("JOIN #other%\r\nINVITE bot% #other%\r\nINVITE bot% #ops%")
-	s.awaitLog("joined")
+	s.bot.Log.Await(s.T, "joined")
 	ada.say("!!echo hi", "hi")
 	if m := irctest.Find(ada.raw("WHOIS bot%"), ircevent.RPL_WHOISCHANNELS, ""); m == nil || m.Text() != s.name("#ops%") {
 		s.Errorf("the bot's channels: %v", m)

@@ -112,7 +112,7 @@ func TestRestartWhileAnApprovedCommandRuns(t *testing.T) {
 			if in.Signal(c.signal); !c.finishes {
 				in.Wait()
 			} else {
-				bottest.Eventually(t, "the bot to start stopping", func() bool { return strings.Contains(in.Output.String(), "shutting down") })
+				in.Output.Await(t, "shutting down")
 			}
 			bottest.Must(t, os.Remove(in.path("hold")))
 			in.Wait()

@@ -25,7 +25,7 @@ func unstarted(t *testing.T, config string) *bottest.Bot {
 
 // populate gives a bot something to lose, and returns an admin's token.
 func populate(b *bottest.Bot) string {
-	root := admin(b)
+	root := b.Admin()
 	b.Do("ada", "!!role create talker --commands echo")
 	b.Do("ada", "!!role assign talker @lin")
 	b.Do("ada", "!!block create @eve --reason <spam> & ünïcode")

@@ -155,10 +155,3 @@ func cli(t testing.TB, b *bottest.Bot, status int, args ...string) string {
 	}
 	return out + errs
 }
-
-// admin makes the admin root, and returns a token of its.
-func admin(b *bottest.Bot) string {
-	b.Do("ada", "!!user create root")
-	b.Do("ada", "!!role assign admin root")
-	return b.Token("ada", "--user root")
-}

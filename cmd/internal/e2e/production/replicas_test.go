@@ -235,7 +235,7 @@ func testOutOfTouch(t *testing.T, server *pgtest.Server) {
 	link := server.Link(t, url)
 	near := bottest.Start(t, bottest.Setup{Config: bottest.API + onPostgres(url), RealClock: true})
 	far := bottest.Start(t, bottest.Setup{Config: bottest.API + onPostgres(link.URL), RealClock: true})
-	token, api := admin(near), far.URL("api")
+	token, api := near.Admin(), far.URL("api")
 	wantStatus(t, get(t, api+"/v1/check?permission=a", token), http.StatusOK)
 
 	link.Set(pgtest.Silent)
@@ -257,7 +257,7 @@ func testOutOfTouch(t *testing.T, server *pgtest.Server) {
 func testSetBack(t *testing.T, server *pgtest.Server) {
 	url := server.Database(t)
 	b := bottest.Start(t, bottest.Setup{Config: bottest.API + onPostgres(url), RealClock: true})
-	kept := admin(b)
+	kept := b.Admin()
 	setBack := server.Snapshot(t, url)
 	lost := b.Token("ada", "--user root")
 	setBack()

@@ -45,7 +45,7 @@ func TestMetrics(t *testing.T) {
 func testReadOnly(t *testing.T, server *pgtest.Server) {
 	url := server.Database(t)
 	b := bottest.Start(t, bottest.Setup{Config: bottest.API + onPostgres(url), RealClock: true})
-	root, api := admin(b), b.URL("api")
+	root, api := b.Admin(), b.URL("api")
 	set := func(value string) {
 		server.Exec(t, url+"&default_transaction_read_only=off", `do $$ begin
 			execute format('alter database %I set default_transaction_read_only = `+value+`', current_database()); end $$`)

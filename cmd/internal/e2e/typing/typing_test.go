@@ -43,9 +43,7 @@ var ways = map[string]func(*testing.T) (*bottest.Bot, func(string) result){
 	},
 	"http": func(t *testing.T) (*bottest.Bot, func(string) result) {
 		b := bottest.Start(t, bottest.Setup{})
-		b.Do("ada", "!!user create root")
-		b.Do("ada", "!!role assign admin root")
-		token := b.Token("ada", "--user root")
+		token := b.Admin()
 		return b, func(text string) result {
 			got := b.Post(token, text)
 			return result{got.Error, got.Text}
