@@ -138,7 +138,7 @@ func postLogin(t *testing.T, b *bottest.Bot, name, password string) bottest.Resu
 // mustNotLeak looks for the secret in the log, the audit trail with its changes, and other texts.
 func mustNotLeak(t *testing.T, b *bottest.Bot, texts ...string) {
 	t.Helper()
-	trail := b.Do("ada/dm", "!!audit list")
+	trail := b.Do("ada/dm", "!!audit list --limit 1000")
 	for _, text := range append(texts, b.Log.String(), trail.String(), string(trail.Data)) {
 		if strings.Contains(text, secret) {
 			t.Errorf("the password is in:\n%s", text)
