@@ -52,7 +52,8 @@ func (s *Spec) Bind(raw Args) (args Args, permission string, err error) {
 			case Subject:
 				section = section[strings.IndexByte(section, '/')+1:]
 			}
-			if permission += ":" + shiro.Fold(section); !shiro.IsValue(section) {
+			permission += ":" + shiro.Fold(section)
+			if !shiro.IsValue(section) {
 				return nil, "", Errorf(Invalid, "%s cannot be the %s: it is part of a permission, so it must be one plain word, with no `:`, `,` or `*`.", Code(section), a.Name)
 			}
 		}
@@ -92,7 +93,8 @@ func (s *Spec) bindArg(a Arg, given []string) ([]string, error) {
 	case a.Type == Text:
 		given = []string{strings.Join(given, " ")}
 	case a.Type == Role && a.List:
-		if given = strings.FieldsFunc(strings.Join(given, ","), func(r rune) bool { return r == ',' || r == ' ' }); len(given) == 0 {
+		given = strings.FieldsFunc(strings.Join(given, ","), func(r rune) bool { return r == ',' || r == ' ' })
+		if len(given) == 0 {
 			return nil, Errorf(Invalid, "`--%s` needs a role's name.", a.Name)
 		}
 	case !a.List && len(given) > 1:

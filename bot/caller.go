@@ -62,7 +62,8 @@ func Qualified(word string, kinds map[string]string) string {
 	if !IsUID(id) || !listenerName.MatchString(listener) {
 		return ""
 	}
-	if listener = shiro.Fold(listener); kinds[listener] == "irc" { // accounts and channels ignore case
+	listener = shiro.Fold(listener)
+	if kinds[listener] == "irc" { // accounts and channels ignore case
 		id = shiro.Fold(id)
 	}
 	return listener + "/" + id

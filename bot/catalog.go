@@ -60,7 +60,8 @@ func (c *Catalog) add(controller Controller, spec Spec) error {
 	if err := checkArgs(&spec); err != nil {
 		return err
 	}
-	if spec.Run, spec.Args = nil, slices.Clone(spec.Args); spec.Previews {
+	spec.Run, spec.Args = nil, slices.Clone(spec.Args)
+	if spec.Previews {
 		spec.Args = append(spec.Args, Arg{Name: "dry-run", Type: Bool, Flag: true, Summary: "Show who would gain and lose what, and change nothing."})
 	}
 	c.specs = append(c.specs, &spec)

@@ -23,7 +23,8 @@ func (p *Pipeline) revoke(ctx context.Context, m *Message, command Command) (h h
 	text, tokens := m.Text, append(TokensIn(m.Text), TokensIn(command.Token)...)
 	for name := range command.Args {
 		value := command.Args.Get(name)
-		if tokens = append(tokens, TokensIn(value)...); m.Command != nil {
+		tokens = append(tokens, TokensIn(value)...)
+		if m.Command != nil {
 			text += " " + value
 		}
 	}

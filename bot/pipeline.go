@@ -107,12 +107,14 @@ func (p *Pipeline) Handle(ctx context.Context, m *Message) {
 	}
 	reply, err := p.Gate.Run(ctx, m, command)
 	if err != nil {
-		if reply = p.failure(err); AsError(err).Silent && m.Chat {
+		reply = p.failure(err)
+		if AsError(err).Silent && m.Chat {
 			return
 		}
 	}
 	if !logout && !p.Gate.Allows(ctx, &m.Caller, m.Caller.Listener.Permission(m.Format)) {
-		if p.withdraw(ctx, reply); m.Chat {
+		p.withdraw(ctx, reply)
+		if m.Chat {
 			return
 		}
 		reply = Failure(Errorf(Denied, "The command was handled, but you may no longer be sent its reply."))

@@ -191,7 +191,8 @@ func (a *Approvals) shorthand(text string) (err error) {
 }
 
 func (a *Approvals) check() error {
-	if a.By = strings.TrimSpace(a.By); a.Count < 1 {
+	a.By = strings.TrimSpace(a.By)
+	if a.Count < 1 {
 		return badKey("count", "must be 1 or more; for no approval, leave approvals out")
 	}
 	return nil

@@ -65,7 +65,8 @@ func (d *Discord) checkShards() error {
 		}
 	}
 	slices.Sort(d.ShardIDs)
-	if d.ShardIDs = slices.Compact(d.ShardIDs); d.ShardIDs[0] < 0 || slices.Max(d.ShardIDs) >= d.Shards {
+	d.ShardIDs = slices.Compact(d.ShardIDs)
+	if d.ShardIDs[0] < 0 || slices.Max(d.ShardIDs) >= d.Shards {
 		return badKey("shard_ids", "must be from 0 to %d, as shards is %d", d.Shards-1, d.Shards)
 	}
 	return nil

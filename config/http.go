@@ -47,7 +47,8 @@ func (l *Listener) checkHTTP() error {
 	if (l.TLSCert == "") != (l.TLSKey == "") {
 		return badKey("tls_cert", "and tls_key go together")
 	}
-	if l.PublicURL = strings.TrimRight(strings.TrimSpace(l.PublicURL), "/"); l.PublicURL != "" {
+	l.PublicURL = strings.TrimRight(strings.TrimSpace(l.PublicURL), "/")
+	if l.PublicURL != "" {
 		u := webAddress(l.PublicURL)
 		if u == nil || u.User != nil || strings.ContainsAny(l.PublicURL, "?#") {
 			return badKey("public_url", "must be like https://bot.example, with no login, query or fragment")

@@ -114,7 +114,8 @@ func (l *Listener) checkIRC() error {
 		seen[name] = true
 	}
 	for i, owner := range l.Owners {
-		if l.Owners[i] = shiro.Fold(strings.TrimPrefix(strings.TrimSpace(owner), "@")); !ircAccount.MatchString(l.Owners[i]) || !fitsIRC(l.Owners[i], 200) {
+		l.Owners[i] = shiro.Fold(strings.TrimPrefix(strings.TrimSpace(owner), "@"))
+		if !ircAccount.MatchString(l.Owners[i]) || !fitsIRC(l.Owners[i], 200) {
 			return badKey("owners", "must be the names of services accounts, such as ada; a mask will not do")
 		}
 	}

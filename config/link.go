@@ -69,7 +69,8 @@ func DecodeLink(src Source) (*Link, error) {
 		return nil, src.at(n).Errorf("permissions is empty; list some, or leave it out for every command")
 	}
 	if n := root.get("when"); n != nil {
-		if l.WhenPos = src.at(n); strings.TrimSpace(string(l.When)) == "" {
+		l.WhenPos = src.at(n)
+		if strings.TrimSpace(string(l.When)) == "" {
 			return nil, l.WhenPos.Errorf("when is empty; write an expression, or leave it out for always")
 		}
 	}
@@ -82,7 +83,8 @@ func (l *Link) check() error {
 	if _, err := oneOf([]byte(l.OnError), "deny", "pass"); err != nil {
 		return badKey("on_error", "%v", err)
 	}
-	switch l.Reason = strings.TrimSpace(l.Reason); {
+	l.Reason = strings.TrimSpace(l.Reason)
+	switch {
 	case l.Kind == "":
 		return badKey("kind", "is missing")
 	case l.Kind == "http" && l.URL == "":

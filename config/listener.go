@@ -78,7 +78,8 @@ func (s *Sessions) defaults() { s.TTL = Duration(7 * 24 * time.Hour) }
 
 func (s *Sessions) shorthand(text string) error {
 	on, err := ParseBool(text)
-	if s.Off = !on; err != nil {
+	s.Off = !on
+	if err != nil {
 		return errors.New("must be off, or {ttl: …, idle: …}")
 	}
 	return nil

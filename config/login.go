@@ -141,7 +141,8 @@ func (g *Guest) check() error {
 			if err != nil && value != "0" && value != "1" {
 				return badKey(canonical(key), "%v", err)
 			}
-			if on = on || value == "1"; on {
+			on = on || value == "1"
+			if on {
 				value = "1"
 			} else {
 				value = "0"

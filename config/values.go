@@ -57,7 +57,8 @@ var namePattern = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,31}$`)
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (n *Name) UnmarshalText(text []byte) error {
-	if *n = Name(shiro.Fold(string(text))); !namePattern.MatchString(string(*n)) {
+	*n = Name(shiro.Fold(string(text)))
+	if !namePattern.MatchString(string(*n)) {
 		return errors.New("must be 1 to 32 letters, digits, - or _")
 	}
 	return nil

@@ -56,7 +56,8 @@ func (g *Gate) subject(ctx context.Context, call *bot.Call, arg, word string) (s
 		}
 	}
 	if who.ID == "" && who.Name == "" {
-		if who.ID = bot.Qualified(word, g.Kinds); who.ID == "" {
+		who.ID = bot.Qualified(word, g.Kinds)
+		if who.ID == "" {
 			name, err := bot.CleanName(strings.TrimPrefix(word, "@"))
 			if err != nil {
 				return "", bot.Errorf(bot.Invalid, "%s is not a user's name, a mention or LISTENER/UID.", bot.Code(word))

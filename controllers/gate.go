@@ -215,7 +215,8 @@ func outcome(entry audit.Entry, reply bot.Reply, err error) audit.Entry {
 		entry.Result = audit.Held
 	}
 	if e := bot.AsError(err); e != nil {
-		if entry.Result = string(e.Kind); e.Kind == bot.Denied || e.Kind == bot.Unauthenticated || e.Kind == bot.Limited {
+		entry.Result = string(e.Kind)
+		if e.Kind == bot.Denied || e.Kind == bot.Unauthenticated || e.Kind == bot.Limited {
 			entry.Type = audit.Refused
 		}
 		if e.Kind == bot.Denied && !e.Private {

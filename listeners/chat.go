@@ -167,7 +167,8 @@ func (c *Chat) work(sender string) {
 		c.mu.Lock()
 		finished = true
 	}
-	if c.running--; c.running == 0 {
+	c.running--
+	if c.running == 0 {
 		c.idle.Broadcast()
 	}
 }

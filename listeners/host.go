@@ -39,7 +39,8 @@ func (h Host) Handle(ctx context.Context, m *bot.Message) {
 func (h Host) Ask(ctx context.Context, m *bot.Message) bot.Reply {
 	var result lastReply
 	m.Conversation = &result
-	if h.Handle(ctx, m); result.reply == nil {
+	h.Handle(ctx, m)
+	if result.reply == nil {
 		return bot.Failure(bot.Errorf(bot.Internal, "The command gave no reply."))
 	}
 	return *result.reply

@@ -13,7 +13,8 @@ func Split(text string, limit int) []string {
 	for len(text) > limit {
 		end, skip := strings.LastIndexByte(text[:limit+1], '\n'), 1
 		if end <= 0 {
-			if end = strings.LastIndexByte(text[:limit+1], ' '); end < limit/2 {
+			end = strings.LastIndexByte(text[:limit+1], ' ')
+			if end < limit/2 {
 				for end, skip = limit, 0; end > limit-utf8.UTFMax+1 && !utf8.RuneStart(text[end]); {
 					end--
 				}

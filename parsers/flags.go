@@ -56,7 +56,8 @@ func assign(spec *bot.Spec, words []word) (bot.Command, error) {
 	}
 	command := bot.Command{Noun: spec.Noun, Verb: spec.Verb, Args: r.args}
 	if _, own := spec.Arg("token"); !own && r.args.Has("token") {
-		if command.Token, command.Secret = r.args.Get("token"), true; command.Token == "" {
+		command.Token, command.Secret = r.args.Get("token"), true
+		if command.Token == "" {
 			return bot.Command{}, bot.Errorf(bot.Invalid, "`--token` needs a value.")
 		}
 		delete(r.args, "token")

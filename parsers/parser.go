@@ -120,7 +120,8 @@ func read(catalog *bot.Catalog, words []word) (bot.Command, error) {
 	spec, err := catalog.Lookup(noun, verb)
 	if err == nil {
 		var command bot.Command
-		if command, err = assign(spec, words); !errors.Is(err, errHelp) {
+		command, err = assign(spec, words)
+		if !errors.Is(err, errHelp) {
 			return command, err
 		}
 	} else if catalog.Verbs(noun) == nil || verb != "help" && verb != "--help" {

@@ -46,7 +46,8 @@ func secretFor(spec *bot.Spec, words []word) bool {
 	var flags []string
 	room := 0
 	for _, a := range spec.Args {
-		if flags = append(flags, a.Name); !a.Flag && !a.Secret {
+		flags = append(flags, a.Name)
+		if !a.Flag && !a.Secret {
 			room++
 		}
 	}

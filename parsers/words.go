@@ -30,7 +30,8 @@ func split(text string) ([]word, error) {
 	endless := map[string]bool{}
 	for {
 		padded := text
-		if text = strings.TrimLeftFunc(text, isPadding); text == "" {
+		text = strings.TrimLeftFunc(text, isPadding)
+		if text == "" {
 			return words, nil
 		}
 		opensLine := strings.ContainsAny(padded[:len(padded)-len(text)], "\n\r\u2028\u2029")
@@ -95,7 +96,8 @@ func unquote(text string, endless map[string]bool) (value, rest string, quoted b
 			inner = !inner
 			continue
 		}
-		if touched = true; atWordEnd(after) {
+		touched = true
+		if atWordEnd(after) {
 			value = strings.ReplaceAll(body[:i], `\"`, `"`)
 			if open == '«' { // French keyboards pad them
 				value = strings.Trim(value, "\u00a0\u202f")
@@ -103,7 +105,8 @@ func unquote(text string, endless map[string]bool) (value, rest string, quoted b
 			return value, strings.TrimPrefix(after, ","), true, nil
 		}
 	}
-	if endless[marks] = true; single || touched { // an apostrophe, as in 'tis, or prose such as "this"?
+	endless[marks] = true
+	if single || touched { // an apostrophe, as in 'tis, or prose such as "this"?
 		return "", text, false, nil
 	}
 	return "", "", false, unclosed(string(open))

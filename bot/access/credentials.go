@@ -53,7 +53,8 @@ func (tx *Tx) ChangePassword(u *User, hash string, seat bot.Seat) {
 // saveCredential stores u, a copy with a new credential, and ends all that rested on the old one,
 // but for what the spared caller is using at its seat.
 func (tx *Tx) saveCredential(u *User, spared *bot.Caller, seat bot.Seat) {
-	if u.Credentials++; u.Password != "" || u.Authenticator != "" {
+	u.Credentials++
+	if u.Password != "" || u.Authenticator != "" {
 		u.CredentialBy = merge(u.CredentialBy, without(tx.Givers(tx.Caller), tx.handles(u)))
 	}
 	for _, s := range Owned[*Session](tx.State, u.ID) {

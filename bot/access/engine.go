@@ -209,7 +209,8 @@ func (e *Engine) follow(ctx context.Context) {
 		case err != nil && !lost && ctx.Err() == nil:
 			e.log.Warn("lost touch with the store", "err", err)
 		}
-		if lost = err != nil; !lost {
+		lost = err != nil
+		if !lost {
 			patience = leastPatience
 		} else if timedOut {
 			patience = min(2*patience, 2*time.Minute)

@@ -20,7 +20,8 @@ func (r *Rights) Independent(of []string, roleID, permission string) bool {
 		if current == nil || seen[current] || !clean(current.By[restoredKey]) {
 			return false
 		}
-		if seen[current] = true; roleID != "" && current.ID == roleID {
+		seen[current] = true
+		if roleID != "" && current.ID == roleID {
 			return true
 		}
 		return roleID == "" && slices.ContainsFunc(current.Grants, func(g string) bool { return clean(current.By[g]) && shiro.Implies(g, permission) }) ||

@@ -160,7 +160,8 @@ func (r *Rights) addToken(id string) error {
 func (r *Rights) addDevice(d *bot.Device) (err error) {
 	if d.ID == "" {
 		trie, err := shiro.New(d.Grants...)
-		if r.ceilings = append(r.ceilings, ceiling{trie, d.Grants}); err == nil && r.Caller.UID == "" {
+		r.ceilings = append(r.ceilings, ceiling{trie, d.Grants})
+		if err == nil && r.Caller.UID == "" {
 			r.add(source{role: &role{Role: &Role{Name: "device password", Grants: d.Grants}, trie: trie}, borrowed: true})
 		}
 		return err

@@ -58,7 +58,8 @@ func (tx *Tx) SaveRole(r *Role) error {
 		}
 		saved.By[part] = by
 	}
-	if tx.Put(&saved); tx.RoleRights(slices.Concat(r.Includes, r.Manages)...).Includes(r.ID) {
+	tx.Put(&saved)
+	if tx.RoleRights(slices.Concat(r.Includes, r.Manages)...).Includes(r.ID) {
 		return bot.Errorf(bot.Invalid, "That would make %s include itself.", r.Name)
 	}
 	return nil

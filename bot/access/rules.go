@@ -31,7 +31,8 @@ func (tx *Tx) enforce() error {
 		default:
 			continue
 		}
-		if touched = true; err != nil {
+		touched = true
+		if err != nil {
 			return err
 		}
 	}

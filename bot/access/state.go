@@ -222,7 +222,8 @@ func (s *State) unindex(id string, r store.Record) {
 	case *Assignment:
 		removeFrom(&s.assigned, s.edit, r.Subject, r)
 		holders := s.holders.Get(r.Role)
-		if holders.Delete(s.edit, id); holders.Len() == 0 {
+		holders.Delete(s.edit, id)
+		if holders.Len() == 0 {
 			s.holders.Delete(s.edit, r.Role)
 		} else {
 			s.holders.Set(s.edit, r.Role, holders)

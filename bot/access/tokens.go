@@ -20,7 +20,8 @@ func (tx *Tx) CreateToken(maker *bot.Caller, t Token) (*Token, error) {
 	if maker.Device != nil {
 		return nil, bot.Errorf(bot.Denied, "A device cannot make a token, which would outlive it.")
 	}
-	if t.ID, t.Created = NewID(), tx.Now; len(t.Grants) == 0 {
+	t.ID, t.Created = NewID(), tx.Now
+	if len(t.Grants) == 0 {
 		t.Grants = []string{"*"}
 	}
 	switch {

@@ -147,7 +147,8 @@ func (tx *Tx) seed() error {
 		{ID: Member, Grants: []string{"bot:auth:account,token", "bot:auth:device:list,delete"}},
 		{ID: Admin, Grants: []string{"*"}},
 	} {
-		if r.Name = r.ID; tx.Role(r.ID) == nil {
+		r.Name = r.ID
+		if tx.Role(r.ID) == nil {
 			tx.Put(r)
 		}
 	}

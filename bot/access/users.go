@@ -45,7 +45,8 @@ func (s *State) FreeName(label string) string {
 	}
 	name := stem
 	for n := 2; s.names.Get(bot.Skeleton(name)) != nil; n++ {
-		if name = stem + "-" + strconv.Itoa(n); n > 20 {
+		name = stem + "-" + strconv.Itoa(n)
+		if n > 20 {
 			name = stem + "-" + NewID()[:6]
 		}
 		if _, err := bot.CleanName(name); err != nil {
@@ -119,7 +120,8 @@ func (tx *Tx) Join(name string, roles []string, link bool) (*User, error) {
 	if err != nil {
 		return nil, err
 	}
-	if tx.joining = u.ID; link {
+	tx.joining = u.ID
+	if link {
 		if err := tx.Link(u, tx.Caller.Identity()); err != nil {
 			return nil, err
 		}

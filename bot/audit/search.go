@@ -53,7 +53,8 @@ func (t *Trail) Search(ctx context.Context, f Filter, limit int) (found []Entry,
 	}
 	found = slices.DeleteFunc(found, func(e Entry) bool { return e.ID < next })
 	slices.SortFunc(found, func(a, b Entry) int { return cmp.Compare(b.ID, a.ID) })
-	if found = slices.CompactFunc(found, func(a, b Entry) bool { return a.ID == b.ID }); len(found) > limit {
+	found = slices.CompactFunc(found, func(a, b Entry) bool { return a.ID == b.ID })
+	if len(found) > limit {
 		return found[:limit], found[limit-1].ID, nil
 	}
 	return found, next, nil
@@ -64,11 +65,13 @@ func (t *Trail) scan(ctx context.Context, r store.Range, f Filter, limit int) (f
 	scanned, last := 0, ""
 	err = t.each(ctx, r, func(e Entry) bool {
 		match := f.matches(&e)
-		if scanned++; scanned > maxScan || match && len(found) == limit {
+		scanned++
+		if scanned > maxScan || match && len(found) == limit {
 			stopped = last
 			return false
 		}
-		if last = e.ID; match {
+		last = e.ID
+		if match {
 			found = append(found, e)
 		}
 		return true

@@ -84,7 +84,8 @@ func TestPagesOverSeveralActorsMissNothing(t *testing.T) {
 			Type: []Type{Ran, Changed}[random.IntN(2)], Result: OK, Owner: true, Detail: fmt.Sprint(i),
 			UserID: []string{"", "lin", "kim"}[random.IntN(3)], Identity: []string{"", "a/lin", "b/lin", "a/kim"}[random.IntN(4)],
 		}
-		if trail.Record(e); e.Type == Ran && (e.UserID == "lin" || e.Identity == "a/lin" || e.Identity == "b/lin" && e.UserID == "") {
+		trail.Record(e)
+		if e.Type == Ran && (e.UserID == "lin" || e.Identity == "a/lin" || e.Identity == "b/lin" && e.UserID == "") {
 			want = slices.Insert(want, 0, e.Detail)
 		}
 	}
@@ -92,7 +93,8 @@ func TestPagesOverSeveralActorsMissNothing(t *testing.T) {
 		var got []string
 		for f, more := (Filter{Actors: []string{"a/lin", "lin", LoggedOut("b/lin")}, Type: Ran}), true; more; more = f.Before != "" {
 			var page []Entry
-			if page, f.Before = search(t, trail, f, limit); len(page) > limit || len(page) < limit && f.Before != "" {
+			page, f.Before = search(t, trail, f, limit)
+			if len(page) > limit || len(page) < limit && f.Before != "" {
 				t.Fatalf("a page of %d has %d entries", limit, len(page))
 			}
 			for _, e := range page {
@@ -138,7 +140,8 @@ func TestAFloodOfRefusalsIsBoundedAndCounted(t *testing.T) {
 	}
 	trail.Record(Entry{Type: Ran, Result: "invalid", Identity: "net/ada", Owner: true})
 	refuse("net/lin", "lin")
-	if found, _ = search(t, trail, Filter{}, 10000); len(found) > 2010 || found[0].UserID != "lin" || !found[1].Owner {
+	found, _ = search(t, trail, Filter{}, 10000)
+	if len(found) > 2010 || found[0].UserID != "lin" || !found[1].Owner {
 		t.Fatalf("a crowd of strangers left %d entries, the last %+v", len(found), found[0])
 	}
 }

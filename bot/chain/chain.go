@@ -113,7 +113,8 @@ func (c *Chain) walk(ctx context.Context, q Question, steps *[]Verdict) Verdict 
 		}
 		v := link.Ask(ctx, q)
 		v.Link = link.Name()
-		switch note(v); {
+		note(v)
+		switch {
 		case v.Answer == Pass:
 		case v.Answer == Allow && q.Rights.Sponsor != nil:
 			q.Rights = q.Rights.Sponsor

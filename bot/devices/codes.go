@@ -132,7 +132,8 @@ func waiting(tx *access.Tx, p purpose, source string) (all int, own []*store.Cod
 		if !access.Live(record.Expires, tx.Now) {
 			tx.Delete(record)
 		} else if record.Purpose == string(p) {
-			if all++; record.Source == source {
+			all++
+			if record.Source == source {
 				own = append(own, record)
 			}
 		}
@@ -164,7 +165,8 @@ func (s *Service) try(right bool, allowances ...allowance) error {
 	defer s.trying.Unlock()
 	var wait time.Duration
 	for _, a := range allowances {
-		if wait = a.limiter.Take(a.who, s.engine.Now()); wait > 0 {
+		wait = a.limiter.Take(a.who, s.engine.Now())
+		if wait > 0 {
 			return bot.Errorf(bot.Limited, "That is too many wrong tries. Try again in %.0f s.", math.Ceil(wait.Seconds()))
 		}
 		defer func() {

@@ -30,7 +30,8 @@ const (
 var idPattern = regexp.MustCompile(`^[a-z0-9][a-z0-9._-]{0,63}$`)
 
 func readID(id string) (string, error) {
-	if id = shiro.Fold(id); !idPattern.MatchString(id) {
+	id = shiro.Fold(id)
+	if !idPattern.MatchString(id) {
 		return "", bot.Errorf(bot.Invalid, "`client_id` must be 1 to 64 letters, digits, `-`, `_` or `.`, and start with a letter or digit.")
 	}
 	return id, nil
@@ -46,7 +47,8 @@ func ReadScope(scope string) ([]string, error) {
 		if err := shiro.Validate(grant); err != nil {
 			return nil, bot.Errorf(bot.Invalid, "%s in `scope` is not a grant: %v.", bot.Code(grant), err)
 		}
-		if parts += len(shiro.Expand(grant)); parts > maxParts {
+		parts += len(shiro.Expand(grant))
+		if parts > maxParts {
 			return nil, bot.Errorf(bot.Invalid, "The lists in `scope` make more than 4,096 combinations.")
 		}
 	}

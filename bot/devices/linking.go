@@ -118,13 +118,15 @@ func (s *Service) Link(ctx context.Context, call *bot.Call, code string, confirm
 		return s.sides(s.engine.LastKnown(), &call.Caller, record)
 	}
 	err = s.engine.Change(ctx, call, func(tx *access.Tx) error {
-		if record = s.find(tx.State, p, code); record == nil {
+		record = s.find(tx.State, p, code)
+		if record == nil {
 			return errNoCode()
 		}
 		if l, err = s.sides(tx.State, &call.Caller, record); err != nil {
 			return err
 		}
-		if tx.Delete(record); p == forLink && !call.Caller.Owner && l.User.Authenticator == "" {
+		tx.Delete(record)
+		if p == forLink && !call.Caller.Owner && l.User.Authenticator == "" {
 			tx.EndSession(call.Seat) // or an earlier login would hide the link
 		}
 		by := record.By
@@ -151,7 +153,8 @@ func (s *Service) sides(state *access.State, c *bot.Caller, record *store.Code) 
 		if c.UID == "" || c.Device != nil {
 			return l, bot.Errorf(bot.Invalid, "You have no chat identity here to link. Send the code from the chat account that you want to link.")
 		}
-		if l.User = holder(state, record); l.User == nil {
+		l.User = holder(state, record)
+		if l.User == nil {
 			return l, errNoCode()
 		}
 		l.Identity, l.Label, other = c.Identity(), c.Label, l.User.ID

@@ -133,7 +133,8 @@ func (s *Service) polled(state *access.State, id, deviceCode string) (*store.Cod
 func (s *Service) pace(key string) (answer Wait) {
 	now := s.engine.Now()
 	s.polls.Update(key, func(p pace, known bool) pace {
-		if answer = pending; known && now.Sub(p.last) < pollEvery+p.extra-pollSlack {
+		answer = pending
+		if known && now.Sub(p.last) < pollEvery+p.extra-pollSlack {
 			answer, p.extra = slowDown, p.extra+pollEvery
 		}
 		return pace{now, p.extra}
@@ -246,7 +247,8 @@ func approver(tx *access.Tx, c *bot.Caller) (*access.User, error) {
 // deliver pushes a key. If that fails the key is revoked, and the request waits again.
 func (s *Service) deliver(ctx context.Context, c *bot.Caller, request *store.Code, d *access.Device, key string) error {
 	cause := push(ctx, string(s.settings.XMLRPCURL), request.Channel, key)
-	if ctx = context.WithoutCancel(ctx); cause == nil {
+	ctx = context.WithoutCancel(ctx)
+	if cause == nil {
 		return s.spend(ctx, c, "", request.ID)
 	}
 	err := s.engine.Maintain(ctx, c, "device key not delivered", func(tx *access.Tx) error {

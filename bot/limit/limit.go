@@ -26,7 +26,8 @@ func (c *Cache[V]) Get(key string) (V, bool) {
 	defer c.mu.Unlock()
 	value, ok := c.fresh[key]
 	if !ok {
-		if value, ok = c.stale[key]; ok {
+		value, ok = c.stale[key]
+		if ok {
 			c.put(key, value)
 		}
 	}
@@ -48,7 +49,8 @@ func (c *Cache[V]) Update(key string, change func(old V, known bool) V) {
 }
 
 func (c *Cache[V]) put(key string, value V) {
-	if c.fresh[key] = value; len(c.fresh) >= c.size {
+	c.fresh[key] = value
+	if len(c.fresh) >= c.size {
 		c.fresh, c.stale = map[string]V{}, c.fresh
 	}
 }
@@ -73,7 +75,8 @@ func (l *Limiter) Take(key string, now time.Time) (wait time.Duration) {
 			full = now
 		}
 		next := full.Add(l.step())
-		if wait = max(0, next.Sub(now)-l.rate.Per); wait > 0 {
+		wait = max(0, next.Sub(now)-l.rate.Per)
+		if wait > 0 {
 			return full
 		}
 		return next
@@ -96,7 +99,8 @@ func Network(remote string) string {
 	if err != nil {
 		return remote
 	}
-	if address = address.Unmap(); address.Is4() {
+	address = address.Unmap()
+	if address.Is4() {
 		return address.String()
 	}
 	return netip.PrefixFrom(address, 64).Masked().String()

@@ -18,7 +18,8 @@ func TestLimiter(t *testing.T) {
 			t.Fatalf("step %d: wait %v", i, got)
 		}
 	}
-	if l.Refund("a"); l.Take("a", now.Add(5*time.Second)) != 0 {
+	l.Refund("a")
+	if l.Take("a", now.Add(5*time.Second)) != 0 {
 		t.Fatal("the refund was lost")
 	}
 }

@@ -42,13 +42,16 @@ func (a *account) respelt(state *access.State) string {
 // If the script admits the name as typed, but another spelling of it has the user, that one is the rival.
 func (a *account) ask(ctx context.Context, o *outside, q ras.Question, state *access.State) (rival string, err error) {
 	q.Name = a.name
-	if a.Person, _, err = o.script.Ask(ctx, q); err != nil || !o.admits(&a.Person) {
+	a.Person, _, err = o.script.Ask(ctx, q)
+	if err != nil || !o.admits(&a.Person) {
 		return "", err
 	}
 	// To the script, Lin and lin may be one person or two. The password must suit the one that has the user.
-	if rival = a.respelt(state); rival != "" {
+	rival = a.respelt(state)
+	if rival != "" {
 		a.name, q.Name = rival, rival
-		if a.Person, _, err = o.script.Ask(ctx, q); err != nil || !a.Admitted {
+		a.Person, _, err = o.script.Ask(ctx, q)
+		if err != nil || !a.Admitted {
 			return rival, err
 		}
 	}

@@ -69,7 +69,8 @@ func (s *Service) Check(ctx context.Context, call *bot.Call, name, password, via
 	}
 	u, own := state.UserNamed(name), name == ""
 	if own {
-		if u = state.UserOf(call.Caller.Identity()); u == nil {
+		u = state.UserOf(call.Caller.Identity())
+		if u == nil {
 			return nil, bot.Errorf(bot.Invalid, "Say whose password it is, with `--name NAME`.")
 		}
 		name = u.Name
@@ -176,7 +177,8 @@ func (p *Proof) Admit(tx *access.Tx, as *bot.Caller) (notice string, err error) 
 		rehashed.Password = p.rehash
 		tx.Put(&rehashed)
 	}
-	if as.UserID, as.User, as.Proof = u.ID, u.Name, bot.ByPassword; p.via != nil {
+	as.UserID, as.User, as.Proof = u.ID, u.Name, bot.ByPassword
+	if p.via != nil {
 		login, _ := tx.StartLogin(p.via.login(u, tx.Now))
 		as.LoginID = login.ID
 	}

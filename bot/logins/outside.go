@@ -41,7 +41,10 @@ func newOutside(settings config.Login) (*outside, error) {
 	o := &outside{name: string(settings.Name), settings: settings, asking: make(chan struct{}, maxAsking)}
 	if settings.Kind == "ras" {
 		o.script = ras.New(settings.RAS, trust)
-	} else if o.authoriser = (&colloquy.Client{Address: settings.Address}); settings.TLS {
+		return o, nil
+	}
+	o.authoriser = &colloquy.Client{Address: settings.Address}
+	if settings.TLS {
 		o.authoriser.TLS = trust
 	}
 	return o, nil
@@ -158,7 +161,8 @@ func (s *Service) authenticator(u *access.User) (name string, o *outside) {
 	if u == nil {
 		return "", nil
 	}
-	if name, o = s.split(u.Authenticator); o == nil || (o.script != nil) != (u.Tie != "") {
+	name, o = s.split(u.Authenticator)
+	if o == nil || (o.script != nil) != (u.Tie != "") {
 		return "", nil
 	}
 	return name, o

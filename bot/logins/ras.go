@@ -33,7 +33,8 @@ func (p *Proof) admitAccount(tx *access.Tx, as *bot.Caller) (notice string, err 
 		}
 	}
 	seen := *u
-	if seen.Authenticator, seen.Shield = authenticator, ""; a.Has("is_admin") {
+	seen.Authenticator, seen.Shield = authenticator, ""
+	if a.Has("is_admin") {
 		seen.Shield = o.grant("can_affect_admin")
 	}
 	tx.Put(&seen)

@@ -52,7 +52,8 @@ func (t *tries) start(caller, account string, familiar bool, now time.Time) (*tr
 		wait = one.take(t.pairs, one.pair, now)
 	}
 	if known, _ := t.known.Get(one.pair); wait == 0 && !familiar && !known {
-		if wait = one.take(t.accounts, account, now); wait > 0 && one.take(t.spares, one.pair, now) == 0 {
+		wait = one.take(t.accounts, account, now)
+		if wait > 0 && one.take(t.spares, one.pair, now) == 0 {
 			wait = min(wait, one.take(t.accounts, "reserve\n"+account, now))
 		}
 	}

@@ -65,7 +65,8 @@ func (p Program) try(ctx context.Context) error {
 		stopped = true
 		return stop()
 	}
-	switch err = cmd.Run(); {
+	err = cmd.Run()
+	switch {
 	case stopped:
 		killGroup(cmd.Process)
 		return ctx.Err()

@@ -93,7 +93,8 @@ func at(pos config.Pos, err error) error {
 		return nil
 	}
 	located := *bot.AsError(err)
-	if located.Msg = fmt.Sprintf("Line %d: %s", pos.Line, located.Msg); located.Kind == bot.NotFound {
+	located.Msg = fmt.Sprintf("Line %d: %s", pos.Line, located.Msg)
+	if located.Kind == bot.NotFound {
 		located.Kind = bot.Invalid
 	}
 	return &located
@@ -222,7 +223,8 @@ func (a *applier) newBlock(entry config.PolicyBlock) (*access.Block, error) {
 		}
 		block.Binds = union(block.Binds, one.Binds)
 	}
-	if block.Reason, block.Expires = bot.Redact(entry.Reason), time.Time(entry.Until); len(entry.Grants) > 0 {
+	block.Reason, block.Expires = bot.Redact(entry.Reason), time.Time(entry.Until)
+	if len(entry.Grants) > 0 {
 		block.Grants = union(nil, config.Strings(entry.Grants))
 	}
 	return block, nil

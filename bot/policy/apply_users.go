@@ -86,7 +86,8 @@ func (a *applier) newUser(name string, entry config.PolicyUser) (*access.User, e
 	if err != nil || entry.Authenticator == "" {
 		return u, err
 	}
-	if u, err = a.GiveCredential(u, access.Credential{Authenticator: entry.Authenticator}); err != nil || entry.Account == "" {
+	u, err = a.GiveCredential(u, access.Credential{Authenticator: entry.Authenticator})
+	if err != nil || entry.Account == "" {
 		return u, err
 	}
 	if !strings.HasPrefix(entry.Account, store.TiePrefix) || bot.Qualified(entry.Account, nil) == "" {

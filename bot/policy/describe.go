@@ -137,7 +137,8 @@ func name(state *access.State, r access.Record) string {
 		if role := access.Get[*access.Role](state, r.Role); role != nil {
 			text = role.Name
 		}
-		if text += " for " + subjectName(state, r.Subject); r.Channel != "" {
+		text += " for " + subjectName(state, r.Subject)
+		if r.Channel != "" {
 			text += " in " + bot.Code(r.Channel)
 		}
 		return text + until(r.Expires)

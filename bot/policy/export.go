@@ -142,7 +142,8 @@ func assignmentItems(state *access.State, subject string, now time.Time) (items 
 		var e entry
 		e.value("role", role)
 		e.value("in", a.Channel)
-		if e.value("until", moment(a.Expires)); len(e) == 1 {
+		e.value("until", moment(a.Expires))
+		if len(e) == 1 {
 			items = append(items, quote(role))
 		} else {
 			items = append(items, fmt.Sprintf("{%s}", strings.Join(e, ", ")))
@@ -204,7 +205,8 @@ func assertionEntries(state *access.State, now time.Time) (entries []entry, untr
 		e.value("role", first.Role)
 		e.flag("absent", !exists(state, first))
 		e.list("can", permissions[true])
-		if e.list("cannot", permissions[false]); len(permissions) > 0 {
+		e.list("cannot", permissions[false])
+		if len(permissions) > 0 {
 			entries = append(entries, e)
 		}
 	}

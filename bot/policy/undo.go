@@ -35,7 +35,8 @@ func Undo(tx *access.Tx, entry *audit.Entry) error {
 			}
 		}
 	}
-	if tx.Undoes = entry.ID; len(Describe(tx)) == 0 {
+	tx.Undoes = entry.ID
+	if len(Describe(tx)) == 0 {
 		return bot.Errorf(bot.Conflict, "There is nothing left to undo: what that change was about has been deleted, or has run out.")
 	}
 	return nil

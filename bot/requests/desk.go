@@ -235,7 +235,8 @@ func (d *Desk) Approve(ctx context.Context, call *bot.Call, id string) (r *Reque
 		if slices.ContainsFunc(next.Approvers, func(p store.Party) bool { return samePerson(tx.State, p, approver) }) {
 			return bot.Errorf(bot.Conflict, "You have already approved that. It waits for someone else.")
 		}
-		switch next.Approvers = append(next.Approvers, approver); {
+		next.Approvers = append(next.Approvers, approver)
+		switch {
 		case r.Command == nil:
 			r, err = grant(tx, r)
 		case len(r.Approvers) >= r.Command.Count:

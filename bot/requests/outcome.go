@@ -99,7 +99,8 @@ func (w *waiters) enter(who string) bool {
 	if w.each[who] >= maxWaitersEach || w.all >= maxWaiters {
 		return false
 	}
-	if w.all++; w.each == nil {
+	w.all++
+	if w.each == nil {
 		w.each = map[string]int{}
 	}
 	w.each[who]++
@@ -110,7 +111,8 @@ func (w *waiters) leave(who string) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.all--
-	if w.each[who]--; w.each[who] == 0 {
+	w.each[who]--
+	if w.each[who] == 0 {
 		delete(w.each, who)
 	}
 }

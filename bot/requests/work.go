@@ -116,7 +116,8 @@ func (d *Desk) step(ctx context.Context, r *Request, what string, edit func(next
 
 func (d *Desk) lapse(ctx context.Context, r *Request) error {
 	_, err := d.step(ctx, r, "request "+r.ID+" lapsed", func(next *Request, now time.Time) {
-		if *next = *Current(next, now); next.Status == Running {
+		*next = *Current(next, now)
+		if next.Status == Running {
 			*next = *interrupted(next, now)
 		}
 	})
@@ -236,7 +237,8 @@ func (d *Desk) tell(ctx context.Context, r *Request) error {
 		if channel != "" && r.Outcome.Reply != nil && post() == nil {
 			return nil
 		}
-		if err = messenger.Tell(ctx, c.UID, d.Report(state, r, true).WithPrefix(d.Prefix)); err != nil && channel != "" {
+		err = messenger.Tell(ctx, c.UID, d.Report(state, r, true).WithPrefix(d.Prefix))
+		if err != nil && channel != "" {
 			return post()
 		}
 		return err

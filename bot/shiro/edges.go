@@ -32,7 +32,8 @@ func (e *edges) add(value string) *node {
 	if child := e.find(sum, value); child != nil {
 		return child
 	}
-	if e.count++; 2*e.count > len(e.slots) {
+	e.count++
+	if 2*e.count > len(e.slots) {
 		old := e.slots
 		e.slots = make([]edge, max(2, 2*len(old)))
 		for _, slot := range old {

@@ -152,7 +152,8 @@ func TestAgreesWithBruteForce(t *testing.T) {
 			}
 		}
 		slices.Sort(want)
-		if want = slices.Compact(want); slices.Contains(want, "z") {
+		want = slices.Compact(want)
+		if slices.Contains(want, "z") {
 			want = []string{"*"}
 		}
 		if got, err := trie.Query(strings.Join(query, ":")); err != nil || !slices.Equal(got, want) {

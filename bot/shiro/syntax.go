@@ -53,7 +53,8 @@ func validate(text string, query bool) error {
 		if err := validateSection(section, position); err != nil {
 			return err
 		}
-		if combinations *= strings.Count(section, ",") + 1; combinations > maxCombinations {
+		combinations *= strings.Count(section, ",") + 1
+		if combinations > maxCombinations {
 			return errors.New("its lists make more than 4,096 combinations")
 		}
 	}

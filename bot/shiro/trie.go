@@ -101,7 +101,8 @@ func (n *node) allows(permission string, path []value) bool {
 		if n.granted || n.star != nil && n.star.allows(permission, path[i+1:]) {
 			return true
 		}
-		if n = n.edges.find(v.hash, permission[v.start:v.end]); n == nil {
+		n = n.edges.find(v.hash, permission[v.start:v.end])
+		if n == nil {
 			return false
 		}
 	}

@@ -46,7 +46,8 @@ func (s *Service) Sign(t *access.Token) (string, error) {
 		Issuer: s.settings.Issuer, Audience: s.settings.Audience, Subject: t.User, ID: t.ID, IssuedAt: jwt.NewNumericDate(t.Created),
 		ExpiresAt: jwt.NewNumericDate(t.Expires.Add(time.Second - 1)), // whole seconds, rounded up; the record is exact
 	})
-	if token.Header["kid"] = k.id; k.private != nil {
+	token.Header["kid"] = k.id
+	if k.private != nil {
 		return token.SignedString(k.private)
 	}
 	return token.SignedString(k.secret)

@@ -106,7 +106,8 @@ func (c *policyDiffCmd) Run(v *invocation) error {
 	var data struct {
 		Changes []string `json:"changes"`
 	}
-	if err = json.Unmarshal(reply.Data, &data); err == nil && len(data.Changes) > 0 {
+	err = json.Unmarshal(reply.Data, &data)
+	if err == nil && len(data.Changes) > 0 {
 		return fmt.Errorf("the policy differs from %s by %s", c.Policy.File, bot.Count(len(data.Changes), "change"))
 	}
 	return err
@@ -129,7 +130,8 @@ func (v *invocation) runPolicy(r remote, verb string, args bot.Args) (reply bot.
 			if missing != nil && b.config.Store.Postgres == "" {
 				b.log.Warn("the data folder has no store, so this works on a new one", "folder", v.dataDir)
 			}
-			if reply = b.Handle(v.ctx, bot.Command{Noun: "policy", Verb: verb, Args: args}); reply.Error != "" {
+			reply = b.Handle(v.ctx, bot.Command{Noun: "policy", Verb: verb, Args: args})
+			if reply.Error != "" {
 				return errors.New(reply.String())
 			}
 			return nil

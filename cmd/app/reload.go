@@ -49,7 +49,8 @@ func (w *watch) look() sight {
 
 // take applies a sight. It is remembered even if it is broken, so that it is reported once.
 func (w *watch) take(s sight) error {
-	if w.last = s; s.err != nil {
+	w.last = s
+	if s.err != nil {
 		return s.err
 	}
 	return w.apply(s.files)
@@ -83,7 +84,8 @@ func (r reloader) reload(forced bool) {
 		if !forced && seen.same(w.last) {
 			continue
 		}
-		if time.Sleep(settleFor); !seen.same(w.look()) {
+		time.Sleep(settleFor)
+		if !seen.same(w.look()) {
 			continue
 		}
 		if err := w.take(seen); err != nil {

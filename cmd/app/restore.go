@@ -41,7 +41,8 @@ func (c *restoreCmd) Run(v *invocation) error {
 
 	p := v.progress("Checking", backup.Counts{})
 	header, counts, err := backup.Verify(untilDone{v.ctx, file}, p.update)
-	if p.end(); err != nil {
+	p.end()
+	if err != nil {
 		return interrupted(v.ctx, fmt.Errorf("%s was not restored: %w", c.File, err), "interrupted; nothing was restored")
 	}
 	if _, err := file.Seek(0, io.SeekStart); err != nil {

@@ -4,6 +4,7 @@ go 1.26.0
 
 require (
 	github.com/casbin/casbin/v2 v2.135.0
+	github.com/quasilyte/go-ruleguard/dsl v0.3.23
 	github.com/grantbot/grantbot v0.0.0
 )
 

@@ -55,7 +55,8 @@ func (b *bench) enter(name string, use func(*arena) ([]row, error)) ([]row, erro
 	for _, program := range []string{"inspircd", "atheme-services", "supybot"} {
 		path, _ := exec.LookPath(program)
 		aside, _ := exec.LookPath("/usr/sbin/" + program)
-		if programs = append(programs, cmp.Or(path, aside)); path+aside == "" {
+		programs = append(programs, cmp.Or(path, aside))
+		if path+aside == "" {
 			return nil, fmt.Errorf("this needs %s; on Debian: apt-get install inspircd atheme-services limnoria", program)
 		}
 	}

@@ -36,7 +36,8 @@ func (b *bench) scale() ([]row, error) {
 		// Every token is used, so that the figure is of a bot at work, with garbage to collect.
 		_, err = p.load(32, 100_000, func(i int) []byte { return get("/v1/check?permission="+t.permission(i%t.users), jwts[i%t.users]) })
 		_, peak, memoryErr := p.memory()
-		if p.stop(); err != nil || memoryErr != nil {
+		p.stop()
+		if err != nil || memoryErr != nil {
 			return nil, errors.Join(err, memoryErr)
 		}
 		peaks = append(peaks, peak)

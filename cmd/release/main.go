@@ -131,7 +131,8 @@ func manual() (files []file, err error) {
 			return nil
 		}
 		f := file{name: name, mode: 0o644}
-		if f.data, err = os.ReadFile(name); strings.HasPrefix(string(f.data), "#!") {
+		f.data, err = os.ReadFile(name)
+		if strings.HasPrefix(string(f.data), "#!") {
 			f.mode = 0o755
 		}
 		files = append(files, f)

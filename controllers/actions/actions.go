@@ -98,7 +98,8 @@ func (c *command) declare(controller bot.Controller, others []bot.Controller) (b
 	} else {
 		c.action, err = c.newProgram()
 	}
-	if c.secrets = outside.SecretsIn(templates...); err == nil && c.Approvals != nil {
+	c.secrets = outside.SecretsIn(templates...)
+	if err == nil && c.Approvals != nil {
 		spec.Approvals, err = c.approvals()
 	}
 	if err != nil {

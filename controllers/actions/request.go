@@ -39,7 +39,8 @@ func (c *command) newRequest() (action, error) {
 		if t.takesValues() && (name == "Host" || name == "Content-Type") {
 			return nil, fmt.Errorf("a value cannot stand in the header %s", name)
 		}
-		if r.headers[name] = t; !outside.FitsHeader(strings.TrimSpace(t.fill(nil))) {
+		r.headers[name] = t
+		if !outside.FitsHeader(strings.TrimSpace(t.fill(nil))) {
 			return nil, fmt.Errorf("the header %s has a line break", name)
 		}
 	}
@@ -57,7 +58,8 @@ func (r *request) checkURL() error {
 
 // chooseEscaping goes by the Content-Type, which it guesses from the body if none is declared.
 func (r *request) chooseEscaping() error {
-	if r.fillBody = r.fillText; len(r.body) == 0 {
+	r.fillBody = r.fillText
+	if len(r.body) == 0 {
 		return nil
 	}
 	if r.headers["Content-Type"] == nil {
@@ -75,7 +77,8 @@ func (r *request) chooseEscaping() error {
 			}
 		}
 		// With no values at all, a placeholder that is part of a number or an escape shows up.
-		if r.fillBody = r.fillJSON; !json.Valid([]byte(r.fillJSON(r.body, sample))) || !json.Valid([]byte(r.fillJSON(r.body, nil))) {
+		r.fillBody = r.fillJSON
+		if !json.Valid([]byte(r.fillJSON(r.body, sample))) || !json.Valid([]byte(r.fillJSON(r.body, nil))) {
 			return errors.New(`the body is not valid JSON; write it like '{"env": "{env}"}', or declare another Content-Type`)
 		}
 	case kind == "application/x-www-form-urlencoded":

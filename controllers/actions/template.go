@@ -38,7 +38,8 @@ func (c *command) parse(source config.Template) (template, error) {
 			match := part.Text[at[0]:at[1]]
 			name := strings.ToLower(strings.Trim(match, "{}"))
 			_, declared := c.spec.Arg(name)
-			switch text, from = text+part.Text[from:at[0]], at[1]; {
+			text, from = text+part.Text[from:at[0]], at[1]
+			switch {
 			case match[1] == '{' && match[0] == '{':
 				text += match[1 : len(match)-1]
 			case declared || name == callerName:

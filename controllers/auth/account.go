@@ -104,7 +104,8 @@ func (c Core) remains(state *access.State, u *access.User) (lines []string) {
 			made = append(made, bot.Code(t.ID)+" for "+state.SubjectName(t.User))
 		}
 	}
-	if slices.Sort(made); len(made) > 0 {
+	slices.Sort(made)
+	if len(made) > 0 {
 		lines = append(lines, "Tokens that they made for others still work: "+some(made, 10)+".")
 	}
 	if u.Authenticator != "" {

@@ -53,7 +53,8 @@ func (t trail) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 		if bot.IsGroup(who.ID) {
 			return bot.Reply{}, bot.Errorf(bot.Invalid, "%s is a group, and `--user` takes one person.", access.Describe(who))
 		}
-		if f.Actors = t.actors(who); f.Actors == nil {
+		f.Actors = t.actors(who)
+		if f.Actors == nil {
 			f.Name = who.Name
 		}
 	}
@@ -133,7 +134,8 @@ func commandLine(e audit.Entry) string {
 	for _, name := range slices.Sorted(maps.Keys(e.Args)) {
 		line += " --" + name
 		for _, value := range e.Args[name][:min(len(e.Args[name]), 5)] {
-			if value = bot.Clip(value, 60); value == "" || value[0] == '-' || strings.ContainsFunc(value, func(r rune) bool { return r == '"' || unicode.IsSpace(r) }) {
+			value = bot.Clip(value, 60)
+			if value == "" || value[0] == '-' || strings.ContainsFunc(value, func(r rune) bool { return r == '"' || unicode.IsSpace(r) }) {
 				value = strconv.Quote(value)
 			}
 			line += " " + value

@@ -85,7 +85,8 @@ func (b blocks) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 		if err != nil {
 			return err
 		}
-		if block.Reason, block.Expires = bot.Redact(call.Args.Get("reason")), expiry(call, tx.Now); len(grants) > 0 {
+		block.Reason, block.Expires = bot.Redact(call.Args.Get("reason")), expiry(call, tx.Now)
+		if len(grants) > 0 {
 			block.Grants = grants
 		}
 		tx.Put(block)

@@ -106,7 +106,8 @@ func (g grants) get(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	permission := call.Args.Get("permission")
 	parts := []string{permission}
 	if strings.Contains(permission, ",") {
-		if parts = shiro.Expand(permission); len(parts) > 64 && g.Chain.HasAdded() {
+		parts = shiro.Expand(permission)
+		if len(parts) > 64 && g.Chain.HasAdded() {
 			return bot.Reply{}, bot.Errorf(bot.TooLarge, "Ask about at most 64 combinations at a time.")
 		}
 	}

@@ -45,7 +45,8 @@ func cut[T any](call *bot.Call, items []T) ([]T, page, error) {
 	}
 	p := page{Page: 1, Pages: max(1, (len(items)+size-1)/size), Total: len(items)}
 	if call.Args.Has("page") {
-		if p.Page = call.Args.Int("page"); p.Page < 1 || p.Page > p.Pages {
+		p.Page = call.Args.Int("page")
+		if p.Page < 1 || p.Page > p.Pages {
 			return nil, p, bot.Errorf(bot.Invalid, "`--page` must be from 1 to %d.", p.Pages)
 		}
 	}

@@ -70,7 +70,8 @@ func (p passwords) login(ctx context.Context, call *bot.Call) (bot.Reply, error)
 		if notice, err = proof.Admit(tx, &as); err != nil {
 			return err
 		}
-		if view = (loginView{User: as.User}); call.Seat.ID != "" {
+		view = (loginView{User: as.User})
+		if call.Seat.ID != "" {
 			session, err := tx.StartSession(call.Seat, &as)
 			if err == nil {
 				text, view.Expires = loggedIn(tx.State, &as, session.Expires), session.Expires

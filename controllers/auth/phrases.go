@@ -20,7 +20,10 @@ func commandGrants(catalog *bot.Catalog, values []string) ([]string, error) {
 			words := strings.Fields(strings.TrimPrefix(strings.TrimSpace(part), "!!"))
 			if open && i == 0 && len(words) == 1 {
 				runs[len(runs)-1] = append(runs[len(runs)-1], words[0])
-			} else if open = len(words) == 1; len(words) > 0 {
+				continue
+			}
+			open = len(words) == 1
+			if len(words) > 0 {
 				runs = append(runs, words)
 			}
 		}
@@ -73,7 +76,8 @@ func readPhrase(catalog *bot.Catalog, words []string) (grants, rest []string, er
 		case a.Type == bot.Role:
 			value = bot.FoldName(value)
 		case a.Type == bot.Subject && rest[0] != "*": // a name or a mention would make a grant that no run asks for
-			if _, value, _ = strings.Cut(bot.Qualified(rest[0], nil), "/"); value == "" {
+			_, value, _ = strings.Cut(bot.Qualified(rest[0], nil), "/")
+			if value == "" {
 				return nil, nil, bot.Errorf(bot.Invalid, "The permission of `!!%s` goes by uid. Write LISTENER/UID or `*` in place of %s.", spec.Name(), bot.Code(rest[0]))
 			}
 		}
@@ -123,7 +127,8 @@ func unmatched(catalog *bot.Catalog, grants []string) (warnings string) {
 		if matchesCommand(catalog, grant) {
 			continue
 		}
-		if count++; count > 5 {
+		count++
+		if count > 5 {
 			return warnings + "\nMore of those grants match no command."
 		}
 		warnings += fmt.Sprintf("\nNote: %s matches no command.", bot.Code(grant))

@@ -96,7 +96,8 @@ func (r requestCommands) report(call *bot.Call, request *requests.Request) (repl
 	}
 	reply = r.desk.Report(state, request, asker)
 	view := viewRequest(state, request)
-	if view.Result = reply.Data; request.Status == requests.Pending {
+	view.Result = reply.Data
+	if request.Status == requests.Pending {
 		view.Approvers = requests.Candidates(state, request, r.Engine.Now())
 	}
 	reply.Data, err = json.Marshal(struct {

@@ -112,7 +112,8 @@ func vouch(state *access.State, as *bot.Caller, name string) (err error) {
 	case linked.Authenticator != "" && !as.Owner:
 		return bot.Errorf(bot.Unauthenticated, "%s has an outside login, so it needs `--password`, in private.", linked.Name)
 	}
-	if as.UserID, as.User, as.Proof = u.ID, u.Name, bot.ByLink; u != linked || u.Authenticator != "" {
+	as.UserID, as.User, as.Proof = u.ID, u.Name, bot.ByLink
+	if u != linked || u.Authenticator != "" {
 		as.Proof = bot.ByOwner
 	}
 	return nil
@@ -209,7 +210,8 @@ func (s sessions) delete(ctx context.Context, call *bot.Call) (bot.Reply, error)
 	}
 	c := &call.Caller
 	err := s.Engine.Change(ctx, call, func(tx *access.Tx) error {
-		if tx.EndSession(call.Seat); !c.Owner {
+		tx.EndSession(call.Seat)
+		if !c.Owner {
 			tx.SetLoggedOut(c.Identity(), true)
 		}
 		return nil

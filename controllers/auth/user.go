@@ -119,7 +119,8 @@ func (u users) update(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 			return err
 		}
 		user := old
-		if lines = nil; call.Args.Has("rename") {
+		lines = nil
+		if call.Args.Has("rename") {
 			if user, err = tx.RenameUser(old, call.Args.Get("rename")); err != nil {
 				return err
 			}
@@ -130,7 +131,8 @@ func (u users) update(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 				return err
 			}
 		}
-		if view = viewUser(tx.State, user, tx.Now); credential != nil {
+		view = viewUser(tx.State, user, tx.Now)
+		if credential != nil {
 			lines = append(lines, fmt.Sprintf("%s now has %s. Their password logins have ended.", withIdentities(tx.State, user), view.loginWords()))
 		}
 		return nil

@@ -92,7 +92,8 @@ func overview(specs []*bot.Spec) string {
 			verbs[spec.Noun] = append(verbs[spec.Noun], spec.Verb)
 		}
 	}
-	if slices.Sort(singles); len(singles) > 0 {
+	slices.Sort(singles)
+	if len(singles) > 0 {
 		lines = append(lines, bot.Codes(singles))
 	}
 	for _, noun := range nouns {
@@ -119,7 +120,8 @@ func describe(spec *bot.Spec) string {
 		if a.Default != "" && !a.Secret {
 			line = append(line, "Default "+bot.Code(a.Default)+".")
 		}
-		if lines = append(lines, strings.Join(line, " ")); a.Permission {
+		lines = append(lines, strings.Join(line, " "))
+		if a.Permission {
 			permission += ":" + strings.ToUpper(a.Name)
 		}
 	}

@@ -47,7 +47,8 @@ func (c *interaction) suggest(ctx context.Context, m *bot.Message, data discordg
 	candidates, open := c.candidates(spec, a, allows)
 	checked := 0
 	for _, value := range matching(candidates, typing) {
-		if checked++; checked > maxCandidates || len(values) == maxChoices {
+		checked++
+		if checked > maxCandidates || len(values) == maxChoices {
 			break
 		}
 		if len(before+value) <= maxText && open(value) {

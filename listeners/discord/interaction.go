@@ -61,13 +61,15 @@ func (l *Listener) onInteraction(ctx context.Context, i *discordgo.Interaction, 
 	case i.Type == discordgo.InteractionApplicationCommand:
 		c.readSlash(m, i.ApplicationCommandData())
 	case i.Type == discordgo.InteractionMessageComponent:
-		if m.Text, c.button = strings.CutPrefix(i.MessageComponentData().CustomID, buttonMark); !c.button {
+		m.Text, c.button = strings.CutPrefix(i.MessageComponentData().CustomID, buttonMark)
+		if !c.button {
 			return
 		}
 	default:
 		return
 	}
-	if m.Private, c.thinking = c.hidden || c.guild == "", !c.button; l.chat.Submit(ctx, m) {
+	m.Private, c.thinking = c.hidden || c.guild == "", !c.button
+	if l.chat.Submit(ctx, m) {
 		go func() { c.deferred <- c.postpone(ctx) }()
 	} else {
 		c.decline(ctx, "That is too many commands, so it was not run. Try again shortly.")
@@ -173,7 +175,8 @@ func (c *interaction) Send(ctx context.Context, reply bot.Reply) error {
 	if !c.expired() {
 		err := c.answer(ctx, reply, hide)
 		status := rest.Refusal(err).Status
-		if c.lapsed = status == http.StatusUnauthorized || status == http.StatusNotFound; !c.lapsed {
+		c.lapsed = status == http.StatusUnauthorized || status == http.StatusNotFound
+		if !c.lapsed {
 			return err
 		}
 	}

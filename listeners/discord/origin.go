@@ -41,7 +41,8 @@ func (o *origin) locate(ctx context.Context, m *bot.Message) {
 	}
 	switch c, err := o.l.servers.channel(ctx, o.channel); {
 	case err == nil:
-		if m.Caller.Channel = o.l.endpoint.Qualify(c.home); c.home != o.channel {
+		m.Caller.Channel = o.l.endpoint.Qualify(c.home)
+		if c.home != o.channel {
 			m.Thread = o.channel
 		}
 	case rest.Refusal(err).Status == http.StatusNotFound: // deleted since
@@ -52,7 +53,8 @@ func (o *origin) locate(ctx context.Context, m *bot.Message) {
 	}
 	if o.l.host.Engine.Now().Sub(o.heard) > rolesFresh { // even @everyone ends, for someone who is removed
 		member, err := o.l.servers.member(ctx, o.guild, o.user)
-		if m.Caller.Groups = o.l.groups(o.guild, member); err != nil {
+		m.Caller.Groups = o.l.groups(o.guild, member)
+		if err != nil {
 			m.Refusal = &bot.Error{Kind: bot.Unavailable, Msg: "Discord did not tell me your roles, so nothing was run. Try again.", Err: err}
 		}
 	}
@@ -104,7 +106,8 @@ func (o *origin) group(id string) bot.Who {
 func (o *origin) person(ctx context.Context, id string) bot.Who {
 	p, told := o.people[id]
 	if !told && o.guild != "" { // the name and roles only enrich the reply, so it can do without
-		if p.member, _ = o.l.servers.member(ctx, o.guild, id); p.member != nil && p.member.User != nil {
+		p.member, _ = o.l.servers.member(ctx, o.guild, id)
+		if p.member != nil && p.member.User != nil {
 			p.name = p.member.User.Username
 		}
 	}

@@ -65,12 +65,14 @@ func (l *Listener) keepRegistered(ctx context.Context) {
 			err = l.api.Do(ctx, rest.Request{Method: http.MethodPut, Path: "/applications/" + me.application + "/commands", Body: body})
 		}
 		if err != nil {
-			if wait = min(max(2*wait, time.Second), 10*time.Minute); ctx.Err() == nil {
+			wait = min(max(2*wait, time.Second), 10*time.Minute)
+			if ctx.Err() == nil {
 				l.log.Warn("cannot register the slash commands; typed commands still work", "err", err, "retry_in", wait)
 			}
 			continue
 		}
-		if done, sent, wait = catalog, body, look; len(left) > 0 {
+		done, sent, wait = catalog, body, look
+		if len(left) > 0 {
 			l.log.Warn("some commands are past Discord's limits for slash commands, and can only be typed", "commands", strings.Join(left, ", "))
 		}
 	}
@@ -101,7 +103,8 @@ func slashCommands(catalog *bot.Catalog, withToken bool) (commands []slash, left
 			if !fresh {
 				group = commands[last]
 			}
-			if group.Options = append(group.Options, leaf); len(group.Options) > maxOptions || group.size() > maxCommandChars {
+			group.Options = append(group.Options, leaf)
+			if len(group.Options) > maxOptions || group.size() > maxCommandChars {
 				left = append(left, spec.Name())
 			} else if fresh {
 				commands = append(commands, group)

@@ -87,7 +87,8 @@ func rows(buttons []bot.Button) (rows []discordgo.ActionsRow) {
 		if len(id) > 100 || b.Label == "" || seen[id] || len(all) == 25 {
 			continue
 		}
-		if seen[id] = true; len(all) == 0 {
+		seen[id] = true
+		if len(all) == 0 {
 			style = discordgo.PrimaryButton
 		}
 		all = append(all, discordgo.Button{Label: bot.Clip(b.Label, 80), Style: style, CustomID: id})

@@ -34,7 +34,8 @@ func tlsConfig(settings config.IRC) (*tls.Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot read tls_ca: %w", err)
 	}
-	if secure.RootCAs = x509.NewCertPool(); !secure.RootCAs.AppendCertsFromPEM(pem) {
+	secure.RootCAs = x509.NewCertPool()
+	if !secure.RootCAs.AppendCertsFromPEM(pem) {
 		return nil, fmt.Errorf("tls_ca %s has no certificate in PEM", settings.TLSCA)
 	}
 	return secure, nil
@@ -170,7 +171,8 @@ func (g *greeting) negotiate(m *ircmsg.Message) error {
 			return !slices.Contains(g.offered, name)
 		})
 		if g.settings.SASL != nil {
-			if wanted = append(wanted, "sasl"); !slices.Contains(g.offered, "sasl") {
+			wanted = append(wanted, "sasl")
+			if !slices.Contains(g.offered, "sasl") {
 				return errNoSASL
 			}
 		}
@@ -180,7 +182,8 @@ func (g *greeting) negotiate(m *ircmsg.Message) error {
 			g.send("CAP REQ :" + strings.Join(wanted, " "))
 		}
 	case "ACK":
-		if g.noteCapabilities(m); g.settings.SASL != nil {
+		g.noteCapabilities(m)
+		if g.settings.SASL != nil {
 			g.send("AUTHENTICATE PLAIN")
 		} else {
 			g.send("CAP END")
@@ -194,7 +197,8 @@ func (g *greeting) negotiate(m *ircmsg.Message) error {
 // tryAnotherNick asks for NICK_, and then for nicks that are short enough for any server.
 func (g *greeting) tryAnotherNick() error {
 	nick := g.settings.Nick
-	switch g.tries++; {
+	g.tries++
+	switch {
 	case g.tries > 5:
 		return fmt.Errorf("the nick %s is in use, and the server took no other", nick)
 	case g.tries == 1:

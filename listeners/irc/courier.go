@@ -62,7 +62,8 @@ func (c *courier) run(ctx context.Context) {
 			c.out.pass(p)
 			continue
 		}
-		if p.tell(err); err != nil && p.done == nil {
+		p.tell(err)
+		if err != nil && p.done == nil {
 			c.log.Debug("reply not delivered", "err", err)
 		}
 		c.out.remove()
@@ -106,7 +107,8 @@ func (c *courier) deliver(ctx context.Context, p *parcel) (err error) {
 		for _, line := range burst {
 			c.put("PRIVMSG ", target, " :", line)
 		}
-		if p.lines = p.lines[len(burst):]; p.done != nil {
+		p.lines = p.lines[len(burst):]
+		if p.done != nil {
 			if err := c.confirm(ctx, target, p.to); err != nil {
 				return err
 			}

@@ -60,7 +60,8 @@ func checkedSecret(t *testing.T, between ...string) (*script, <-chan error) {
 
 func TestASecretFollowsANickChangeDuringTheCheck(t *testing.T) {
 	s, outcome := checkedSecret(t, "@account=ada :ada!a@h NICK lunch", ":eve!e@h NICK ada")
-	if s.lines.Scan(); s.lines.Text() != "WHOIS lunch" {
+	s.lines.Scan()
+	if s.lines.Text() != "WHOIS lunch" {
 		t.Fatalf("the bot sent %q", s.lines.Text())
 	}
 	const lunchIsAda = ":srv 330 bot lunch ada :is logged in as"

@@ -131,7 +131,8 @@ func (k *link) serve(ctx, work context.Context) error {
 	k.moves.Add(1)
 	end()
 	k.hangUp()
-	if k.out.setOnline(false); ctx.Err() != nil {
+	k.out.setOnline(false)
+	if ctx.Err() != nil {
 		k.out.close() // there will be no other connection to wait for
 	}
 	helpers.Wait()

@@ -188,7 +188,8 @@ func (o *outbox) remove() {
 func (o *outbox) setOnline(online bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.online = online; online {
+	o.online = online
+	if online {
 		return
 	}
 	for _, lane := range o.lanes {

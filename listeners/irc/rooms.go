@@ -68,7 +68,8 @@ func (k *link) join(chosen func(*room) bool) {
 		if len(names)+len(keys) > maxLine/2 {
 			flush()
 		}
-		if names += "," + r.Name; r.Key != "" {
+		names += "," + r.Name
+		if r.Key != "" {
 			keys += "," + string(r.Key)
 		}
 	}

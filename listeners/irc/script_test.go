@@ -57,7 +57,8 @@ func newScript(t *testing.T, adjust func(*Listener)) *script {
 	pipeline := &bot.Pipeline{Prefix: "!!", Parser: parsers.Args{Prefix: "!!"}, Gate: gate, Log: log}
 	s.listener, err = New(settings, listeners.Host{Pipeline: pipeline, Engine: engine, Log: log})
 	s.must(err)
-	if s.listener.timing.retry = 2 * time.Millisecond; adjust != nil {
+	s.listener.timing.retry = 2 * time.Millisecond
+	if adjust != nil {
 		adjust(s.listener)
 	}
 	ended := make(chan error)
@@ -108,7 +109,8 @@ func (s *script) expect(prefix, part string) {
 func (s *script) welcome(capabilities string, history ...string) {
 	s.accept()
 	s.await("USER")
-	if s.send(":srv CAP * LS * :multi-prefix", ":srv CAP * LS :"+capabilities); capabilities != "" {
+	s.send(":srv CAP * LS * :multi-prefix", ":srv CAP * LS :"+capabilities)
+	if capabilities != "" {
 		s.send(":srv CAP * ACK :" + s.await("CAP REQ :"))
 	}
 	s.await("CAP END")
@@ -150,7 +152,8 @@ func TestHistoryIsNotRunWhenTheJoinHasNoTime(t *testing.T) {
 	recent := "@account=ada;time=" + time.Now().UTC().Format(time.RFC3339) + " :ada!a@h PRIVMSG "
 	s.welcome("account-tag batch server-time", recent+"bot :echo private", recent+"#ops :!!echo stamped", fromAda+"!!echo unbatched")
 	s.send(recent + "#ops :!!echo live")
-	if s.lines.Scan(); s.lines.Text() != inOps+"live" {
+	s.lines.Scan()
+	if s.lines.Text() != inOps+"live" {
 		t.Errorf("the bot sent %q", s.lines.Text())
 	}
 }
@@ -200,7 +203,8 @@ func TestTheBotNeverGoesOnWithoutItsLogin(t *testing.T) {
 	for _, line := range []string{":srv CAP * LS :account-tag", ":srv 001 bot :Welcome"} {
 		s.accept()
 		s.await("USER")
-		if s.send(line); s.lines.Scan() {
+		s.send(line)
+		if s.lines.Scan() {
 			t.Fatalf("after %q it sent %q", line, s.lines.Text())
 		}
 	}

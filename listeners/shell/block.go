@@ -20,7 +20,8 @@ func readCommand(read func() (string, error)) (string, error) {
 		if err != nil { // the parser refuses the open block, and the error comes again
 			break
 		}
-		if open = strings.Count(line, "```")%2 == 0; len(text) <= bot.MaxCommandBytes { // enough to have it refused
+		open = strings.Count(line, "```")%2 == 0
+		if len(text) <= bot.MaxCommandBytes { // enough to have it refused
 			text += "\n" + line
 		}
 	}

@@ -174,7 +174,8 @@ func (e *editor) complete(line string, cursor int) (string, int) {
 	matches := candidates(host.Pipeline.Gate.Catalog(), host.Engine.LastKnown(), strings.Fields(strings.TrimSuffix(head, partial)))
 	matches = slices.DeleteFunc(matches, func(word string) bool { return word == "" || !strings.HasPrefix(word, partial) })
 	slices.Sort(matches)
-	if matches = slices.Compact(matches); len(matches) == 0 {
+	matches = slices.Compact(matches)
+	if len(matches) == 0 {
 		return line, cursor
 	}
 	common := matches[0] + " "
@@ -202,15 +203,18 @@ func candidates(catalog *bot.Catalog, state *access.State, typed []string) (word
 	if err != nil && len(typed) == 1 {
 		return slices.Clone(catalog.Verbs(typed[0]))
 	} else if err != nil {
-		if spec = catalog.Find(typed[0], typed[1]); spec == nil {
+		spec = catalog.Find(typed[0], typed[1])
+		if spec == nil {
 			return nil
 		}
 	}
 	for _, a := range spec.Args {
-		if words = append(words, "--"+a.Name); a.Flag && typed[len(typed)-1] != "--"+a.Name {
+		words = append(words, "--"+a.Name)
+		if a.Flag && typed[len(typed)-1] != "--"+a.Name {
 			continue
 		}
-		if words = append(words, a.Choices...); a.Type == bot.Role {
+		words = append(words, a.Choices...)
+		if a.Type == bot.Role {
 			for _, role := range state.Roles() {
 				words = append(words, role.Name)
 			}

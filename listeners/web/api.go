@@ -55,7 +55,8 @@ func (s *Server) run(w http.ResponseWriter, r *http.Request, m *bot.Message) {
 	liftDeadlines(w) // a command has its own timeout
 	conversation := &exchange{w: w, r: r}
 	m.Conversation = conversation
-	if s.host.Pipeline.Handle(s.work, m); !conversation.sent {
+	s.host.Pipeline.Handle(s.work, m)
+	if !conversation.sent {
 		fail(w, errors.New("no reply"))
 	}
 }
@@ -151,7 +152,8 @@ func (s *Server) readCommand(r *http.Request, m *bot.Message) error {
 		if !ok {
 			return bot.Errorf(bot.Invalid, "The argument %s must be a string, a number, true or false, or a list of those that is not empty.", bot.Code(name))
 		}
-		if name = strings.ToLower(name); unknown == nil {
+		name = strings.ToLower(name)
+		if unknown == nil {
 			if _, known := spec.Arg(name); !known && name == "token" {
 				return bot.Errorf(bot.Invalid, "The token goes in the header, not in args.")
 			} else if !known {
@@ -191,7 +193,8 @@ func readJSON[T any](r *http.Request, limit int64) (body T, size int, err error)
 		return body, 0, errBodyTooLarge()
 	}
 	data, err := io.ReadAll(io.LimitReader(r.Body, limit+1))
-	if size = len(data); int64(size) > limit {
+	size = len(data)
+	if int64(size) > limit {
 		return body, size, errBodyTooLarge()
 	} else if err != nil {
 		return body, size, bot.Errorf(bot.Invalid, "The request's body did not arrive whole.")

@@ -42,7 +42,8 @@ func (d deviceRoutes) plain(handler func(http.ResponseWriter, *http.Request) (st
 		if err == nil {
 			text, err = handler(w, r)
 		}
-		if text = "OK|" + text; err != nil {
+		text = "OK|" + text
+		if err != nil {
 			reply := d.failure(err)
 			text = "ERROR|" + string(reply.Error) + "|" + reply.String()
 		}
@@ -100,7 +101,8 @@ func (d deviceRoutes) command(w http.ResponseWriter, r *http.Request) (string, e
 	if err != nil {
 		return "", err
 	}
-	if m.Text = r.Form.Get("text"); strings.TrimSpace(m.Text) == "" {
+	m.Text = r.Form.Get("text")
+	if strings.TrimSpace(m.Text) == "" {
 		return "", bot.Errorf(bot.Invalid, "Send the command as `text`.")
 	}
 	if meansAPerson(r.Form) {
@@ -119,7 +121,8 @@ func (d deviceRoutes) command(w http.ResponseWriter, r *http.Request) (string, e
 // a failed reader or a slip in a script must not make the device act with its approver's rights.
 func meansAPerson(form url.Values) bool {
 	for name := range form {
-		if name = strings.ToLower(name); strings.Contains(name, "uid") || strings.Contains(name, "avname") {
+		name = strings.ToLower(name)
+		if strings.Contains(name, "uid") || strings.Contains(name, "avname") {
 			return true
 		}
 	}

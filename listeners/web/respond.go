@@ -84,7 +84,8 @@ func (e *exchange) Send(_ context.Context, reply bot.Reply) error {
 	if reply.Interim || e.sent {
 		return nil
 	}
-	if e.sent = true; e.r.Context().Err() != nil && reply.Undelivered != nil {
+	e.sent = true
+	if e.r.Context().Err() != nil && reply.Undelivered != nil {
 		return e.r.Context().Err()
 	}
 	timeWrite(e.w)

@@ -114,7 +114,8 @@ func (s *Server) Listen() error {
 	if err != nil {
 		return fmt.Errorf("listener %s cannot listen on %s: %w", s.endpoint.Name, s.settings.Address, err)
 	}
-	if s.socket = socket; s.secure != nil {
+	s.socket = socket
+	if s.secure != nil {
 		s.socket = tls.NewListener(socket, s.secure)
 	}
 	s.serving.Store(true)

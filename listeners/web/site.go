@@ -62,7 +62,8 @@ func readForm(w http.ResponseWriter, r *http.Request) error {
 	switch kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); {
 	case err != nil || r.Method != http.MethodPost || kind == "application/x-www-form-urlencoded":
 	case kind == "multipart/form-data":
-		if err = r.ParseMultipartForm(maxBody); err == nil && len(r.MultipartForm.File) > 0 {
+		err = r.ParseMultipartForm(maxBody)
+		if err == nil && len(r.MultipartForm.File) > 0 {
 			return bot.Errorf(bot.Invalid, "Send each field as a value, not as a file.")
 		}
 	case r.ContentLength != 0: // or a person named in the body would be left out, and the device would act alone

@@ -32,7 +32,8 @@ func Restore(ctx context.Context, r io.Reader, s store.Store, keys func(store.En
 func mark(ctx context.Context, s store.Store) (store.Revision, error) {
 	unfinished := false
 	revision, err := s.Read(ctx, 0, func(row store.Row) error {
-		if unfinished = row.Kind == store.Unfinished; !unfinished {
+		unfinished = row.Kind == store.Unfinished
+		if !unfinished {
 			return ErrNotEmpty
 		}
 		return nil
@@ -76,7 +77,8 @@ func fill(ctx context.Context, r io.Reader, s store.Store, marked store.Revision
 		if entry.Keys, err = keys(entry); err != nil {
 			return fmt.Errorf("audit entry %s: %w", l.ID, err)
 		}
-		if entries, size = append(entries, entry), size+len(l.Value); size < 256<<10 {
+		entries, size = append(entries, entry), size+len(l.Value)
+		if size < 256<<10 {
 			return ctx.Err()
 		}
 		err = s.Append(ctx, entries)

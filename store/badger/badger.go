@@ -74,7 +74,8 @@ func open(dir string, free func(string) (uint64, error)) (*Store, error) {
 	var err error
 	// A kill while Badger starts can leave an empty .mem or .vlog file; each try mends one.
 	for range 3 {
-		if s.db, err = badger.Open(profile(dir)); err == nil || !strings.Contains(err.Error(), "Create a new file") {
+		s.db, err = badger.Open(profile(dir))
+		if err == nil || !strings.Contains(err.Error(), "Create a new file") {
 			break
 		}
 	}
@@ -87,7 +88,8 @@ func open(dir string, free func(string) (uint64, error)) (*Store, error) {
 		}
 		return nil, fmt.Errorf("cannot open the data folder %s: %s", dir, reason)
 	}
-	if err = s.start(marked > 0); err == nil && marked != store.Format {
+	err = s.start(marked > 0)
+	if err == nil && marked != store.Format {
 		err = os.WriteFile(marker, fmt.Appendln(nil, store.Format), 0o600)
 	}
 	if err != nil {

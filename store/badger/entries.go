@@ -124,7 +124,8 @@ func (s *Store) Prune(ctx context.Context, before string) error {
 				return nil
 			}
 			s.waste += int64(len(key) + len(value))
-			if doomed = append(doomed, write{Key: key}); len(doomed) < 2000 {
+			doomed = append(doomed, write{Key: key})
+			if len(doomed) < 2000 {
 				return nil
 			}
 			return flush()

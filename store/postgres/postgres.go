@@ -92,7 +92,8 @@ func begin(ctx context.Context, pool *pgxpool.Pool, options pgx.TxOptions) (tx p
 	for range 2 {
 		attempt, cancel := context.WithTimeout(ctx, 2*patience)
 		tx, err = pool.BeginTx(attempt, options)
-		if cancel(); err == nil || ctx.Err() != nil {
+		cancel()
+		if err == nil || ctx.Err() != nil {
 			break
 		}
 		pool.Reset()

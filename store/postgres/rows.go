@@ -22,7 +22,8 @@ func (s *Store) Read(ctx context.Context, since store.Revision, each func(store.
 	// Most calls are polls that find nothing. An error is left to the second look, which reconnects.
 	h, err := scanHead(s.reads.QueryRow(ctx, selectHead), known)
 	if err == nil {
-		if s.readOnly.Store(h.readOnly); h.revision == since {
+		s.readOnly.Store(h.readOnly)
+		if h.revision == since {
 			return since, nil
 		}
 	}
@@ -92,7 +93,8 @@ func (s *Store) Update(ctx context.Context, since store.Revision, build func([]s
 		}
 		var queue pgx.Batch
 		queueEntries(&queue, batch.Entries)
-		if revision = now; len(batch.Rows) > 0 {
+		revision = now
+		if len(batch.Rows) > 0 {
 			queue.Queue("update grantbot_meta set revision = greatest(revision + 1, " + serverMicros + ") returning revision").
 				QueryRow(func(row pgx.Row) error { return row.Scan(&revision) })
 			queue.Queue("insert into grantbot_revisions select revision from grantbot_meta")
@@ -170,7 +172,8 @@ func statements[T any](items []T, key func(T) string, size func(T) int) iter.Seq
 			if last[key(item)] != i {
 				continue
 			}
-			if lot, total = append(lot, item), total+size(item)+64; total >= 4<<20 || i == len(items)-1 {
+			lot, total = append(lot, item), total+size(item)+64
+			if total >= 4<<20 || i == len(items)-1 {
 				if !yield(lot) {
 					return
 				}

@@ -61,7 +61,8 @@ func misread(c *pgx.ConnConfig) bool {
 		quoted = append(quoted, fallback.Host)
 	}
 	for key, value := range c.RuntimeParams {
-		if quoted = append(quoted, value); !name.MatchString(key) {
+		quoted = append(quoted, value)
+		if !name.MatchString(key) {
 			return true
 		}
 	}

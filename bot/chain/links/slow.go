@@ -58,7 +58,8 @@ func (s *slow) makeHTTP() error {
 		return s.Pos.Errorf("%w", err)
 	}
 	for name, value := range s.Headers {
-		if base.Header.Set(name, strings.TrimSpace(value.Reveal())); !outside.FitsHeader(base.Header.Get(name)) {
+		base.Header.Set(name, strings.TrimSpace(value.Reveal()))
+		if !outside.FitsHeader(base.Header.Get(name)) {
 			return s.Pos.Errorf("the header %s has a line break", name)
 		}
 	}

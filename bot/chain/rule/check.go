@@ -62,7 +62,8 @@ func (r *reading) compare(fact, other ast.Node) {
 	c := comparison{arg: argName(fact)}
 	switch other := other.(type) {
 	case *ast.StringNode:
-		if c.text, c.constant = other.Value, other.Value; isName(fact, "channel") {
+		c.text, c.constant = other.Value, other.Value
+		if isName(fact, "channel") {
 			r.channels = append(r.channels, other.Value)
 		}
 	case *ast.IntegerNode:

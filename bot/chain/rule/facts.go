@@ -66,7 +66,8 @@ func Gather(rights *access.Rights, permission string, spec *bot.Spec, args bot.A
 	for _, a := range spec.Args {
 		values, unsaid := args[a.Name], a.Default
 		if a.Permission {
-			if unsaid = ""; len(sections) > 0 {
+			unsaid = ""
+			if len(sections) > 0 {
 				unsaid, sections, values = sections[0], sections[1:], nil
 				delete(f.Args, a.Name)
 			}

@@ -54,7 +54,8 @@ func (n *node[V]) index(key string, hash uint64) int {
 		if skip < 0 {
 			return -1
 		}
-		if i += skip; n.entries[i].key == key {
+		i += skip
+		if n.entries[i].key == key {
 			return i
 		}
 	}
@@ -66,7 +67,8 @@ func (m Map[V]) find(key string) *entry[V] {
 	}
 	n, hash := m.root, maphash.String(seed, key)
 	for shift := 0; n.children != nil; shift += width {
-		if n = *n.child(hash, shift); n == nil {
+		n = *n.child(hash, shift)
+		if n == nil {
 			return nil
 		}
 	}
@@ -99,7 +101,8 @@ func (m Map[V]) Share(text *string) bool {
 // Set stores a value.
 func (m *Map[V]) Set(edit *Edit, key string, value V) {
 	var added bool
-	if m.root, added = m.root.set(edit, key, value, maphash.String(seed, key), 0); added {
+	m.root, added = m.root.set(edit, key, value, maphash.String(seed, key), 0)
+	if added {
 		m.size++
 	}
 }
@@ -107,7 +110,8 @@ func (m *Map[V]) Set(edit *Edit, key string, value V) {
 // Delete removes a key, if it is there.
 func (m *Map[V]) Delete(edit *Edit, key string) {
 	var removed bool
-	if m.root, removed = m.root.remove(edit, key, maphash.String(seed, key), 0); removed {
+	m.root, removed = m.root.remove(edit, key, maphash.String(seed, key), 0)
+	if removed {
 		m.size--
 	}
 }
@@ -147,7 +151,8 @@ func roomy[V any](entries []entry[V], room int) []entry[V] {
 }
 
 func (n *node[V]) set(edit *Edit, key string, value V, hash uint64, shift int) (_ *node[V], added bool) {
-	if n = n.own(edit); n.children == nil {
+	n = n.own(edit)
+	if n.children == nil {
 		size := len(n.entries)
 		if i := n.index(key, hash); i >= 0 {
 			n.entries[i] = entry[V]{key, value}
@@ -182,7 +187,8 @@ func (n *node[V]) remove(edit *Edit, key string, hash uint64, shift int) (_ *nod
 			return n, false
 		}
 		n = n.own(edit)
-		if *n.child(hash, shift) = child; *n.children == [1 << width]*node[V]{} {
+		*n.child(hash, shift) = child
+		if *n.children == [1 << width]*node[V]{} {
 			return nil, true
 		}
 		return n, true

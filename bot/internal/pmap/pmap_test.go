@@ -51,7 +51,8 @@ func TestAMapGrowsAndEmpties(t *testing.T) {
 		if m.Get(key) != i+1 || !m.Share(&key) || key != strconv.Itoa(i) {
 			t.Fatalf("%d is lost", i)
 		}
-		if m.Delete(edit, key); m.Get(key) != 0 || m.Share(&key) || full.Get(key) != i+1 {
+		m.Delete(edit, key)
+		if m.Get(key) != 0 || m.Share(&key) || full.Get(key) != i+1 {
 			t.Fatalf("%d was not deleted from the copy alone", i)
 		}
 	}

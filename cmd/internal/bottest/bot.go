@@ -57,7 +57,8 @@ func Start(t testing.TB, setup Setup) *Bot {
 	}
 	b.Write("grantbot.yml", cmp.Or(setup.Config, setup.Files["grantbot.yml"], API))
 	t.Cleanup(func() {
-		if b.Stop(); t.Failed() {
+		b.Stop()
+		if t.Failed() {
 			t.Logf("the bot's log:\n%s", bot.Clip(b.Log.String(), 8000))
 		}
 	})

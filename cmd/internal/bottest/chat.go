@@ -72,7 +72,8 @@ func (b *Bot) send(speaker, text string, command *bot.Command) []bot.Reply {
 	uid, place, _ := strings.Cut(speaker, "/")
 	conversation := &conversation{Chat: c, uid: uid}
 	m := &bot.Message{Text: text, Command: command, Format: bot.FormatText, Chat: true, Private: place == "dm", Conversation: conversation}
-	if m.Caller.Label = uid; uid != "nobody" {
+	m.Caller.Label = uid
+	if uid != "nobody" {
 		m.Caller.UID = uid
 	}
 	if !m.Private {

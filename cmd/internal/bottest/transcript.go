@@ -97,10 +97,14 @@ func (p *player) fill(text string) string {
 
 func (p *player) speak(speaker, token, text string) {
 	p.t.Helper()
-	if p.asked = speaker + "> " + text; speaker == "http" {
+	p.asked = speaker + "> " + text
+	if speaker == "http" {
 		result := p.Post(token, text)
 		p.replies = []bot.Reply{{Text: result.Text, Error: result.Error}}
-	} else if p.replies = p.Say(speaker, text); len(p.replies) == 0 {
+		return
+	}
+	p.replies = p.Say(speaker, text)
+	if len(p.replies) == 0 {
 		p.replies = []bot.Reply{{Text: "(silent)", Error: "silent"}}
 	}
 }

@@ -73,7 +73,8 @@ func (s *Server) route(mux *http.ServeMux) {
 			}
 			r.Body = io.NopCloser(bytes.NewReader(body))
 			a := s.serve(pattern, r, w.Header(), handler)
-			if w.WriteHeader(a.status); a.body != nil {
+			w.WriteHeader(a.status)
+			if a.body != nil {
 				_ = json.NewEncoder(w).Encode(a.body) // the bot may have gone
 			} else if a.status >= 400 {
 				_, _ = io.WriteString(w, "<html>"+http.StatusText(a.status)+"</html>")
@@ -104,7 +105,8 @@ func (s *Server) serve(pattern string, r *http.Request, header http.Header, hand
 		return handler(r, header)
 	}
 	f := s.faults[i]
-	if f.Times--; f.Handled {
+	f.Times--
+	if f.Handled {
 		handler(r, header)
 	}
 	switch {
@@ -118,7 +120,8 @@ func (s *Server) serve(pattern string, r *http.Request, header http.Header, hand
 
 func (s *Server) limited(header http.Header, wait time.Duration, global bool) answer {
 	s.counts["429"]++
-	if header.Set("Retry-After", strconv.Itoa(int(wait.Seconds())+1)); global {
+	header.Set("Retry-After", strconv.Itoa(int(wait.Seconds())+1))
+	if global {
 		header.Set("X-RateLimit-Global", "true")
 	}
 	return answer{http.StatusTooManyRequests, Object{"message": "You are being rate limited.", "retry_after": wait.Seconds(), "global": global}}

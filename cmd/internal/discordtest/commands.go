@@ -45,7 +45,8 @@ func checkCommands(level []Command, depth int) (total int, err error) {
 		size, err := checkCommands(c.Options, depth+1)
 		size += utf8.RuneCountInString(c.Name + c.Description)
 		for _, choice := range c.Choices {
-			if size += utf8.RuneCountInString(choice.Name + choice.Value); !within(choice.Name, 100) || !within(choice.Value, 100) {
+			size += utf8.RuneCountInString(choice.Name + choice.Value)
+			if !within(choice.Name, 100) || !within(choice.Value, 100) {
 				err = fmt.Errorf("the choice %q", choice.Name)
 			}
 		}
@@ -70,7 +71,8 @@ func (s *Server) Command(name string) (found Command) {
 	s.await("the slash command "+name, func() bool {
 		found = Command{Options: s.commands}
 		for word := range strings.FieldsSeq(name) {
-			if found = found.Option(word); found.Name == "" {
+			found = found.Option(word)
+			if found.Name == "" {
 				return false
 			}
 		}

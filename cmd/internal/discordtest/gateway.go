@@ -52,7 +52,8 @@ func (k *socket) send(packet Object) {
 
 func (k *socket) refuse(code int) {
 	_ = k.WriteMessage(websocket.CloseMessage, websocket.FormatCloseMessage(code, "")) // the bot may have gone
-	if k.stalled = true; k.session != nil {
+	k.stalled = true
+	if k.session != nil {
 		k.session.socket = nil
 	}
 }
@@ -90,7 +91,8 @@ func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *Server) cut(k *socket) {
-	if delete(s.sockets, k); k.session != nil && k.session.socket == k {
+	delete(s.sockets, k)
+	if k.session != nil && k.session.socket == k {
 		k.session.socket = nil
 	}
 	_ = k.Close() // it may be closed already
@@ -101,7 +103,8 @@ func (s *Server) greet(k *socket) {
 	defer s.mu.Unlock()
 	k.SetCloseHandler(func(int, string) error { return nil })
 	s.sockets[k] = true
-	if s.counts["connect"]++; s.switches.Hurry > 0 {
+	s.counts["connect"]++
+	if s.switches.Hurry > 0 {
 		s.switches.Hurry--
 		k.send(Object{"op": 7, "d": nil})
 		return
@@ -138,7 +141,8 @@ func (s *Server) hear(k *socket, r *http.Request, data []byte) {
 		s.counts["identify"]++
 		s.identify(k, g)
 	case packet.Op == 6:
-		if s.counts["resume"]++; r.PathValue("door") != "resume" {
+		s.counts["resume"]++
+		if r.PathValue("door") != "resume" {
 			s.t.Errorf("the bot resumed at %s, and not at resume_gateway_url", r.URL.Path)
 		}
 		s.resume(k, g)

@@ -64,7 +64,8 @@ func (s *Server) commandData(channel, name string, pairs []string, focus bool) O
 		case declared.Type == 9 && (value == SRE || value == Guild):
 			roles[value] = Object{"id": value, "name": map[string]string{SRE: "SRE", Guild: "@everyone"}[value]}
 		case declared.Type == 9:
-			if users[value] = userObject(value); guildOf(channel) != "" {
+			users[value] = userObject(value)
+			if guildOf(channel) != "" {
 				members[value] = s.memberObject(guildOf(channel), value)
 			}
 		}
@@ -160,7 +161,8 @@ func (s *Server) callback(r *http.Request, _ http.Header) answer {
 			return s.invalid(50035, "no list of suggestions, or over 25")
 		}
 		for _, c := range *body.Data.Choices {
-			if i.choices = append(i.choices, c.Value); !within(c.Name, 100) || !within(c.Value, 100) {
+			i.choices = append(i.choices, c.Value)
+			if !within(c.Name, 100) || !within(c.Value, 100) {
 				return s.invalid(50035, "the suggestion %q", c.Name)
 			}
 		}

@@ -46,11 +46,13 @@ func (s *Server) Draft(user, channel, text string) Object {
 	mentions := []Object{}
 	for _, found := range mention.FindAllStringSubmatch(text, -1) {
 		person := userObject(found[1])
-		if mentions = append(mentions, person); guild != "" {
+		mentions = append(mentions, person)
+		if guild != "" {
 			person["member"] = s.memberObject(guild, found[1])
 		}
 	}
-	if m["mentions"], s.typed[id] = mentions, true; guild != "" {
+	m["mentions"], s.typed[id] = mentions, true
+	if guild != "" {
 		m["guild_id"], m["member"] = guild, s.memberObject(guild, user)
 	}
 	return m
@@ -191,7 +193,8 @@ func (s *Server) createMessage(r *http.Request, header http.Header) answer {
 	case p.Reference != nil:
 		m.ReplyTo = p.Reference.ID
 	}
-	if s.unread[channel] = append(s.unread[channel], m); p.Nonce != "" {
+	s.unread[channel] = append(s.unread[channel], m)
+	if p.Nonce != "" {
 		s.nonces[p.Nonce] = m
 	}
 	own := Object{"id": m.ID, "type": 0, "channel_id": channel, "guild_id": guildOf(channel), "author": userObject(Bot), "content": m.Content}

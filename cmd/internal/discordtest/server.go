@@ -138,10 +138,12 @@ func (s *Server) Count(what string) int {
 func (s *Server) await(what string, done func() bool) {
 	s.t.Helper()
 	for limit := time.Now().Add(45 * time.Second); ; time.Sleep(2 * time.Millisecond) {
-		if s.mu.Lock(); done() {
+		s.mu.Lock()
+		if done() {
 			return
 		}
-		if s.mu.Unlock(); time.Now().After(limit) {
+		s.mu.Unlock()
+		if time.Now().After(limit) {
 			s.t.Fatalf("gave up waiting for %s", what)
 		}
 	}

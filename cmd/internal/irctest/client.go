@@ -119,7 +119,8 @@ func (c *Client) Ask(lines ...string) (all []Message, err error) {
 		if err != nil || m.Command == "PONG" {
 			return all, err
 		}
-		if all = append(all, m); m.Command == "PRIVMSG" {
+		all = append(all, m)
+		if m.Command == "PRIVMSG" {
 			c.early = append(c.early, m)
 		}
 	}

@@ -70,7 +70,8 @@ func (l *Link) carry(from, to net.Conn, breaks Fault, at string) {
 		if err != nil || bytes.Contains(buffer[:n], []byte(at)) && l.fault.CompareAndSwap(int32(breaks), int32(Sound)) {
 			return
 		}
-		if dead = dead || l.Fault() == Silent; dead {
+		dead = dead || l.Fault() == Silent
+		if dead {
 			continue
 		}
 		if i := bytes.Index(buffer[:n], []byte(StallAt)); i >= 0 && l.fault.CompareAndSwap(int32(Stall), int32(Sound)) {

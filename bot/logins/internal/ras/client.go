@@ -94,7 +94,8 @@ func (w *walk) note(s script, outcome string) { w.hops = append(w.hops, Hop{show
 
 // follow returns the answer of a script, or of one that it passes the question to. A retreat admits nobody.
 func (w *walk) follow(ctx context.Context, s script) (person Person, retreated bool, err error) {
-	if w.asked++; w.asked > maxScripts {
+	w.asked++
+	if w.asked > maxScripts {
 		return Person{}, false, remote.Faultf("has a daisy chain of more than %d scripts", maxScripts)
 	}
 	s, body, err := w.fetch(ctx, s)
@@ -109,7 +110,8 @@ func (w *walk) follow(ctx context.Context, s script) (person Person, retreated b
 		if err != nil {
 			return Person{}, false, err
 		}
-		if person, retreated, err = w.follow(ctx, next); !retreated {
+		person, retreated, err = w.follow(ctx, next)
+		if !retreated {
 			return person, false, err
 		}
 	}
@@ -117,7 +119,8 @@ func (w *walk) follow(ctx context.Context, s script) (person Person, retreated b
 		w.note(s, "retreats")
 		return Person{}, true, nil
 	}
-	switch person, err = r.person(w.guest, w.Password); {
+	person, err = r.person(w.guest, w.Password)
+	switch {
 	case err != nil:
 		w.note(s, err.Error())
 	case person.Admitted:
@@ -186,7 +189,8 @@ func (w *walk) get(ctx context.Context, s script) (body, location string, err er
 		return "", "", remote.Explain(ctx, err)
 	}
 	defer response.Body.Close()
-	if location = response.Header.Get("Location"); response.StatusCode/100 == 3 && location != "" {
+	location = response.Header.Get("Location")
+	if response.StatusCode/100 == 3 && location != "" {
 		return "", location, nil
 	}
 	if response.StatusCode != http.StatusOK {

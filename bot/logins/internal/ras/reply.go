@@ -152,7 +152,8 @@ func (r reply) verdict() (version string, admitted bool, err error) {
 
 // person reads the reply that is the answer.
 func (r reply) person(guest config.Guest, password string) (p Person, err error) {
-	if p.Version, p.Admitted, err = r.verdict(); !p.Admitted {
+	p.Version, p.Admitted, err = r.verdict()
+	if !p.Admitted {
 		return p, err
 	}
 	if p.UID, err = r.uid(); err != nil {

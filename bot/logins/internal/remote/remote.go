@@ -63,7 +63,8 @@ func TLS(caFile string) (*tls.Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot read tls_ca: %w", err)
 	}
-	if settings.RootCAs = x509.NewCertPool(); !settings.RootCAs.AppendCertsFromPEM([]byte(strings.TrimPrefix(string(pem), "\ufeff"))) {
+	settings.RootCAs = x509.NewCertPool()
+	if !settings.RootCAs.AppendCertsFromPEM([]byte(strings.TrimPrefix(string(pem), "\ufeff"))) {
 		return nil, fmt.Errorf("tls_ca %s has no certificate in PEM form", caFile)
 	}
 	return settings, nil

@@ -44,7 +44,8 @@ func TestWhyAndWhoAgreeWithTheGate(t *testing.T) {
 			ran := b.Ask(person+"/"+channel, "!!echo hi").Error == ""
 			own := bottest.Field[bool](t, b.Do(person+"/"+channel, "!!why echo").Data, "allowed")
 			asked := bottest.Field[bool](t, b.Do("ada", "!!why echo --user "+person+" --in "+channel).Data, "allowed")
-			if outcomes[ran]++; own != ran || asked != ran || slices.Contains(holders, person) != ran {
+			outcomes[ran]++
+			if own != ran || asked != ran || slices.Contains(holders, person) != ran {
 				t.Fatalf("after %s, %s in %s: ran %v, why %v, why --user %v, who %v", change, person, channel, ran, own, asked, holders)
 			}
 		}

@@ -137,7 +137,8 @@ func reference(catalog *bot.Catalog) string {
 			} else if a.List {
 				name += " …"
 			}
-			if args += fmt.Sprintf("\n- `%s` %s", name, a.Summary); len(a.Choices) > 0 {
+			args += fmt.Sprintf("\n- `%s` %s", name, a.Summary)
+			if len(a.Choices) > 0 {
 				args += " One of " + bot.Codes(a.Choices) + "."
 			}
 		}

@@ -57,7 +57,8 @@ func piped(t *testing.T, dir, program string) {
 	if status != 1 || len(all) != 4 || !strings.Contains(all[0].Text, "an owner") || all[1].Error != "invalid" || all[2].Error != "too_large" || !strings.Contains(all[3].Text, "Held by test_user") {
 		t.Fatalf("status %d\n%s", status, stdout)
 	}
-	if _, stdout, _ = bottest.Exec(t, dir, "user delete test_user", program); !strings.Contains(stdout, "`local/terminal` is still an owner") {
+	_, stdout, _ = bottest.Exec(t, dir, "user delete test_user", program)
+	if !strings.Contains(stdout, "`local/terminal` is still an owner") {
 		t.Errorf("got %s", stdout)
 	}
 }
@@ -100,7 +101,8 @@ func killed(t *testing.T, dir, program string) {
 						return
 					}
 					mu.Lock()
-					if acknowledged = append(acknowledged, name); len(acknowledged) == 50*(round+1) {
+					acknowledged = append(acknowledged, name)
+					if len(acknowledged) == 50*(round+1) {
 						server.Signal(os.Kill)
 					}
 					mu.Unlock()

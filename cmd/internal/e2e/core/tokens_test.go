@@ -86,7 +86,8 @@ func TestSecretsRotate(t *testing.T) {
 	t.Parallel()
 	b, old := talker(t, bottest.Setup{})
 	info, err := os.Stat(filepath.Join(b.Dir, "data", "secret"))
-	if bottest.Must(t, err); info.Mode().Perm() != 0o600 {
+	bottest.Must(t, err)
+	if info.Mode().Perm() != 0o600 {
 		t.Errorf("the secret that was made has mode %v", info.Mode())
 	}
 	b.Restart()
@@ -115,7 +116,8 @@ func TestRSA(t *testing.T) {
 	}
 	parsed, err := jwt.Parse(token, func(*jwt.Token) (any, error) { return &rsa.PublicKey{N: number("n"), E: int(number("e").Int64())}, nil },
 		jwt.WithValidMethods([]string{"RS256"}), jwt.WithTimeFunc(b.Now))
-	if bottest.Must(t, err); parsed.Header["kid"] != published["kid"] || published["d"] != "" {
+	bottest.Must(t, err)
+	if parsed.Header["kid"] != published["kid"] || published["d"] != "" {
 		t.Errorf("the token has %v, and the key set %v", parsed.Header, published)
 	}
 	public, err := x509.MarshalPKIXPublicKey(&key.PublicKey)

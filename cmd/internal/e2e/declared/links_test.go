@@ -49,7 +49,8 @@ func TestBothKindsOfLinkGetTheFacts(t *testing.T) {
 		"channel": "chat/#ops", "permission": "ops:main:ship:run:prod", "args": {"env": "prod", "count": 2, "wait": 90},
 		"login": "", "level": 0, "title": "", "now": %q}`, now.Format(time.RFC3339Nano)))
 
-	if b.Do("lin", "!!help"); len(requests) > 0 {
+	b.Do("lin", "!!help")
+	if len(requests) > 0 {
 		t.Error("help asked the service")
 	}
 	b.Ask("kim/dm", "!!login --name lin --password correct-horse")
@@ -110,7 +111,8 @@ func TestACacheKeepsOneAnswerForOneQuestion(t *testing.T) {
 	asks := func(times int, speaker, message string) {
 		t.Helper()
 		before := len(requests)
-		if b.Do(speaker, message); len(requests)-before != times {
+		b.Do(speaker, message)
+		if len(requests)-before != times {
 			t.Errorf("%s> %s asked %d times, not %d", speaker, message, len(requests)-before, times)
 		}
 	}

@@ -74,10 +74,12 @@ func TestAProgramThatExitsInTimeMayLeaveOneRunning(t *testing.T) {
 		Config: declare(`{noun: spawn, timeout: 1900ms, run: [sh, -c, "(until [ -e go ] || [ ! -e grantbot.yml ]; do sleep 0.1; done; touch lived) & echo spawned"]}`),
 	})
 	reply := b.Ask("ada", "!!spawn")
-	if b.Write("go", ""); reply.Output == "" {
+	b.Write("go", "")
+	if reply.Output == "" {
 		t.Skipf("the shell did not start within the timeout: %s", reply)
 	}
-	if want(t, reply, "", "spawned"); t.Failed() {
+	want(t, reply, "", "spawned")
+	if t.Failed() {
 		return
 	}
 	bottest.Eventually(t, "the child to finish", func() bool {
@@ -153,7 +155,8 @@ func TestApprovalsFollowTheDeclaration(t *testing.T) {
 		{`== "prod"`, `!= "staging"`, false},
 	} {
 		b.Write("grantbot.yml", declare(strings.Replace(base, c.old, c.edit, 1)))
-		if b.Restart(); (spec().Version == first.Version) != c.same {
+		b.Restart()
+		if (spec().Version == first.Version) != c.same {
 			t.Errorf("after %q, the version should stay the same: %v", c.edit, c.same)
 		}
 	}

@@ -236,7 +236,8 @@ func TestNoSecretIsKeptOrLogged(t *testing.T) {
 	}))
 	backup, err := os.ReadFile(r.Dir + "/backup")
 	bottest.Must(t, err)
-	if seen += string(backup) + r.Log.String(); !strings.Contains(seen, "key_hash") {
+	seen += string(backup) + r.Log.String()
+	if !strings.Contains(seen, "key_hash") {
 		t.Fatal("the stored devices were not among what was searched")
 	}
 	for i, secret := range secrets {

@@ -87,7 +87,8 @@ func TestCodesWorkOnceAcrossReplicas(t *testing.T) {
 				}
 			})
 		}
-		if users.Wait(); won.Load() != 1 {
+		users.Wait()
+		if won.Load() != 1 {
 			t.Errorf("%s worked %d times", what, won.Load())
 		}
 	}

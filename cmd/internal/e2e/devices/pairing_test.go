@@ -38,7 +38,8 @@ func TestOAuthLibraryIsAClient(t *testing.T) {
 	// The library sends each poll in two styles. Approval comes after the first pair, so it has to go on through "pending".
 	polls := 0
 	watcher := &http.Client{Transport: roundTripper(func(request *http.Request) (*http.Response, error) {
-		if polls++; polls == 3 {
+		polls++
+		if polls == 3 {
 			r.Do("kim/dm", "!!device approve "+asked.UserCode)
 		}
 		return http.DefaultTransport.RoundTrip(request)

@@ -123,7 +123,8 @@ func TestOverTheRateLimit(t *testing.T) {
 	w.shown(w.Click(ada, offer, "Staging").Next(), true, "too many commands")
 
 	leak := w.Say(ada, general, "!!login lin --password hunter2hunter2")
-	if w.has(w.Next(general), "I deleted the message"); !w.Deleted(leak) {
+	w.has(w.Next(general), "I deleted the message")
+	if !w.Deleted(leak) {
 		t.Error("the password is still there")
 	}
 }

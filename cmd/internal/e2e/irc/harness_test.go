@@ -116,7 +116,8 @@ func (p *person) hear(part string) irctest.Message {
 	p.s.Helper()
 	for {
 		m := p.next()
-		if p.s.Logf("to %s: %s", m.Params[0], m.Text()); strings.Contains(m.Text(), p.s.name(part)) {
+		p.s.Logf("to %s: %s", m.Params[0], m.Text())
+		if strings.Contains(m.Text(), p.s.name(part)) {
 			return m
 		}
 	}

@@ -61,7 +61,8 @@ func wrongSettingsAreNamed(s *scene) {
 		s.launch(c.server, c.settings)
 		s.bot.Log.Await(s.T, c.want)
 		s.awaitReady(http.StatusServiceUnavailable)
-		if s.bot.Stop(); strings.Contains(s.bot.Log.String(), "not-it-at-all") {
+		s.bot.Stop()
+		if strings.Contains(s.bot.Log.String(), "not-it-at-all") {
 			s.Error("a password is in the log")
 		}
 	}
@@ -104,7 +105,8 @@ func longReplies(s *scene) {
 	ada.raw("PRIVMSG #ops% :!!wide run")
 	for rest := wide; rest != ""; {
 		m, ok := ada.next(), false
-		if rest, ok = strings.CutPrefix(rest, m.Text()); !ok || !utf8.ValidString(m.Text()) {
+		rest, ok = strings.CutPrefix(rest, m.Text())
+		if !ok || !utf8.ValidString(m.Text()) {
 			s.Fatalf("a broken piece: %q", m.Text())
 		}
 	}
@@ -182,7 +184,8 @@ func repliesArePaced(s *scene) {
 	ada := s.register("ada%")
 	began := time.Now()
 	ada.raw("PRIVMSG #ops% :!!tall run")
-	if ada.hear("end"); time.Since(began) < 900*time.Millisecond {
+	ada.hear("end")
+	if time.Since(began) < 900*time.Millisecond {
 		s.Errorf("8 lines at 4 a second took %s", time.Since(began))
 	}
 }

@@ -257,7 +257,8 @@ func TestDaisyChains(t *testing.T) {
 		before := len(forum.paths())
 		reply := b.Ask(fmt.Sprintf("phone%d/dm", i), "!!login lin --via forum --password "+secret)
 		got := string(reply.Error)
-		if said = append(said, reply.String()); got == "" {
+		said = append(said, reply.String())
+		if got == "" {
 			got = bottest.Field[string](t, reply.Data, "user")
 		}
 		mustEqual(t, fmt.Sprintf("the outcome of %+v", c), strings.Join(forum.paths()[before:], " ")+": "+got, c.paths+": "+c.want)

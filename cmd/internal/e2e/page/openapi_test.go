@@ -45,7 +45,8 @@ func TestOpenAPIHasEveryRoute(t *testing.T) {
 			source, err := os.ReadFile(file)
 			bottest.Must(t, err)
 			for _, match := range route.FindAllStringSubmatch(string(source), -1) {
-				if found++; !strings.HasSuffix(file, "_test.go") && doc.Paths.Value(match[1]) == nil {
+				found++
+				if !strings.HasSuffix(file, "_test.go") && doc.Paths.Value(match[1]) == nil {
 					t.Errorf("%s serves %s, which is not described", filepath.Base(file), match[1])
 				}
 			}

@@ -139,7 +139,8 @@ func TestCookiesAndLinksFollowThePublicURL(t *testing.T) {
 		b := team(t, fmt.Sprintf("listeners: [{kind: http, name: api, address: \"127.0.0.1:0\", public_url: %q}]", public))
 		cookie, err := http.ParseSetCookie(bottest.Fetch(t, http.MethodGet, b.URL("api"), "", "").Header.Get("Set-Cookie"))
 		bottest.Must(t, err)
-		if cookie.Value = ""; cookie.String() != want {
+		cookie.Value = ""
+		if cookie.String() != want {
 			t.Errorf("with %s the cookie is %s", public, cookie)
 		}
 		site := strings.TrimSuffix(strings.ToLower(public), "/")

@@ -158,7 +158,8 @@ ada> !!block create max --grants z`)
 	if got := strings.Replace(export(t, b), "  - name: max\n    identities:\n      - chat/max\n", "", 1); got != team {
 		t.Fatalf("after pruning:\n%s", got)
 	}
-	if b.Do("ada", "!!undo"); export(t, b) != drifted {
+	b.Do("ada", "!!undo")
+	if export(t, b) != drifted {
 		t.Fatalf("after undoing the pruning:\n%s", export(t, b))
 	}
 }
@@ -171,7 +172,8 @@ func TestRolesCanSwapPlaces(t *testing.T) {
 	swapped := "roles: [{name: a, include: b}, {name: b}]"
 	want(t, command(b, "ada", "apply", swapped), bot.Invalid, "include itself")
 	want(t, command(b, "ada", "apply", swapped, "prune"), "", "In the role a, add include b.")
-	if b.Do("ada", "!!undo"); export(t, b) != before {
+	b.Do("ada", "!!undo")
+	if export(t, b) != before {
 		t.Fatalf("after the undo:\n%s", export(t, b))
 	}
 }

@@ -78,7 +78,8 @@ func newGame(t *testing.T, seed uint64) *game {
 	g.Do("ada", "!!role create staff --grants bot:auth:role,block,policy")
 	g.world["staff"] = &fact{kind: "role", name: "staff", grants: []string{"bot:auth:role,block,policy"}}
 	for i, name := range people {
-		if g.Do(name, "!!join --name "+name); i > 0 {
+		g.Do(name, "!!join --name "+name)
+		if i > 0 {
 			g.Do("ada", "!!role assign staff "+name)
 			g.world[name+" staff "] = &fact{kind: "assignment", who: name, role: "staff"}
 		}
@@ -159,7 +160,8 @@ func (g *game) turn() {
 	if reply.Error != "" || dry {
 		return
 	}
-	if m.apply(g.world); a.name != "ada" {
+	m.apply(g.world)
+	if a.name != "ada" {
 		g.accepted++
 	}
 	if back := before.replaced(g.world); len(back) > 0 && m.text != "undo" {
@@ -180,7 +182,8 @@ func (g *game) move(a actor) move {
 	update := func(flags string, edit func(*fact)) move {
 		return move{"role update " + name + " " + flags, "bot:auth:role:update", func(w world) {
 			next := *w[key]
-			if edit(&next); fmt.Sprint(next) != fmt.Sprint(*w[key]) {
+			edit(&next)
+			if fmt.Sprint(next) != fmt.Sprint(*w[key]) {
 				w[key] = &next
 			}
 		}}
@@ -300,7 +303,8 @@ func (g *game) compare() {
 		}
 	}
 	who := g.Do("ada/#ops", "!!who "+p)
-	if slices.Sort(holders); !slices.Equal(bottest.Field[[]string](g.t, who.Data, "users"), holders) {
+	slices.Sort(holders)
+	if !slices.Equal(bottest.Field[[]string](g.t, who.Data, "users"), holders) {
 		g.fail("who %s: %s\nwant %v", p, who, holders)
 	}
 }

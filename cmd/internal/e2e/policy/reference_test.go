@@ -98,7 +98,8 @@ func (w world) replaced(after world) world {
 
 func (w world) restore(back world) {
 	for key, f := range back {
-		if w[key] = f; f == nil {
+		w[key] = f
+		if f == nil {
 			delete(w, key)
 		}
 	}

@@ -109,7 +109,8 @@ func TestRestartWhileAnApprovedCommandRuns(t *testing.T) {
 				_, _ = bottest.TryFetch(t, http.MethodPost, url+"/v1/commands", in.kim, bottest.TextBody("approve "+first))
 			}()
 			bottest.Eventually(t, "the command to start", func() bool { return in.runs() != "" })
-			if in.Signal(c.signal); !c.finishes {
+			in.Signal(c.signal)
+			if !c.finishes {
 				in.Wait()
 			} else {
 				in.Output.Await(t, "shutting down")

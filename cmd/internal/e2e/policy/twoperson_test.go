@@ -251,7 +251,8 @@ func TestRacingApprovalsRunItOnce(t *testing.T) {
 		}
 		clicks.Wait()
 		d.Do("lin", "!!request get "+id+" --wait 1m")
-		if d.wantRuns(t, round+1); accepted.Load() != 1 {
+		d.wantRuns(t, round+1)
+		if accepted.Load() != 1 {
 			t.Fatalf("%d approvals were accepted, want 1", accepted.Load())
 		}
 	}
@@ -280,7 +281,8 @@ func TestWaitGivesAJobTheResult(t *testing.T) {
 		var answering sync.WaitGroup
 		answering.Go(func() { d.Say("kim", "!!"+c.answer+" "+id) })
 		result := d.Post(token, "request get "+id+" --wait 1m")
-		if answering.Wait(); result.Status != c.status || !strings.Contains(result.Text, c.text) {
+		answering.Wait()
+		if result.Status != c.status || !strings.Contains(result.Text, c.text) {
 			t.Errorf("%s: got %d %s", c.ref, result.Status, result.Body)
 		}
 	}
@@ -301,7 +303,8 @@ func TestPrivateOutputIsForTheAskerAlone(t *testing.T) {
 		reply := d.Do("ada", text)
 		seen += reply.String() + string(reply.Data)
 	}
-	if seen += d.Log.String(); strings.Contains(seen, "swordfish") {
+	seen += d.Log.String()
+	if strings.Contains(seen, "swordfish") {
 		t.Errorf("others can see the output:\n%s", seen)
 	}
 }

@@ -92,7 +92,8 @@ func TestBackupOfARunningBot(t *testing.T) {
 	breaking := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(whole[:len(whole)/2]) }))
 	defer breaking.Close()
 	wantWords(t, cli(t, b, 1, "backup", file, "--url", breaking.URL, "--token", root), "cut short")
-	if wantFiles(t, filepath.Dir(file), 1); !bytes.Equal(read(t, file), whole) {
+	wantFiles(t, filepath.Dir(file), 1)
+	if !bytes.Equal(read(t, file), whole) {
 		t.Fatal("the last backup was changed")
 	}
 

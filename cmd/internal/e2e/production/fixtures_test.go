@@ -84,7 +84,8 @@ func everyFieldIsRead(t *testing.T, backup string) {
 			Kind, ID string
 			Value    json.RawMessage
 		}
-		if bottest.Must(t, json.Unmarshal(text, &line)); line.Kind == "" {
+		bottest.Must(t, json.Unmarshal(text, &line))
+		if line.Kind == "" {
 			continue
 		}
 		record, err := store.Decode(store.Row{Kind: line.Kind, ID: line.ID, Value: line.Value})

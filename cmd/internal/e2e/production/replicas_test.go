@@ -182,7 +182,8 @@ func (l *load) verify(replicas ...replica) {
 	var trail strings.Builder
 	for before := ""; ; {
 		page := replicas[0].do("audit list --permission bot:auth:role:create --limit 100" + before).Data
-		if trail.Write(page); !strings.Contains(string(page), `"next":`) {
+		trail.Write(page)
+		if !strings.Contains(string(page), `"next":`) {
 			break
 		}
 		before = " --before " + bottest.Field[string](l.t, page, "next")
@@ -288,7 +289,8 @@ func TestServeSomeListeners(t *testing.T) {
 	}
 	r := in.serve("--listeners", "Other, other")
 	metrics := get(t, r.URL+"/metrics", r.root).Body
-	if wantWords(t, metrics, `listener="other"`); strings.Contains(metrics, `listener="api"`) {
+	wantWords(t, metrics, `listener="other"`)
+	if strings.Contains(metrics, `listener="api"`) {
 		t.Fatal("it runs both")
 	}
 	if reply := r.do("role assign admin api/lin").Text; strings.Contains(reply, "no listener") {

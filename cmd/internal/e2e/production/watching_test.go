@@ -98,7 +98,8 @@ func TestLogsAreJSON(t *testing.T) {
 	token := r.token("")
 	r.do("echo " + token)
 	status, log := r.Stop(syscall.SIGTERM), r.Output.String()
-	if wantWords(t, log, `"msg":"listening"`, `"command":"token create"`, `"msg":"shutting down"`); status != 0 || strings.Contains(log, token) {
+	wantWords(t, log, `"msg":"listening"`, `"command":"token create"`, `"msg":"shutting down"`)
+	if status != 0 || strings.Contains(log, token) {
 		t.Fatal(status, log)
 	}
 	for line := range strings.Lines(log) {

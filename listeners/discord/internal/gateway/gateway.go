@@ -98,7 +98,8 @@ func (g *Gateway) Run(ctx context.Context) error {
 			s.set(context.Cause(work))
 		})
 	}
-	if running.Wait(); ctx.Err() != nil {
+	running.Wait()
+	if ctx.Err() != nil {
 		return nil
 	}
 	return context.Cause(work)

@@ -112,7 +112,8 @@ func (l *link) handshake() error {
 			return err
 		}
 		if bytes.HasSuffix(head, []byte("\r\n\r\n")) {
-			if l.left, l.upgraded = uint64(n), true; !bytes.HasPrefix(head, []byte("HTTP/1.1 101")) {
+			l.left, l.upgraded = uint64(n), true
+			if !bytes.HasPrefix(head, []byte("HTTP/1.1 101")) {
 				l.left = math.MaxUint64
 			}
 			return nil
@@ -125,13 +126,15 @@ func (l *link) nextFrame() error {
 	if err != nil {
 		return err
 	}
-	_ = l.SetReadDeadline(time.Time{})           // on a closed socket, the next read fails too
-	if l.awaiting.Store(false); l.interval > 0 { // the session is under way, and only heartbeats follow
+	_ = l.SetReadDeadline(time.Time{}) // on a closed socket, the next read fails too
+	l.awaiting.Store(false)
+	if l.interval > 0 { // the session is under way, and only heartbeats follow
 		l.patience.Store(int64(l.interval))
 	}
 	kind, size, start := head[0], uint64(head[1]&0x7f), 2
 	if size >= 126 {
-		if start = 4; size == 127 {
+		start = 4
+		if size == 127 {
 			start = 10
 		}
 		if head, err = l.in.Peek(start); err != nil {
@@ -142,7 +145,8 @@ func (l *link) nextFrame() error {
 			size = size<<8 | uint64(b)
 		}
 	}
-	if l.left = uint64(start) + size; size > smallFrame {
+	l.left = uint64(start) + size
+	if size > smallFrame {
 		return nil
 	}
 	frame, err := l.in.Peek(int(l.left))

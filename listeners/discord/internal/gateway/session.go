@@ -89,7 +89,8 @@ func (s *session) dialer(ctx context.Context) *websocket.Dialer {
 			return nil, err
 		}
 		l := newLink(conn)
-		if s.link.Store(l); ctx.Err() != nil {
+		s.link.Store(l)
+		if ctx.Err() != nil {
 			return nil, l.end(errStopped)
 		}
 		return l, nil

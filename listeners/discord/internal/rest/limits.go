@@ -42,7 +42,8 @@ func newLimits() *limits {
 
 func (l *limits) enter(ctx context.Context, key string) (r *route, err error) {
 	l.routes.Update(key, func(old *route, known bool) *route {
-		if r = old; !known {
+		r = old
+		if !known {
 			r = &route{turn: make(chan struct{}, 1)}
 		}
 		return r
@@ -94,13 +95,15 @@ func (l *limits) note(r *route, a *answer) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := time.Now()
-	if r.refused = 0; a.header.Get("X-RateLimit-Remaining") == "0" {
+	r.refused = 0
+	if a.header.Get("X-RateLimit-Remaining") == "0" {
 		r.until = now.Add(a.seconds("X-RateLimit-Reset-After"))
 	}
 	switch a.status {
 	case http.StatusTooManyRequests:
 		wait, global := a.retryAfter()
-		if r.until = now.Add(wait); global {
+		r.until = now.Add(wait)
+		if global {
 			l.until = r.until
 		}
 	case http.StatusUnauthorized, http.StatusForbidden:

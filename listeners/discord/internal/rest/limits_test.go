@@ -14,7 +14,8 @@ func TestAtMostFiftyRequestsASecond(t *testing.T) {
 			if err := l.wait(t.Context(), &route{}, true); err != nil {
 				t.Fatal(err)
 			}
-			if times[i] = time.Now(); i >= 50 && times[i].Sub(times[i-50]) < time.Second {
+			times[i] = time.Now()
+			if i >= 50 && times[i].Sub(times[i-50]) < time.Second {
 				t.Fatalf("request %d is the 51st in one second", i)
 			}
 		}
@@ -56,7 +57,8 @@ func TestRefusedRoutesAreLeftAloneBeforeABan(t *testing.T) {
 		if err := l.wait(t.Context(), &route{}, true); sent != maxRefusals || err != nil {
 			t.Errorf("sent %d refused requests; another route got %v", sent, err)
 		}
-		if time.Sleep(refusalWindow); l.wait(t.Context(), refused, true) != nil {
+		time.Sleep(refusalWindow)
+		if l.wait(t.Context(), refused, true) != nil {
 			t.Error("the route is never tried again")
 		}
 	})

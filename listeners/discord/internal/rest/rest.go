@@ -111,7 +111,8 @@ func (c *Client) do(ctx context.Context, r Request) ([]byte, error) {
 		}
 		a, err := c.send(ctx, r)
 		if err == nil {
-			if c.limits.note(route, a); a.status/100 == 2 {
+			c.limits.note(route, a)
+			if a.status/100 == 2 {
 				return a.body, nil
 			}
 			refusal := &Error{Status: a.status}

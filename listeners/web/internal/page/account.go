@@ -92,7 +92,8 @@ func (v *visit) roles(me whoami) section {
 		}
 		s.Items, others = append(s.Items, it), slices.DeleteFunc(others, func(name string) bool { return name == a.Role })
 	}
-	if s.Note = "You also have "; len(s.Items) == 0 {
+	s.Note = "You also have "
+	if len(s.Items) == 0 {
 		s.Note = "You have "
 	}
 	s.Note += strings.Join(others, ", ") + ". Roles that come with a chat group count only in chat."

@@ -134,7 +134,8 @@ func (v *visit) refuse(err error, view, title string, data body) {
 }
 
 func (v *visit) render(status int, f frame) {
-	if f.User, f.CSRF = v.caller.User, v.sign("form"); f.User != "" {
+	f.User, f.CSRF = v.caller.User, v.sign("form")
+	if f.User != "" {
 		for _, t := range []tab{
 			{"account", "Account", "./", "bot:auth:session:get"},
 			{"device", "Add a device", "device", "bot:auth:device:approve"},

@@ -111,7 +111,8 @@ func (v *visit) audit() error {
 	if err != nil {
 		return v.retry(err, "audit", "Audit trail", view)
 	}
-	if view.Entries = data.Entries; data.Next != "" {
+	view.Entries = data.Entries
+	if data.Next != "" {
 		older := maps.Clone(view.Filter)
 		older.Set("before", data.Next)
 		view.Older = "audit?" + older.Encode()

@@ -37,10 +37,14 @@ type visit struct {
 func (v *visit) begin() (err error) {
 	v.caller = v.Message(v.r).Caller
 	posted := v.r.Method == http.MethodPost
-	if v.secret = v.cookie(secretCookie); secretShape.MatchString(v.secret) {
+	v.secret = v.cookie(secretCookie)
+	if secretShape.MatchString(v.secret) {
 		err = v.identify()
-	} else if v.secret = rand.Text(); !posted { // another site's form comes with no cookie, and must not replace it
-		v.setCookie(secretCookie, v.secret, 0)
+	} else {
+		v.secret = rand.Text()
+		if !posted { // another site's form comes with no cookie, and must not replace it
+			v.setCookie(secretCookie, v.secret, 0)
+		}
 	}
 	if err == nil {
 		err = v.Form(v.w, v.r)
@@ -54,7 +58,8 @@ func (v *visit) begin() (err error) {
 // identify looks twice, since another replica may have logged the browser in a moment ago.
 func (v *visit) identify() error {
 	seat := devices.BrowserSeat(v.secret)
-	if v.Host.Engine.Identify(v.r.Context(), &v.caller, seat); v.caller.UserID != "" {
+	v.Host.Engine.Identify(v.r.Context(), &v.caller, seat)
+	if v.caller.UserID != "" {
 		return nil
 	}
 	_, err := v.Host.Engine.CatchUp()
