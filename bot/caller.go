@@ -2,13 +2,13 @@ package bot
 
 import (
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/grantbot/grantbot/bot/shiro"
+	"github.com/grantbot/grantbot/config"
 )
 
 // An Endpoint names a listener or a parser.
@@ -26,21 +26,6 @@ const (
 
 // Permission returns the message permission for a format at this endpoint.
 func (e Endpoint) Permission(f Format) string { return e.Kind + ":" + e.Name + ":" + string(f) }
-
-// AllMessages is the grant of every message permission.
-const AllMessages = "shell,http,device,discord,irc,slack,args:*:text,json,file"
-
-// IsMessagePermission reports whether a folded permission is kind:name:type.
-// Tokens do not narrow these, so another service's device:lamp:on must not pass for one.
-func IsMessagePermission(permission string) bool {
-	kind, rest, _ := strings.Cut(permission, ":")
-	_, format, _ := strings.Cut(rest, ":")
-	switch kind {
-	case "shell", "http", "device", "discord", "irc", "slack", "args":
-		return slices.Contains([]Format{FormatText, FormatJSON, FormatFile}, Format(format))
-	}
-	return false
-}
 
 // Qualify returns LISTENER/ID, the form in which identities and channels are kept.
 func (e Endpoint) Qualify(id string) string { return e.Name + "/" + id }
@@ -63,7 +48,7 @@ func Qualified(word string, kinds map[string]string) string {
 		return ""
 	}
 	listener = shiro.Fold(listener)
-	if kinds[listener] == "irc" { // accounts and channels ignore case
+	if config.TraitsOf(kinds[listener]).Caseless {
 		id = shiro.Fold(id)
 	}
 	return listener + "/" + id

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/grantbot/grantbot/bot/shiro"
+	"github.com/grantbot/grantbot/config"
 )
 
 // A Catalog describes a set of commands. It never changes, and holds no handlers: only the gate has those.
@@ -50,7 +51,7 @@ func (c *Catalog) add(controller Controller, spec Spec) error {
 	switch {
 	case spec.Run == nil:
 		return fmt.Errorf("it has no handler")
-	case controller.Scope == "ras" || shiro.Overlaps(controller.Scope, AllMessages):
+	case controller.Scope == "ras" || config.TraitsOf(controller.Scope).BuiltIn:
 		return fmt.Errorf("the scope %s is reserved", controller.Scope)
 	case spec.Noun == "args":
 		return fmt.Errorf("the noun args is reserved")

@@ -22,7 +22,7 @@ func (c *Controller) check() error {
 		return badKey("scope", "is missing; it is the first section of each permission, such as ops")
 	case c.Name == "":
 		return badKey("name", "is missing; it is the second section of each permission, such as main")
-	case slices.Contains([]Name{"bot", "ras", "shell", "http", "device", "discord", "irc", "slack", "args"}, c.Scope):
+	case c.Scope == "bot" || c.Scope == "ras" || TraitsOf(string(c.Scope)).BuiltIn:
 		return badKey("scope", "%s is reserved; choose another", c.Scope)
 	}
 	return nil

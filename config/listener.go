@@ -18,16 +18,6 @@ type Listener struct {
 	IRC     `only:"irc"`
 }
 
-// ListenerKind is http, discord or irc.
-type ListenerKind string
-
-// UnmarshalText implements encoding.TextUnmarshaler.
-func (k *ListenerKind) UnmarshalText(text []byte) error {
-	word, err := oneOf(text, "http", "discord", "irc")
-	*k = ListenerKind(word)
-	return err
-}
-
 // defaults hides those of the embedded structs, each of which is called for its own kind.
 func (l *Listener) defaults() {}
 
@@ -38,13 +28,11 @@ func (l *Listener) check() error {
 	if slices.Contains([]Name{"local", "device", "login"}, l.Name) {
 		return badKey("name", "%s is reserved; choose another", l.Name)
 	}
-	switch l.Kind {
-	case "discord":
-		return l.checkDiscord()
-	case "irc":
-		return l.checkIRC()
+	check := findKind(string(l.Kind)).check
+	if check == nil {
+		return badKey("kind", "is missing")
 	}
-	return l.checkHTTP()
+	return check(l)
 }
 
 func checkListeners(listeners []Listener) error {

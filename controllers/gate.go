@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"runtime/debug"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -58,6 +59,9 @@ func (g *Gate) Load(controllers ...bot.Controller) error {
 	}
 	r := &routes{catalog, map[[2]string]func(context.Context, *bot.Call) (bot.Reply, error){}}
 	for _, controller := range controllers {
+		if slices.Contains(bot.Kinds(g.Kinds).Added(), controller.Scope) {
+			return fmt.Errorf("the scope %s is reserved, since this bot has a listener of that kind", controller.Scope)
+		}
 		for _, spec := range controller.Specs {
 			r.handlers[[2]string{spec.Noun, spec.Verb}] = spec.Run
 		}
@@ -100,7 +104,7 @@ func (g *Gate) Allows(ctx context.Context, c *bot.Caller, permission string) boo
 
 func (g *Gate) decide(ctx context.Context, q chain.Question) error {
 	var start time.Time
-	if g.Observer != nil && !bot.IsMessagePermission(q.Permission) {
+	if g.Observer != nil && !bot.Kinds(g.Kinds).IsMessagePermission(q.Permission) {
 		start = time.Now()
 	}
 	verdict := g.Chain.Decide(ctx, q)

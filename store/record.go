@@ -2,6 +2,7 @@ package store
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"time"
 )
@@ -35,11 +36,20 @@ func Encode(r Record) (Row, error) {
 	return Row{Kind: r.Kind(), ID: r.Key(), Value: value}, err
 }
 
+// ErrUnknownKind marks a row of a kind that this version does not know. Such a row is left as it is.
+var ErrUnknownKind = errors.New("unknown kind of record")
+
 // Decode returns the record in a row that is not a deletion.
 func Decode(row Row) (Record, error) {
+	if row.Kind == Unfinished {
+		return nil, ErrUnfinished
+	}
+	if _, err := FormatOf(row); err != nil {
+		return nil, err
+	}
 	r := blank(row.Kind)
 	if r == nil {
-		return nil, fmt.Errorf("unknown kind of record %q", row.Kind)
+		return nil, fmt.Errorf("%w %q", ErrUnknownKind, row.Kind)
 	}
 	if err := json.Unmarshal(row.Value, r); err != nil {
 		return nil, fmt.Errorf("damaged %s record %q: %w", row.Kind, row.ID, err)
@@ -49,6 +59,8 @@ func Decode(row Row) (Record, error) {
 
 func blank(kind string) Record {
 	switch kind {
+	case "install":
+		return &Install{}
 	case "user":
 		return &User{}
 	case "identity":

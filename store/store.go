@@ -7,9 +7,6 @@ import (
 	"errors"
 )
 
-// Format is the version of the stored data. A store of a later format is refused untouched.
-const Format = 1
-
 // ErrBehind means that the changes since a revision are not known: read again from 0.
 // Either they are no longer kept, or the store was set back to before that revision.
 var ErrBehind = errors.New("the changes since that revision are no longer kept")
@@ -23,6 +20,9 @@ var ErrUnfinished = errors.New("a restore into this store has not finished; wait
 
 // ErrNoSpace means that nothing was written, because the disk is nearly full.
 var ErrNoSpace = errors.New("the disk is nearly full")
+
+// ErrReadOnly is how a hosted database that has run out of space usually shows it.
+var ErrReadOnly = errors.New("the database is read-only, so no change can be made")
 
 // A Revision names the rows at one moment. It rises, by any amount, with each update that writes rows.
 // An empty store is at 0. A Shared store that is set back does not give the lost revisions out again.

@@ -186,6 +186,7 @@ func (e *Engine) run(j *job, before *State, batch *store.Batch) (after *State, e
 	}
 	if j.entry != nil {
 		j.entry.Type, j.entry.Result, j.entry.Changes, j.entry.Undoes = audit.Changed, audit.OK, changes, tx.Undoes
+		j.entry.Format = tx.installed().Format
 		j.entry.Undoable = j.entry.Undoable && tx.undoable()
 		e.trail.Stamp(j.entry)
 		stored, err := j.entry.Encode()

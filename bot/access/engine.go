@@ -46,7 +46,8 @@ type Engine struct {
 	workers sync.WaitGroup
 }
 
-// Open loads the store, and makes the built-in roles if it is new. Close the Engine before the store.
+// Open loads the store, and makes the built-in roles if it is new or upgrades it if it is old.
+// Close the Engine before the store.
 func Open(ctx context.Context, s store.Store, trail *audit.Trail, now func() time.Time, log *slog.Logger) (*Engine, error) {
 	shared, isShared := s.(store.Shared)
 	e := &Engine{store: s, trail: trail, now: now, log: log, shared: isShared, changed: make(chan struct{}), jobs: make(chan *job)}
@@ -62,7 +63,10 @@ func Open(ctx context.Context, s store.Store, trail *audit.Trail, now func() tim
 		e.workers.Go(func() { e.follow(life) })
 		e.workers.Go(func() { shared.Watch(life, e.pollNow) })
 	}
-	if err := e.Maintain(ctx, &bot.Caller{}, "first start", (*Tx).seed); err != nil {
+	for kind := range e.LastKnown().skipped.Values() {
+		log.Warn("the store has records of a kind that this version does not know; they are kept, and not used", "kind", kind)
+	}
+	if err := e.install(ctx); err != nil {
 		e.Close()
 		return nil, fmt.Errorf("cannot write to the store: %w", cmp.Or(errors.Unwrap(err), err))
 	}
@@ -144,12 +148,7 @@ func (e *Engine) refresh(ctx context.Context) error {
 // read publishes from, with all that the store has had since, in place of base.
 func (e *Engine) read(ctx context.Context, base, from *State) error {
 	asOf, next := e.now(), from.fork()
-	revision, err := e.store.Read(ctx, from.revision, func(row store.Row) error {
-		if row.Kind == store.Unfinished && row.Value != nil {
-			return store.ErrUnfinished
-		}
-		return next.apply(row)
-	})
+	revision, err := e.store.Read(ctx, from.revision, next.apply)
 	if err != nil {
 		return err
 	}

@@ -46,9 +46,17 @@ func (s *State) hasAdmin(now time.Time) bool {
 
 // checkAssertions refuses a change that breaks a stored "cannot". A "can" never stands in the way.
 func (tx *Tx) checkAssertions() error {
+	if broken := tx.brokenAssertion(); broken != nil {
+		return bot.Errorf(bot.Denied, "That would break the assertion that %s. To allow it, change the policy file and apply it with `--prune`.", Statement(broken))
+	}
+	return nil
+}
+
+// brokenAssertion returns a "cannot" that was true before the change and is false after it, or nil.
+func (tx *Tx) brokenAssertion() *Assertion {
 	for a := range All[*Assertion](tx.State) {
 		if !a.Can && !tx.Meets(a, tx.Now) && tx.Before.Meets(a, tx.Now) {
-			return bot.Errorf(bot.Denied, "That would break the assertion that %s. To allow it, change the policy file and apply it with `--prune`.", Statement(a))
+			return a
 		}
 	}
 	return nil

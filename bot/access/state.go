@@ -6,6 +6,7 @@
 package access
 
 import (
+	"errors"
 	"fmt"
 	"iter"
 	"slices"
@@ -42,6 +43,7 @@ type State struct {
 
 	users, identities, sessions, tokens pmap.Map[store.Record]
 	others                              pmap.Map[pmap.Map[store.Record]] // by kind
+	skipped                             pmap.Map[string]                 // the kinds of row that this version does not know
 
 	names     pmap.Map[*User] // by skeleton
 	roles     pmap.Map[*role] // live ones, by ID
@@ -121,12 +123,16 @@ func (s *State) fork() *State {
 	return &next
 }
 
-// apply takes in a row from the store.
+// apply takes in a row from the store. One of an unknown kind stays in the store, unused.
 func (s *State) apply(row store.Row) error {
 	if row.Value == nil {
 		return s.set(row.Kind, row.ID, nil)
 	}
 	r, err := store.Decode(row)
+	if errors.Is(err, store.ErrUnknownKind) {
+		s.skipped.Set(s.edit, row.Kind, row.Kind)
+		return nil
+	}
 	if err != nil {
 		return err
 	}

@@ -136,30 +136,3 @@ func public(r store.Record) (json.RawMessage, error) {
 	encoded, err := json.Marshal(r)
 	return json.RawMessage(bot.Redact(string(encoded))), err
 }
-
-// seed makes the roles of a new install.
-func (tx *Tx) seed() error {
-	for _, r := range []*Role{
-		{ID: Everyone, Grants: []string{
-			bot.AllMessages, "bot:util:help",
-			"bot:auth:session,request", "bot:auth:account:create,link", "bot:auth:grant:get,list,explain",
-		}},
-		{ID: Member, Grants: []string{"bot:auth:account,token", "bot:auth:device:list,delete"}},
-		{ID: Admin, Grants: []string{"*"}},
-	} {
-		r.Name = r.ID
-		if tx.Role(r.ID) == nil {
-			tx.Put(r)
-		}
-	}
-	return nil
-}
-
-// Scratch starts an owner's change to a new install that is stored nowhere.
-func Scratch(now time.Time) *Tx {
-	seeded := newTx(&State{}, &bot.Caller{}, now)
-	_ = seeded.seed() // never fails
-	tx := newTx(seeded.State, &bot.Caller{Owner: true}, now)
-	tx.rights = &Rights{State: seeded.State, Caller: tx.Caller, Now: now}
-	return tx
-}

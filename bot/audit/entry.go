@@ -52,6 +52,7 @@ type Entry struct {
 	Detail     string   `json:"detail,omitempty"`
 
 	Changes  []Change `json:"changes,omitempty"`
+	Format   int      `json:"format,omitempty"` // of the records in Changes; 0 stands for 1
 	Undoable bool     `json:"undoable,omitempty"`
 	Undoes   string   `json:"undoes,omitempty"`
 }

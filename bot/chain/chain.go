@@ -58,11 +58,17 @@ type Link interface {
 }
 
 // A Chain is the built-in links, and those added to them.
-type Chain struct{ links atomic.Pointer[[]Link] }
+type Chain struct {
+	links atomic.Pointer[[]Link]
+	kinds *bot.Kinds
+}
 
-// New returns the chain of built-in links.
-func New() *Chain {
-	c := &Chain{}
+// New returns the chain of built-in links, for a bot with only the built-in kinds of listener.
+func New() *Chain { return For(nil) }
+
+// For returns the chain of built-in links, for a bot with these listeners.
+func For(kinds bot.Kinds) *Chain {
+	c := &Chain{kinds: &kinds}
 	c.Set(nil)
 	return c
 }
@@ -97,6 +103,8 @@ func (c *Chain) Explain(ctx context.Context, q Question) (verdict Verdict, steps
 	return verdict, steps
 }
 
+// walk holds three rules. A token limits every command, whatever a link would allow. The first link that
+// does not pass decides. A device that speaks for a person needs an Allow for both of them.
 func (c *Chain) walk(ctx context.Context, q Question, steps *[]Verdict) Verdict {
 	note := func(v Verdict) Verdict {
 		if steps != nil {
@@ -104,7 +112,7 @@ func (c *Chain) walk(ctx context.Context, q Question, steps *[]Verdict) Verdict 
 		}
 		return v
 	}
-	if !bot.IsMessagePermission(q.Permission) && !q.Rights.Within(q.Permission) {
+	if !c.kinds.IsMessagePermission(q.Permission) && !q.Rights.Within(q.Permission) {
 		return note(Verdict{Link: TokenStep, Answer: Deny})
 	}
 	for _, link := range *c.links.Load() {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/config"
 )
 
 // Screen holds a command to the limits of the caller's outside login, and notes that the login is in use.
@@ -33,7 +34,7 @@ func (s *Service) Screen(call *bot.Call) error {
 		return bot.Errorf(bot.Denied, "%s does not let you use direct messages: you lack `allow_pm` there. Ask in a channel.", via)
 	case limits.MaxLength > 0 && length(call) > limits.MaxLength:
 		return bot.Errorf(bot.TooLarge, "%s limits your commands to %s, so that one was not run.", via, bot.Count(limits.MaxLength, "character"))
-	case call.Caller.Listener.Kind == "http" && call.Seat.ID != "" && call.Spec.Builtin():
+	case config.TraitsOf(call.Caller.Listener.Kind).Pages && call.Seat.ID != "" && call.Spec.Builtin():
 		return nil // one view of the web page is several commands, which a delay would break
 	}
 	if wait := s.post(login, now); wait > 0 {

@@ -47,7 +47,7 @@ func (a *applier) untouched() bool {
 	for range access.All[*access.Assignment](a.Before) {
 		return false
 	}
-	return slices.EqualFunc(a.Before.Roles(), access.Scratch(a.Now).Roles(), sameRole)
+	return slices.EqualFunc(a.Before.Roles(), a.Before.FirstRoles(), sameRole)
 }
 
 // hasBuiltIns tells an export, which lists every built-in role, from a file that only means to add to one.
@@ -58,7 +58,7 @@ func (a *applier) hasBuiltIns(file *config.Policy) bool {
 			count++
 		}
 	}
-	return count == len(access.Scratch(a.Now).Roles())
+	return count == len(a.Before.FirstRoles())
 }
 
 // matchRoles leaves each role of the file in the store, and deals with the others.

@@ -3,6 +3,7 @@ package policy
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"slices"
 	"time"
 
@@ -18,7 +19,7 @@ type reversal struct{ before, after access.Record }
 // Undo puts back the roles, assignments, blocks and assertions that a change replaced, if each is still
 // as the change left it. No other kind of record is ever written, so no secret can come back.
 func Undo(tx *access.Tx, entry *audit.Entry) error {
-	reversals, err := reversalsOf(entry)
+	reversals, err := reversalsOf(tx.State, entry)
 	if err != nil {
 		return err
 	}
@@ -57,15 +58,15 @@ func Reversible(tx *access.Tx) (reversible bool) {
 	return reversible
 }
 
-func reversalsOf(entry *audit.Entry) (reversals []reversal, err error) {
+func reversalsOf(state *access.State, entry *audit.Entry) (reversals []reversal, err error) {
 	if !entry.Undoable {
 		return nil, bot.Errorf(bot.Invalid, "Only a change of roles, assignments or blocks can be undone, and %s is not one.", bot.Code(entry.ID))
 	}
 	made := map[string]bool{}
 	for _, c := range entry.Changes {
 		var r reversal
-		if r.before, err = decode(c, c.Before); err == nil {
-			r.after, err = decode(c, c.After)
+		if r.before, err = decode(state, entry, c, c.Before); err == nil {
+			r.after, err = decode(state, entry, c, c.After)
 		}
 		if err != nil {
 			return nil, err
@@ -86,11 +87,19 @@ func reversalsOf(entry *audit.Entry) (reversals []reversal, err error) {
 	return reversals, nil
 }
 
-func decode(c audit.Change, value json.RawMessage) (access.Record, error) {
+// decode reads one side of a change, in today's format.
+func decode(state *access.State, entry *audit.Entry, c audit.Change, value json.RawMessage) (access.Record, error) {
 	if value == nil {
 		return nil, nil
 	}
-	return store.Decode(store.Row{Kind: c.Kind, ID: c.ID, Value: value})
+	record, err := store.Decode(store.Row{Kind: c.Kind, ID: c.ID, Value: value})
+	if errors.Is(err, store.ErrUnknownKind) {
+		return nil, bot.Errorf(bot.Conflict, "That cannot be undone here: it changed a %s, which only a newer grantbot knows.", bot.Code(c.Kind))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return state.Upgraded(record, max(entry.Format, 1)), nil
 }
 
 func current(state *access.State, like access.Record) access.Record {

@@ -66,7 +66,7 @@ func (c *backupCmd) fromStore(v *invocation, w io.Writer) (header backup.Header,
 	if err != nil {
 		return header, counts, err
 	}
-	s, err := openStore(v.ctx, settings, v.dataDir, newLogger(settings.Log, v.Stderr))
+	s, err := openAsIs(v.ctx, settings, v.dataDir)
 	if err != nil {
 		return header, counts, err
 	}

@@ -9,25 +9,20 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
-	"github.com/grantbot/grantbot/bot/chain"
 	"github.com/grantbot/grantbot/bot/logins"
-	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/bot/tokens"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/controllers"
 	"github.com/grantbot/grantbot/controllers/auth"
-	"github.com/grantbot/grantbot/controllers/util"
 	"github.com/grantbot/grantbot/listeners"
 	"github.com/grantbot/grantbot/listeners/shell"
 	"github.com/grantbot/grantbot/listeners/web"
-	"github.com/grantbot/grantbot/parsers"
 	"github.com/grantbot/grantbot/store"
 )
 
@@ -42,7 +37,8 @@ type Options struct {
 	Env            func(name string) (string, bool)
 	Now            func() time.Time
 
-	only *string // the names of the configured listeners to run, split by commas; nil for all
+	only      *string // the names of the configured listeners to run, split by commas; nil for all
+	onlyReads bool    // the subcommand changes nothing, so it must not upgrade the store either
 }
 
 func (o Options) withDefaults() Options {
@@ -70,22 +66,25 @@ type Bot struct {
 
 	logins *logins.Service
 
-	controllers []bot.Controller // all but the declared ones
-	servers     []*web.Server
-	listeners   []bot.Listener          // the servers too
-	workers     []func(context.Context) // each runs from Start until its context ends
+	servers   []*web.Server
+	listeners []bot.Listener          // the servers too
+	workers   []func(context.Context) // each runs from Start until its context ends
 
-	stop     context.CancelFunc
-	stopping <-chan struct{}
-	running  sync.WaitGroup
-	deaf     chan error // gets the last listener's error, if all give up
+	stop                context.CancelFunc
+	stopping            <-chan struct{}
+	running             sync.WaitGroup
+	allListenersStopped chan error // gets the last listener's error, if all give up
 }
 
 // Open loads the store in dataDir, or the configured one, and wires the parts. It starts no listener.
 func Open(ctx context.Context, c *config.Config, dataDir string, options Options) (_ *Bot, err error) {
-	b := &Bot{config: c, options: options.withDefaults(), deaf: make(chan error, 1)}
+	b := &Bot{config: c, options: options.withDefaults(), allListenersStopped: make(chan error, 1)}
 	b.log = newLogger(c.Log, b.options.Stderr)
-	if b.store, err = openStore(ctx, c, dataDir, b.log); err != nil {
+	open := openStore
+	if options.onlyReads {
+		open = openWithoutUpgrade
+	}
+	if b.store, err = open(ctx, c, dataDir, b.log); err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -105,44 +104,11 @@ func Open(ctx context.Context, c *config.Config, dataDir string, options Options
 	if b.core.Engine, err = access.Open(ctx, b.store, b.core.Trail, b.options.Now, b.log); err != nil {
 		return nil, err
 	}
-	b.core.Tokens, b.core.Chain = tokens.New(keys, b.core.Engine), chain.New()
-	if err := b.wire(); err != nil {
+	b.core.Tokens = tokens.New(keys, b.core.Engine)
+	if err := b.wire(ctx); err != nil {
 		return nil, err
 	}
 	return b, nil
-}
-
-func (b *Bot) wire() error {
-	core := &b.core
-	core.Kinds, core.Owners = directory(b.config)
-	b.gate = &controllers.Gate{Engine: core.Engine, Chain: core.Chain, Trail: core.Trail, Kinds: core.Kinds}
-	b.host = listeners.Host{
-		Pipeline: &bot.Pipeline{Prefix: b.config.Prefix, Parser: parsers.Args{Prefix: b.config.Prefix}, Gate: b.gate, Tokens: core.Tokens, Log: b.log},
-		Engine:   core.Engine, Log: b.log, Grace: time.Duration(b.config.ShutdownTimeout),
-	}
-	b.controllers = append([]bot.Controller{auth.Access(*core), util.Controller(core.Engine, core.Chain)}, b.options.Controllers...)
-	b.workers = append(b.workers, b.keepTidy)
-	// The declared commands come last: with them, the gate is loaded.
-	for _, step := range []func() error{b.wireListeners, b.wireLogins, b.wireDevices, b.wireRequests, b.wireOperations, b.wireDeclared} {
-		if err := step(); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// directory returns each listener's kind, and the owners' identities.
-func directory(c *config.Config) (kinds map[string]string, owners []string) {
-	terminal := shell.Owner()
-	kinds, owners = map[string]string{"local": "shell", "device": "device", "login": "login"}, []string{terminal.Identity()}
-	for _, l := range c.Listeners {
-		kinds[string(l.Name)] = string(l.Kind)
-		for _, uid := range l.Owners {
-			owners = append(owners, string(l.Name)+"/"+shiro.Fold(uid))
-		}
-	}
-	slices.Sort(owners)
-	return kinds, owners
 }
 
 // Handle runs one command as the owner at the terminal.

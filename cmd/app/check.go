@@ -2,10 +2,13 @@ package app
 
 import (
 	"cmp"
+	"context"
 	"errors"
+	"fmt"
 	"os"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/config"
 )
 
 type checkCmd struct {
@@ -42,5 +45,29 @@ func (c *checkCmd) Run(v *invocation) (err error) {
 	}
 	v.say("%s is valid: %s and %s.", cmp.Or(settings.File, "The built-in config"),
 		bot.Count(len(b.listeners), "listener"), bot.Count(len(b.gate.Catalog().Specs()), "command"))
-	return b.checkDiscord(v)
+	return b.checkPlatforms(v)
+}
+
+// A checker is a listener that can try its credentials without running. It returns what it found, a line to an item.
+type checker interface {
+	Check(ctx context.Context) ([]string, error)
+}
+
+func (b *Bot) checkPlatforms(v *invocation) error {
+	var problems []error
+	for _, listener := range b.listeners {
+		platform, ok := listener.(checker)
+		if !ok {
+			continue
+		}
+		endpoint := listener.Endpoint()
+		lines, err := platform.Check(v.ctx)
+		if err != nil {
+			problems = append(problems, fmt.Errorf("listener %s: %w", endpoint.Name, err))
+		}
+		for _, line := range lines {
+			v.say("%s listener %s: %s", cmp.Or(config.TraitsOf(endpoint.Kind).Title, endpoint.Kind), endpoint.Name, line)
+		}
+	}
+	return errors.Join(problems...)
 }

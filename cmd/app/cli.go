@@ -131,7 +131,7 @@ func (c *serveCmd) Run(v *invocation) error {
 			return errors.New("there is no listener to serve; list one under listeners: in the config")
 		}
 		select {
-		case err := <-b.deaf:
+		case err := <-b.allListenersStopped:
 			return err
 		case <-v.ctx.Done():
 			b.log.Info("shutting down")

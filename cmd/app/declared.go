@@ -1,6 +1,7 @@
 package app
 
 import (
+	"context"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -16,31 +17,42 @@ type declarations struct {
 	bot     *Bot
 	runner  *actions.Runner
 	folder  links.Folder
+	builtIn []bot.Controller // every controller that does not come from the config
+	watches []*watch
 	current atomic.Pointer[actions.Set]
 	started *config.Source // the config as it was first read
 }
 
-// wireDeclared loads the gate and the chain. A file that is broken now is an error; later it is only reported.
-func (b *Bot) wireDeclared() error {
-	d := &declarations{
+// newDeclarations reads no file yet: load does.
+func (b *Bot) newDeclarations() *declarations {
+	return &declarations{
 		bot: b, runner: &actions.Runner{Engine: b.core.Engine, Dir: b.config.Dir},
-		folder: links.Folder{Dir: b.config.Dir, Env: b.options.Env, Catalog: b.gate.Catalog, Log: b.log},
+		folder: links.Folder{Dir: b.config.Dir, Env: b.options.Env, Catalog: b.gate.Catalog, Log: b.log, Kinds: b.core.Kinds},
 	}
-	b.gate.Screens = append(b.gate.Screens, func(call *bot.Call) error { return d.current.Load().Screen(call) })
+}
+
+func (d *declarations) feature() feature {
+	screen := func(call *bot.Call) error { return d.current.Load().Screen(call) }
+	reload := func(ctx context.Context) { reloader{d.watches, d.bot.log}.run(ctx) }
+	return feature{screens: []func(*bot.Call) error{screen}, workers: []func(context.Context){reload}}
+}
+
+// load gives the gate its commands and the chain its links. A file that is broken now is an error; later it is only reported.
+func (d *declarations) load(builtIn []bot.Controller) error {
+	d.builtIn = builtIn
 	// The commands come first, since the links are checked against them.
-	watches := []*watch{{what: "declared commands", read: d.readConfig, apply: d.applyConfig}, {what: "auth.d", read: d.folder.Read, apply: d.applyLinks}}
+	d.watches = []*watch{{what: "declared commands", read: d.readConfig, apply: d.applyConfig}, {what: "auth.d", read: d.folder.Read, apply: d.applyLinks}}
 	if _, err := d.readConfig(); err != nil { // the built-in config, or one from a pipe: there is nothing to read again
-		if err := d.declare(b.config); err != nil {
+		if err := d.declare(d.bot.config); err != nil {
 			return err
 		}
-		watches = watches[1:]
+		d.watches = d.watches[1:]
 	}
-	for _, w := range watches {
+	for _, w := range d.watches {
 		if err := w.take(w.look()); err != nil {
 			return err
 		}
 	}
-	b.workers = append(b.workers, reloader{watches, b.log}.run)
 	return nil
 }
 
@@ -70,11 +82,11 @@ func (d *declarations) applyConfig(files []config.Source) error {
 }
 
 func (d *declarations) declare(c *config.Config) error {
-	set, err := d.runner.Declare(c.Controllers, c.Runs, d.bot.controllers...)
+	set, err := d.runner.Declare(c.Controllers, c.Runs, d.builtIn...)
 	if err != nil {
 		return err
 	}
-	if err := d.bot.gate.Load(slices.Concat(d.bot.controllers, set.Controllers)...); err != nil {
+	if err := d.bot.gate.Load(slices.Concat(d.builtIn, set.Controllers)...); err != nil {
 		return err
 	}
 	d.current.Store(set)

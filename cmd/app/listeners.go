@@ -9,28 +9,39 @@ import (
 	"sync/atomic"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners/discord"
 	"github.com/grantbot/grantbot/listeners/irc"
 	"github.com/grantbot/grantbot/listeners/web"
 )
 
-func (b *Bot) wireListeners() error {
+// listenerMakers has the constructor of each kind of listener that a config can have.
+func (b *Bot) listenerMakers() map[config.ListenerKind]func(config.Listener) (bot.Listener, error) {
+	return map[config.ListenerKind]func(config.Listener) (bot.Listener, error){
+		"discord": func(settings config.Listener) (bot.Listener, error) { return discord.New(settings, b.host), nil },
+		"irc":     func(settings config.Listener) (bot.Listener, error) { return irc.New(settings, b.host) },
+		"http": func(settings config.Listener) (bot.Listener, error) {
+			server := web.New(settings, b.host, b.core.Tokens, b.ready)
+			b.servers = append(b.servers, server)
+			return server, nil
+		},
+	}
+}
+
+// makeListeners makes the configured listeners that this replica runs, and those that the program adds.
+func (b *Bot) makeListeners(ctx context.Context) error {
 	chosen, err := chooseListeners(b.config.Listeners, b.options.only)
 	if err != nil {
 		return err
 	}
 	for _, settings := range chosen {
-		var listener bot.Listener
-		switch settings.Kind {
-		case "discord":
-			listener = discord.New(settings, b.host)
-		case "irc":
-			listener, err = irc.New(settings, b.host)
-		default:
-			server := web.New(settings, b.host, b.core.Tokens, b.ready)
-			b.servers, listener = append(b.servers, server), server
+		makeListener, known := b.listenerMakers()[settings.Kind]
+		if !known {
+			return settings.Pos.Errorf("listener %s: there is no kind of listener %q", settings.Name, settings.Kind)
 		}
+		listener, err := makeListener(settings)
 		if err != nil {
 			return settings.Pos.Errorf("listener %s: %w", settings.Name, err)
 		}
@@ -44,7 +55,23 @@ func (b *Bot) wireListeners() error {
 		if b.core.Kinds[endpoint.Name] != "" {
 			return fmt.Errorf("two listeners are named %s", endpoint.Name)
 		}
-		b.core.Kinds[endpoint.Name], b.listeners = endpoint.Kind, append(b.listeners, listener)
+		b.core.Kinds[endpoint.Name] = endpoint.Kind
+		b.listeners = append(b.listeners, listener)
+	}
+	return b.introduceKinds(ctx)
+}
+
+// introduceKinds makes sure that a listener of a kind that the program adds is heard, or that the log says why not.
+func (b *Bot) introduceKinds(ctx context.Context) error {
+	for _, kind := range bot.Kinds(b.core.Kinds).Added() {
+		if err := b.core.Engine.Introduce(ctx, kind); err != nil {
+			return fmt.Errorf("cannot let everyone send messages of the kind %s: %w", kind, err)
+		}
+		grant := bot.MessagesOf(kind)
+		everyone := b.core.Engine.LastKnown().Role(access.Everyone)
+		if !slices.ContainsFunc(everyone.Grants, func(held string) bool { return shiro.Overlaps(held, grant) }) {
+			b.log.Warn("the role everyone lacks this kind's message permission, so only those who have it are heard there", "kind", kind, "grant", grant)
+		}
 	}
 	return nil
 }
@@ -92,7 +119,7 @@ func (b *Bot) Start(ctx context.Context) error {
 			if err := listener.Run(ctx); err != nil && ctx.Err() == nil {
 				b.log.Error("listener stopped", "listener", listener.Endpoint().Name, "err", err)
 				if int(gaveUp.Add(1)) == len(b.listeners) {
-					b.deaf <- fmt.Errorf("listener %s stopped: %w", listener.Endpoint().Name, err)
+					b.allListenersStopped <- fmt.Errorf("listener %s stopped: %w", listener.Endpoint().Name, err)
 				}
 			}
 		})

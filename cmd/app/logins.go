@@ -12,20 +12,19 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/logins"
 	"github.com/grantbot/grantbot/controllers/auth"
 )
 
-func (b *Bot) wireLogins() (err error) {
+func (b *Bot) loginsFeature(ctx context.Context) (_ feature, err error) {
 	if b.logins, err = logins.New(b.config.Logins, b.core.Engine, b.log); err != nil {
-		return err
+		return feature{}, err
 	}
-	b.controllers = append(b.controllers, auth.People(b.core, b.logins))
-	b.gate.Screens = append(b.gate.Screens, b.logins.Screen)
-	if err := b.logins.EndUnlisted(context.Background()); err != nil {
+	if err := b.logins.EndUnlisted(ctx); err != nil {
 		b.log.Error("cannot end the logins through a service that is no longer in the config", "err", err)
 	}
-	return nil
+	return feature{controllers: []bot.Controller{auth.People(b.core, b.logins)}, screens: []func(*bot.Call) error{b.logins.Screen}}, nil
 }
 
 // checkLogin tries an outside login with a name and password from the input.

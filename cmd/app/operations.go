@@ -8,17 +8,10 @@ import (
 	"github.com/grantbot/grantbot/store/backup"
 )
 
-func (b *Bot) wireOperations() error {
-	if len(b.servers) == 0 {
-		return nil
-	}
+func (b *Bot) operationsFeature() (feature, *metrics) {
 	m := b.newMetrics()
-	b.gate.Observer, b.host.Pipeline.Observer = m, m.turnedAway
 	operations := &web.Operations{Metrics: m.handler, Trail: b.core.Trail, Backup: b.writeBackup}
-	for _, server := range b.servers {
-		server.Operate(operations)
-	}
-	return nil
+	return feature{serve: func(server *web.Server) { server.Operate(operations) }}, m
 }
 
 func (b *Bot) writeBackup(ctx context.Context, w io.Writer) error {

@@ -125,6 +125,7 @@ func (c *policyTestCmd) Run(v *invocation) error {
 // runPolicy runs a policy command on a running bot, or else as the owner on the data folder.
 func (v *invocation) runPolicy(r remote, verb string, args bot.Args) (reply bot.Reply, err error) {
 	if r.URL == "" {
+		v.onlyReads = verb == "export" || args.Bool("dry-run")
 		_, missing := os.Stat(badgerDir(v.dataDir))
 		err = v.withBot("warn", func(b *Bot) error {
 			if missing != nil && b.config.Store.Postgres == "" {

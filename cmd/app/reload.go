@@ -27,28 +27,28 @@ type watch struct {
 	what  string
 	read  func() ([]config.Source, error)
 	apply func([]config.Source) error // changes nothing if it fails
-	last  sight
+	last  snapshot
 }
 
-// A sight is the files at one moment, or why they could not be read.
-type sight struct {
+// A snapshot is the files at one moment, or why they could not be read.
+type snapshot struct {
 	files []config.Source
 	err   error
 }
 
-func (s sight) same(other sight) bool {
+func (s snapshot) same(other snapshot) bool {
 	return fmt.Sprint(s.err) == fmt.Sprint(other.err) && slices.EqualFunc(s.files, other.files, func(a, b config.Source) bool {
 		return a.Name == b.Name && bytes.Equal(a.Data, b.Data)
 	})
 }
 
-func (w *watch) look() sight {
+func (w *watch) look() snapshot {
 	files, err := w.read()
-	return sight{files, err}
+	return snapshot{files, err}
 }
 
-// take applies a sight. It is remembered even if it is broken, so that it is reported once.
-func (w *watch) take(s sight) error {
+// take applies a snapshot. It is remembered even if it is broken, so that it is reported once.
+func (w *watch) take(s snapshot) error {
 	w.last = s
 	if s.err != nil {
 		return s.err

@@ -8,7 +8,8 @@ import (
 	"github.com/grantbot/grantbot/controllers/auth"
 )
 
-func (b *Bot) wireRequests() error {
+// requestsFeature also returns what the gate hands a command to that needs approval.
+func (b *Bot) requestsFeature() (feature, func(context.Context, *bot.Call) (bot.Reply, error)) {
 	desk := &requests.Desk{
 		Engine: b.core.Engine, Gate: b.gate, Settings: b.config.Requests, Prefix: b.config.Prefix, Log: b.log,
 		Listeners: map[string]bot.Listener{}, Owners: b.core.Owners, Digest: b.core.Tokens.Digest, Alone: b.config.Store.Postgres == "",
@@ -23,11 +24,10 @@ func (b *Bot) wireRequests() error {
 		desk.Listeners[listener.Endpoint().Name] = listener
 	}
 	commands, hold := auth.Requests(b.core, desk)
-	b.controllers, b.gate.Hold, b.gate.Offer = append(b.controllers, commands), hold, requests.Offer
-	b.workers = append(b.workers, func(ctx context.Context) {
+	worker := func(ctx context.Context) {
 		work, cancel := b.host.Outlive(ctx)
 		defer cancel()
 		desk.Work(ctx, work)
-	})
-	return nil
+	}
+	return feature{controllers: []bot.Controller{commands}, workers: []func(context.Context){worker}}, hold
 }

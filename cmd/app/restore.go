@@ -6,10 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"path/filepath"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/store"
@@ -48,10 +50,13 @@ func (c *restoreCmd) Run(v *invocation) error {
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
 		return err
 	}
-	if err := restore(v, settings, file, counts); err != nil {
+	if err := restore(v, settings, file, header, counts); err != nil {
 		return err
 	}
 	v.say("Restored %s, as of %s.", amount(counts), bot.When(header.Created))
+	if header.Format < store.Format {
+		v.say("Upgraded it from format %d to format %d.", header.Format, store.Format)
+	}
 	if header.Secret != "" && header.Secret == backupHeader(settings, keys, v.Now()).Secret {
 		return nil
 	}
@@ -66,8 +71,9 @@ func (c *restoreCmd) Run(v *invocation) error {
 	return nil
 }
 
-func restore(v *invocation, settings *config.Config, file io.Reader, total backup.Counts) error {
-	s, err := openStore(v.ctx, settings, v.dataDir, newLogger(settings.Log, v.Stderr))
+func restore(v *invocation, settings *config.Config, file io.Reader, header backup.Header, total backup.Counts) error {
+	log := newLogger(settings.Log, v.Stderr)
+	s, err := openStore(v.ctx, settings, v.dataDir, log)
 	if err != nil {
 		return err
 	}
@@ -81,7 +87,23 @@ func restore(v *invocation, settings *config.Config, file io.Reader, total backu
 		}
 		err = fmt.Errorf("%w, and was left as it is; restore into %s, before any bot has started on it", err, place)
 	}
+	if err == nil && header.Format < store.Format {
+		err = upgrade(v, s, log)
+	}
 	return cmp.Or(err, s.Close())
+}
+
+// upgrade opens the restored records as a start would, which brings them to today's format.
+func upgrade(v *invocation, s store.Store, log *slog.Logger) error {
+	trail := audit.New(s, v.Now, log, nil)
+	engine, err := access.Open(v.ctx, s, trail, v.Now, log)
+	if err == nil {
+		engine.Close()
+	}
+	if err := cmp.Or(err, trail.Close(v.ctx)); err != nil {
+		return fmt.Errorf("the backup was restored, but not upgraded; the bot tries again when it starts: %w", err)
+	}
+	return nil
 }
 
 func entryKeys(stored store.Entry) ([]string, error) {

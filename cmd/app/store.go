@@ -31,6 +31,46 @@ func openStore(ctx context.Context, c *config.Config, dataDir string, log *slog.
 	return s, nil
 }
 
+// An olderStore is a store that may have an older format.
+type olderStore interface {
+	store.Store
+	Outdated() bool
+}
+
+// openAsIs opens the store and migrates nothing, so that the version that uses it can go on doing so.
+func openAsIs(ctx context.Context, c *config.Config, dataDir string) (olderStore, error) {
+	if c.Store.Postgres == "" {
+		return badger.OpenAsIs(badgerDir(dataDir))
+	}
+	return postgres.OpenAsIs(ctx, string(c.Store.Postgres))
+}
+
+// openWithoutUpgrade serves a subcommand that only reads. A store of an older format is upgraded in memory alone.
+func openWithoutUpgrade(ctx context.Context, c *config.Config, dataDir string, log *slog.Logger) (store.Store, error) {
+	s, err := openAsIs(ctx, c, dataDir)
+	switch {
+	case errors.Is(err, postgres.ErrNoTables):
+		return openStore(ctx, c, dataDir, log)
+	case err != nil:
+		return nil, err
+	case s.Outdated():
+		return unwritten{s}, nil
+	}
+	return s, nil
+}
+
+// unwritten is a store that drops what is written to it.
+type unwritten struct{ store.Store }
+
+func (unwritten) Append(context.Context, []store.Entry) error { return nil }
+
+func (unwritten) Prune(context.Context, string) error { return nil }
+
+func (unwritten) Update(_ context.Context, since store.Revision, build func([]store.Row) (store.Batch, error)) (store.Revision, error) {
+	_, err := build(nil)
+	return since, err
+}
+
 // checkStore tries the database, if there is one, and leaves it as it is.
 func checkStore(v *invocation, c *config.Config) error {
 	if c.Store.Postgres == "" {
@@ -48,17 +88,20 @@ func (b *Bot) storeReady() error {
 	if _, err := b.core.Engine.State(); err != nil {
 		return err
 	}
-	switch s := b.store.(type) {
-	case *postgres.Store:
-		return s.Ready()
-	case *badger.Store:
-		if err := s.Ready(); errors.Is(err, store.ErrNoSpace) {
-			return store.ErrNoSpace
-		} else if err != nil {
-			return errors.New("the store cannot be written; see the log, and restart the bot")
+	writable, ok := b.store.(interface{ Ready() error })
+	if !ok {
+		return nil
+	}
+	err := writable.Ready()
+	if err == nil {
+		return nil
+	}
+	for _, public := range []error{store.ErrNoSpace, store.ErrReadOnly} {
+		if errors.Is(err, public) {
+			return public
 		}
 	}
-	return nil
+	return errors.New("the store cannot be written; see the log, and restart the bot")
 }
 
 // keepTidy clears away what has expired, at the start and then hourly.

@@ -175,6 +175,9 @@ func (c *command) approvals() (*bot.Approvals, error) {
 
 // version is a digest of what a command does. Its place in the file and its wording do not count,
 // and a secret counts by its variable's name, so that the digest is no help in guessing it.
+//
+// A request that waits for approval has this digest, and is refused if it differs. So a declaration must keep its
+// digest from release to release: tag each new field json:",omitzero", and let its zero value mean its default.
 func version(c config.Command) (string, error) {
 	c.Pos, c.Summary, c.MaxConcurrent, c.Args = config.Pos{}, "", 0, slices.Clone(c.Args)
 	for i := range c.Args {

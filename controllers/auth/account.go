@@ -94,8 +94,9 @@ func (c Core) remains(state *access.State, u *access.User) (lines []string) {
 		if slices.Contains(c.Owners, identity) {
 			lines = append(lines, fmt.Sprintf("%s is still an owner: that is set in the config.", bot.Code(identity)))
 		}
-		if listener, _, _ := strings.Cut(identity, "/"); c.Kinds[listener] == "discord" {
-			lines = append(lines, fmt.Sprintf("%s keeps its Discord roles, and what is assigned to them. `!!block create %s` stops that.", bot.Code(identity), identity))
+		if platform := bot.Kinds(c.Kinds).Of(identity); platform.Groups != "" {
+			lines = append(lines, fmt.Sprintf("%s keeps its %s %s, and what is assigned to them. `!!block create %s` stops that.",
+				bot.Code(identity), platform.Title, platform.Groups, identity))
 		}
 	}
 	var made []string

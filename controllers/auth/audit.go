@@ -72,7 +72,7 @@ func (t trail) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if next != "" {
 		lines = append(lines, fmt.Sprintf("Add `--before %s` for older entries.", next))
 	}
-	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing in the audit trail matches."+unmatched(call.Catalog, f.Grants)), struct {
+	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing in the audit trail matches."+t.unmatched(call.Catalog, f.Grants)), struct {
 		Entries []audit.Entry `json:"entries"`
 		Next    string        `json:"next,omitempty"`
 	}{list(entries), next})
@@ -91,7 +91,7 @@ func (t trail) actors(who bot.Who) (actors []string) {
 	}
 	actors = append(actors, u.ID)
 	for _, id := range state.IdentitiesOf(u.ID) {
-		if listener, _, _ := strings.Cut(id, "/"); id != who.ID && t.Kinds[listener] != "shell" { // the terminal is no one person
+		if id != who.ID && !bot.Kinds(t.Kinds).Of(id).Anonymous {
 			actors = append(actors, audit.LoggedOut(id))
 		}
 	}

@@ -31,21 +31,21 @@ type Core struct {
 
 // Access returns the commands for roles, accounts, tokens, grants, blocks, policy and the audit trail.
 func Access(core Core) bot.Controller {
-	return controller(roles{core}.specs(), accounts{core}.specs(), tokenCommands{core}.specs(),
+	return core.controller(roles{core}.specs(), accounts{core}.specs(), tokenCommands{core}.specs(),
 		grants{core}.specs(), blocks{core}.specs(), policyCommands{core}.specs(), trail{core}.specs())
 }
 
-func controller(groups ...[]bot.Spec) bot.Controller {
-	c := bot.Controller{Scope: "bot", Name: "auth"}
+func (c Core) controller(groups ...[]bot.Spec) bot.Controller {
+	controller := bot.Controller{Scope: "bot", Name: "auth"}
 	for _, group := range groups {
 		for _, spec := range group {
 			if spec.Previews {
-				spec.Run = previewed(spec.Run)
+				spec.Run = c.previewed(spec.Run)
 			}
-			c.Specs = append(c.Specs, spec)
+			controller.Specs = append(controller.Specs, spec)
 		}
 	}
-	return c
+	return controller
 }
 
 // target returns the user that --user names, which needs a permission unless it is the caller's own,

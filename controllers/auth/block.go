@@ -100,7 +100,7 @@ func (b blocks) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if slices.ContainsFunc(view.Identities, func(id string) bool { return slices.Contains(b.Owners, id) }) {
 		text += "\nNote: that is an owner, whom no block stops while logged out."
 	}
-	return bot.Answer(text+unmatched(call.Catalog, grants)+b.unknownListener(who.ID)+b.platformNote(call, who), view)
+	return bot.Answer(text+b.unmatched(call.Catalog, grants)+b.unknownListener(who.ID)+b.platformNote(call, who), view)
 }
 
 func (b blocks) list(_ context.Context, call *bot.Call) (bot.Reply, error) {

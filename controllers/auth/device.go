@@ -95,7 +95,7 @@ func (d deviceCommands) approve(ctx context.Context, call *bot.Call) (bot.Reply,
 	if call.Caller.ActsAsOwner() {
 		text += fmt.Sprintf("\nAn owner's `*` does not pass to a device: it has only what roles give %s.", view.Approver)
 	}
-	return bot.Answer(text+unmatched(call.Catalog, grants), view)
+	return bot.Answer(text+d.unmatched(call.Catalog, grants), view)
 }
 
 func describeAsking(catalog *bot.Catalog, a devices.Asking) (bot.Reply, error) {

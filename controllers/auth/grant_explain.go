@@ -10,6 +10,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/config"
 )
 
 const maxPaths = 10
@@ -41,7 +42,7 @@ func (g grants) explain(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 	if unheard := g.unheard(ctx, rights); unheard != "" && allowed && permission != logoutPermission {
 		lines = append(lines, fmt.Sprintf("But their messages there are dropped: ask why of %s.", bot.Code(unheard)))
 	}
-	return bot.Answer(strings.Join(lines, "\n")+commandNotes(call.Catalog, permission, allowed), struct {
+	return bot.Answer(strings.Join(lines, "\n")+g.commandNotes(call.Catalog, permission, allowed), struct {
 		Allowed    bool            `json:"allowed"`
 		Permission string          `json:"permission"`
 		Links      []chain.Verdict `json:"links"`
@@ -52,11 +53,11 @@ func (g grants) explain(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 // unheard returns the listener's message permission if someone lacks it, since no command of theirs then gets to the gate.
 func (g grants) unheard(ctx context.Context, rights *access.Rights) string {
 	listener, format := rights.Caller.Listener, bot.FormatText
-	if listener.Kind == "http" {
+	if config.TraitsOf(listener.Kind).JSON {
 		format = bot.FormatJSON
 	}
 	q := chain.Question{Rights: rights, Permission: listener.Permission(format), Survey: true}
-	if !bot.IsMessagePermission(q.Permission) || g.Chain.Decide(ctx, q).Answer == chain.Allow {
+	if !bot.Kinds(g.Kinds).IsMessagePermission(q.Permission) || g.Chain.Decide(ctx, q).Answer == chain.Allow {
 		return ""
 	}
 	return q.Permission

@@ -75,7 +75,7 @@ func (g grants) holders(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 	if len(links) > 0 {
 		text += fmt.Sprintf("\n%s may decide otherwise.", bot.Codes(links))
 	}
-	return bot.Answer(text+commandNotes(call.Catalog, permission, true), struct {
+	return bot.Answer(text+g.commandNotes(call.Catalog, permission, true), struct {
 		Users    []string         `json:"users"`
 		Groups   []string         `json:"groups"`
 		Everyone bool             `json:"everyone"`

@@ -113,7 +113,7 @@ func (g grants) person(ctx context.Context, call *bot.Call, spec *bot.Spec, word
 }
 
 // commandNotes says, each on a new line, what an answer about a permission leaves open.
-func commandNotes(catalog *bot.Catalog, permission string, held bool) (notes string) {
+func (c Core) commandNotes(catalog *bot.Catalog, permission string, held bool) (notes string) {
 	spec := rule.SpecOf(catalog, permission)
 	switch {
 	case permission == logoutPermission:
@@ -121,7 +121,7 @@ func commandNotes(catalog *bot.Catalog, permission string, held bool) (notes str
 	case spec == nil && slices.ContainsFunc(catalog.Specs(), func(s *bot.Spec) bool { return strings.HasPrefix(s.Permission(), permission+":") }):
 		return "\nThis is about every command under it at once. Name one to ask about it alone."
 	case spec == nil:
-		return unmatched(catalog, []string{permission})
+		return c.unmatched(catalog, []string{permission})
 	}
 	sections := slices.DeleteFunc(slices.Clone(spec.Args), func(a bot.Arg) bool { return !a.Permission })
 	if said := strings.Count(permission, ":") - strings.Count(spec.Permission(), ":"); said < len(sections) {

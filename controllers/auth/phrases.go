@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/chain"
 	"github.com/grantbot/grantbot/bot/shiro"
 )
@@ -112,19 +113,22 @@ func permissionArg(call *bot.Call) (string, error) {
 	return chain.Permission(text)
 }
 
-// matchesCommand reports whether a grant allows anything that the bot itself asks for.
-func matchesCommand(catalog *bot.Catalog, grant string) bool {
-	return shiro.Overlaps(grant, "bot:util:metrics:get") || shiro.Overlaps(grant, bot.AllMessages) ||
-		strings.HasPrefix(grant, "ras:") || slices.ContainsFunc(catalog.Specs(), func(spec *bot.Spec) bool {
+// matchesCommand reports whether a grant allows anything that the bot itself asks for, or is one that a new install has.
+func (c Core) matchesCommand(catalog *bot.Catalog, grant string) bool {
+	hasGrant := func(r *access.Role) bool { return slices.Contains(r.Grants, grant) }
+	allows := func(spec *bot.Spec) bool {
 		return slices.ContainsFunc(chain.Forms(spec, nil), func(f chain.Form) bool { return shiro.Overlaps(grant, f.Permission) })
-	})
+	}
+	return shiro.Overlaps(grant, "bot:util:metrics:get") || shiro.Overlaps(grant, bot.Kinds(c.Kinds).AllMessages()) ||
+		strings.HasPrefix(grant, "ras:") || slices.ContainsFunc(catalog.Specs(), allows) ||
+		slices.ContainsFunc(c.Engine.LastKnown().FirstRoles(), hasGrant)
 }
 
 // unmatched warns of grants that match no command, each on a new line. They may still serve /v1/check.
-func unmatched(catalog *bot.Catalog, grants []string) (warnings string) {
+func (c Core) unmatched(catalog *bot.Catalog, grants []string) (warnings string) {
 	count := 0
 	for _, grant := range grants {
-		if matchesCommand(catalog, grant) {
+		if c.matchesCommand(catalog, grant) {
 			continue
 		}
 		count++

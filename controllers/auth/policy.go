@@ -53,11 +53,11 @@ func (p policyCommands) apply(ctx context.Context, call *bot.Call) (bot.Reply, e
 		return err
 	})
 	if dry, ok := errors.AsType[*access.DryRun](err); ok {
-		return preview(call, dry.Tx, notes)
+		return p.preview(call, dry.Tx, notes)
 	} else if err != nil {
 		return bot.Reply{}, err
 	}
-	text, report := "Nothing to change.", reportOf(call, made, notes)
+	text, report := "Nothing to change.", p.reportOf(call, made, notes)
 	if len(report.Changes) > 0 {
 		text = "Made " + bot.Count(len(report.Changes), "change") + "."
 	}

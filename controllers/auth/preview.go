@@ -19,20 +19,20 @@ import (
 type handler = func(context.Context, *bot.Call) (bot.Reply, error)
 
 // previewed answers a --dry-run with who would gain and lose what.
-func previewed(run handler) handler {
+func (c Core) previewed(run handler) handler {
 	return func(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 		reply, err := run(ctx, call)
 		dry, ok := errors.AsType[*access.DryRun](err)
 		if !ok {
 			return reply, err
 		}
-		return preview(call, dry.Tx, nil)
+		return c.preview(call, dry.Tx, nil)
 	}
 }
 
-func preview(call *bot.Call, tx *access.Tx, notes []string) (bot.Reply, error) {
+func (c Core) preview(call *bot.Call, tx *access.Tx, notes []string) (bot.Reply, error) {
 	effects := policy.Effects(tx, func(grants []string) []chain.Form { return formsUnder(call.Catalog, grants) })
-	report := reportOf(call, tx, notes)
+	report := c.reportOf(call, tx, notes)
 	return bot.Answer("Dry run: nothing was changed."+report.lines(call)+"\n"+describeEffects(effects), struct {
 		DryRun bool `json:"dry_run"`
 		changeReport
@@ -47,8 +47,8 @@ type changeReport struct {
 }
 
 // reportOf describes a change, and adds a note for each new grant that matches no command.
-func reportOf(call *bot.Call, tx *access.Tx, notes []string) changeReport {
-	for line := range strings.Lines(strings.TrimSpace(unmatched(call.Catalog, policy.NewGrants(tx)))) {
+func (c Core) reportOf(call *bot.Call, tx *access.Tx, notes []string) changeReport {
+	for line := range strings.Lines(strings.TrimSpace(c.unmatched(call.Catalog, policy.NewGrants(tx)))) {
 		notes = append(notes, strings.TrimSpace(line))
 	}
 	return changeReport{policy.Describe(tx), list(notes)}

@@ -23,7 +23,7 @@ const (
 // Requests returns the commands for requests, and the gate's Hold for commands that need approval.
 func Requests(core Core, desk *requests.Desk) (bot.Controller, func(context.Context, *bot.Call) (bot.Reply, error)) {
 	r := requestCommands{core, desk}
-	return controller(r.specs()), r.hold
+	return core.controller(r.specs()), r.hold
 }
 
 type requestCommands struct {
@@ -211,7 +211,7 @@ func (r requestCommands) get(ctx context.Context, call *bot.Call) (bot.Reply, er
 func (r requestCommands) approve(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	request, err := r.desk.Approve(ctx, call, call.Args.Get("id"))
 	if dry, ok := errors.AsType[*access.DryRun](err); ok && request.Command != nil {
-		return preview(call, dry.Tx, []string{requests.Foresee(request)})
+		return r.preview(call, dry.Tx, []string{requests.Foresee(request)})
 	} else if err != nil {
 		return bot.Reply{}, err
 	}

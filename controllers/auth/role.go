@@ -135,7 +135,7 @@ func (r roles) save(ctx context.Context, call *bot.Call, done string, find func(
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	return bot.Answer(fmt.Sprintf("%s role %s: %s.", done, view.Name, view.describe(20))+notes+unmatched(call.Catalog, add), view)
+	return bot.Answer(fmt.Sprintf("%s role %s: %s.", done, view.Name, view.describe(20))+notes+r.unmatched(call.Catalog, add), view)
 }
 
 func stillAllowed(kept []string, role string, removed []string) (notes string) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/config"
 )
 
 func (r roles) assignments() []bot.Spec {
@@ -71,10 +72,12 @@ func subject(state *access.State, who bot.Who, find func(bot.Who) (*access.User,
 	return u.ID, withIdentities(state, u), nil
 }
 
-// platformNote keeps anyone from thinking that the bot has changed their Discord server.
+// platformNote keeps anyone from thinking that the bot has changed a group on their platform.
 func (c Core) platformNote(call *bot.Call, who bot.Who) string {
-	if listener, _, _ := strings.Cut(who.ID, "/"); call.Caller.Listener.Kind == "discord" || c.Kinds[listener] == "discord" {
-		return "\nThis counts for my commands only; nothing changes in Discord itself."
+	for _, platform := range []config.Traits{bot.Kinds(c.Kinds).Of(who.ID), config.TraitsOf(call.Caller.Listener.Kind)} {
+		if platform.Groups != "" {
+			return "\nThis counts for my commands only; nothing changes in " + platform.Title + " itself."
+		}
 	}
 	return ""
 }

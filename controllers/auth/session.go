@@ -15,7 +15,7 @@ import (
 // People returns the commands for users and their sessions.
 func People(core Core, service *logins.Service) bot.Controller {
 	p := passwords{core, service}
-	return controller(sessions{p}.specs(), users{p}.specs(), p.specs())
+	return core.controller(sessions{p}.specs(), users{p}.specs(), p.specs())
 }
 
 type sessions struct{ passwords }

@@ -22,15 +22,16 @@ const (
 
 // Check tries the token without connecting to the gateway, and returns lines for the operator, with the invite link.
 func (l *Listener) Check(ctx context.Context) ([]string, error) {
-	defer l.api.Close()
-	user, err := rest.Get[discordgo.User](ctx, l.api, "/users/@me")
+	api := rest.New(l.settings.APIURL, string(l.settings.Token))
+	defer api.Close()
+	user, err := rest.Get[discordgo.User](ctx, api, "/users/@me")
 	if rest.Refusal(err).Status == http.StatusUnauthorized {
 		return nil, gateway.ErrToken
 	} else if err != nil {
 		return nil, err
 	}
 	lines := []string{fmt.Sprintf("The token works: the bot is %s.", user.Username)}
-	app, err := rest.Get[discordgo.Application](ctx, l.api, "/oauth2/applications/@me")
+	app, err := rest.Get[discordgo.Application](ctx, api, "/oauth2/applications/@me")
 	if err != nil {
 		app.ID = user.ID // they are the same for all but the oldest bots
 		lines = append(lines, fmt.Sprintf("Warning: cannot read the application's settings: %v.", err))
@@ -40,7 +41,7 @@ func (l *Listener) Check(ctx context.Context) ([]string, error) {
 	if app.BotPublic && len(l.settings.Guilds) == 0 {
 		lines = append(lines, "Warning: anyone can add the bot to a server. Turn off Public Bot in the developer portal, or list your servers under guilds.")
 	}
-	if advice, err := rest.Get[discordgo.GatewayBotResponse](ctx, l.api, "/gateway/bot"); err == nil && advice.Shards > l.settings.Shards {
+	if advice, err := rest.Get[discordgo.GatewayBotResponse](ctx, api, "/gateway/bot"); err == nil && advice.Shards > l.settings.Shards {
 		lines = append(lines, fmt.Sprintf("Warning: Discord advises shards: %d.", advice.Shards))
 	}
 	return append(lines, fmt.Sprintf("Invite it: https://discord.com/oauth2/authorize?client_id=%s&scope=bot+applications.commands&permissions=%d", app.ID, int64(permissions))), nil

@@ -9,6 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/grantbot/grantbot/listeners/chatkit"
+
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/grantbot/grantbot/bot"
@@ -18,11 +20,12 @@ import (
 // tokenLife is a little under the 15 minutes for which an interaction can be answered.
 const tokenLife = 14*time.Minute + 30*time.Second
 
-// An interaction is the conversation that a slash command or a button starts.
+// An interaction is the place of a slash command or a click.
 // Each is deferred at once, as Discord waits for only three seconds.
 type interaction struct {
 	origin
 	callback, webhook string
+	heard             time.Time
 	button            bool
 	hidden            bool // only the caller sees the command and its deferral
 
@@ -33,8 +36,8 @@ type interaction struct {
 	lapsed   bool // Discord no longer knows the token
 }
 
-func (l *Listener) onInteraction(ctx context.Context, i *discordgo.Interaction, raw json.RawMessage) {
-	if i == nil || i.Data == nil || !l.isNew(i.ID) {
+func (w *wire) onInteraction(i *discordgo.Interaction, raw json.RawMessage) {
+	if i == nil || i.Data == nil || !w.term.IsNew(i.ID) {
 		return
 	}
 	user := i.User
@@ -44,19 +47,20 @@ func (l *Listener) onInteraction(ctx context.Context, i *discordgo.Interaction, 
 	if user == nil || user.Bot {
 		return
 	}
-	l.servers.addChannelOf(i.GuildID, raw)
+	w.servers.addChannelOf(i.GuildID, raw)
 	token := url.PathEscape(i.Token)
 	c := &interaction{
-		origin:   origin{l: l, guild: i.GuildID, channel: i.ChannelID, user: user.ID, heard: l.host.Engine.Now()},
+		origin: origin{w: w, guild: i.GuildID, channel: i.ChannelID, user: user.ID}, heard: w.term.Host.Engine.Now(),
 		callback: "/interactions/" + i.ID + "/" + token + "/callback", webhook: "/webhooks/" + i.AppID + "/" + token, deferred: make(chan error, 1),
 	}
-	m := &bot.Message{Caller: c.caller(user, i.Member), Conversation: c, Addressed: true}
+	m := &bot.Message{Caller: c.caller(user, i.Member), Addressed: true}
+	in := chatkit.Incoming{Message: m, Place: c, Channel: c.serverChannel()}
 	switch {
 	case i.Type == discordgo.InteractionApplicationCommandAutocomplete:
-		l.aside(ctx, user.ID, func(ctx context.Context) error { return c.complete(ctx, m, i.ApplicationCommandData()) })
+		w.term.AnswerQuickly(user.ID, func(ctx context.Context) error { return c.complete(ctx, in, i.ApplicationCommandData()) })
 		return
-	case !l.serves(i.GuildID):
-		c.decline(ctx, "I am not set up to work in this server.")
+	case !w.serves(i.GuildID):
+		c.decline("I am not set up to work in this server.")
 		return
 	case i.Type == discordgo.InteractionApplicationCommand:
 		c.readSlash(m, i.ApplicationCommandData())
@@ -69,40 +73,19 @@ func (l *Listener) onInteraction(ctx context.Context, i *discordgo.Interaction, 
 		return
 	}
 	m.Private, c.thinking = c.hidden || c.guild == "", !c.button
-	if l.chat.Submit(ctx, m) {
-		go func() { c.deferred <- c.postpone(ctx) }()
+	if w.term.Receive(in) {
+		go func() { c.deferred <- c.postpone(w.term.Work()) }()
 	} else {
-		c.decline(ctx, "That is too many commands, so it was not run. Try again shortly.")
+		c.decline("That is too many commands, so it was not run. Try again shortly.")
 	}
 }
 
 // decline tells the sender alone why nothing is run. With no answer, Discord would only say that the bot has failed.
-func (c *interaction) decline(ctx context.Context, why string) {
-	c.l.aside(ctx, c.user, func(ctx context.Context) error {
+func (c *interaction) decline(why string) {
+	c.w.term.AnswerQuickly(c.user, func(ctx context.Context) error {
 		notice := newOutgoing(why)
 		notice.Flags = discordgo.MessageFlagsEphemeral
 		return respond(ctx, c, discordgo.InteractionResponseChannelMessageWithSource, notice)
-	})
-}
-
-// aside answers an interaction that runs no command, unless too many are under way.
-func (l *Listener) aside(ctx context.Context, uid string, answer func(context.Context) error) {
-	if l.asideRate.Take(uid, l.host.Engine.Now()) > 0 {
-		return
-	}
-	select {
-	case l.asides <- struct{}{}:
-	default:
-		return
-	}
-	l.background.Go(func() {
-		defer func() { <-l.asides }()
-		defer l.survive()
-		ctx, cancel := context.WithTimeout(ctx, 3*discordgo.InteractionDeadline)
-		defer cancel()
-		if err := answer(ctx); err != nil {
-			l.log.Debug("cannot answer an interaction", "err", err)
-		}
 	})
 }
 
@@ -115,7 +98,7 @@ func respond[T any](ctx context.Context, c *interaction, kind discordgo.Interact
 	if err != nil {
 		return err
 	}
-	return c.l.api.Do(ctx, rest.Request{
+	return c.w.api.Do(ctx, rest.Request{
 		Method: http.MethodPost, Path: c.callback, Body: body, Interaction: true, DoneCode: discordgo.ErrCodeInteractionHasAlreadyBeenAcknowledged,
 	})
 }
@@ -135,12 +118,11 @@ func (c *interaction) postpone(ctx context.Context) error {
 
 // Begin implements listeners.Turn. A command that could not be deferred is not run:
 // either another process has taken it, or its sender was told that it failed, and may send it again.
-func (c *interaction) Begin(ctx context.Context, m *bot.Message) bool {
+func (c *interaction) Begin(context.Context, *bot.Message) bool {
 	if err := <-c.deferred; err != nil {
-		c.l.log.Warn("a slash command or click was not run, as it could not be acknowledged", "err", err)
+		c.w.term.Log.Warn("a slash command or click was not run, as it could not be acknowledged", "err", err)
 		return false
 	}
-	c.locate(ctx, m)
 	return true
 }
 
@@ -152,8 +134,8 @@ func (c *interaction) End(ctx context.Context) {
 		return
 	}
 	c.thinking = false
-	if err := c.l.api.Do(ctx, c.original(http.MethodDelete)); err != nil {
-		c.l.log.Debug("cannot withdraw a deferral", "err", err)
+	if err := c.w.api.Do(ctx, c.original(http.MethodDelete)); err != nil {
+		c.w.term.Log.Debug("cannot withdraw a deferral", "err", err)
 	}
 }
 
@@ -162,14 +144,18 @@ func (c *interaction) original(method string) rest.Request {
 }
 
 func (c *interaction) expired() bool {
-	return c.lapsed || c.l.host.Engine.Now().Sub(c.heard) > tokenLife
+	return c.lapsed || c.w.term.Host.Engine.Now().Sub(c.heard) > tokenLife
 }
 
-// Send implements bot.Conversation.
-func (c *interaction) Send(ctx context.Context, reply bot.Reply) error {
+// Whisper implements chatkit.Whisperer. Say shows a private reply to the sender alone.
+func (c *interaction) Whisper(ctx context.Context, reply bot.Reply) (notice string, err error) {
+	return "", c.Say(ctx, reply)
+}
+
+// Say implements chatkit.Place.
+func (c *interaction) Say(ctx context.Context, reply bot.Reply) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	ctx = c.l.voice(ctx)
 	// Approvers must see a request. A click that fails concerns only whoever clicked.
 	hide := reply.Private || c.hidden && !reply.Pending || c.button && reply.Error != ""
 	if !c.expired() {
@@ -181,9 +167,9 @@ func (c *interaction) Send(ctx context.Context, reply bot.Reply) error {
 		}
 	}
 	if hide && c.guild != "" {
-		return c.l.Tell(ctx, c.user, reply)
+		return c.w.Tell(ctx, c.user, reply)
 	}
-	return c.l.post(ctx, c.channel, "", reply)
+	return c.w.post(ctx, c.channel, "", reply)
 }
 
 func (c *interaction) answer(ctx context.Context, reply bot.Reply, hide bool) error {
@@ -193,21 +179,21 @@ func (c *interaction) answer(ctx context.Context, reply bot.Reply, hide bool) er
 		if !hide {
 			note = "The reply is in the channel."
 		}
-		if err := c.say(ctx, newOutgoing(note), c.hidden); err != nil {
+		if err := c.sendOne(ctx, newOutgoing(note), c.hidden); err != nil {
 			return err
 		}
 	}
-	return deliver(reply, func(m outgoing) error { return c.say(ctx, m, hide) })
+	return deliver(reply, func(m outgoing) error { return c.sendOne(ctx, m, hide) })
 }
 
-func (c *interaction) say(ctx context.Context, m outgoing, hide bool) error {
+func (c *interaction) sendOne(ctx context.Context, m outgoing, hide bool) error {
 	if c.thinking {
-		err := c.l.send(ctx, c.original(http.MethodPatch), m)
+		err := c.w.send(ctx, c.original(http.MethodPatch), m)
 		c.thinking = err != nil
 		return err
 	}
 	if hide {
 		m.Flags |= discordgo.MessageFlagsEphemeral
 	}
-	return c.l.send(ctx, rest.Request{Method: http.MethodPost, Path: c.webhook, Once: true, Interaction: true}, m)
+	return c.w.send(ctx, rest.Request{Method: http.MethodPost, Path: c.webhook, Once: true, Interaction: true}, m)
 }

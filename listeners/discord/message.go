@@ -4,9 +4,9 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
-	"regexp"
-	"strings"
 	"sync/atomic"
+
+	"github.com/grantbot/grantbot/listeners/chatkit"
 
 	"github.com/bwmarrin/discordgo"
 
@@ -14,7 +14,7 @@ import (
 	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
 )
 
-// A typed is the conversation that an ordinary message starts.
+// A typed is the place of an ordinary message.
 type typed struct {
 	origin
 	id     string
@@ -39,91 +39,71 @@ type incoming struct {
 	}
 }
 
-func (l *Listener) onMessage(ctx context.Context, raw json.RawMessage, late bool) {
-	if in, ok := l.readMessage(raw); ok && l.isNew(in.ID) {
-		l.chat.Submit(ctx, l.converse(in, late))
+func (w *wire) onMessage(raw json.RawMessage, late bool) {
+	if in, ok := w.readMessage(raw); ok {
+		message := w.converse(in)
+		message.Late = late
+		w.term.Receive(message)
 	}
 }
 
 // onEdit runs nothing, but an edit can add a secret. Discord also sends one, with no new time, for a link's preview.
-func (l *Listener) onEdit(ctx context.Context, raw json.RawMessage) {
-	if in, ok := l.readMessage(raw); ok && in.Edited != "" && l.isNew(in.ID+" "+in.Edited) {
-		l.chat.Screen(ctx, l.converse(in, true))
+func (w *wire) onEdit(raw json.RawMessage) {
+	if in, ok := w.readMessage(raw); ok && in.Edited != "" {
+		message := w.converse(in)
+		message.ID, message.NeverRun = in.ID+" "+in.Edited, true
+		w.term.Receive(message)
 	}
 }
 
-// readMessage reports whether a person wrote the message, and it may concern the bot.
+// readMessage reports whether a person wrote the message, in a place that the bot serves.
 // A system message, such as the notice of a new thread, has an author and text that nobody meant as a command.
-func (l *Listener) readMessage(raw json.RawMessage) (in incoming, ok bool) {
-	if json.Unmarshal(raw, &in) != nil || in.Author == nil || in.Author.Bot || in.Author.System || in.Webhook != "" || !l.serves(in.Guild) ||
+func (w *wire) readMessage(raw json.RawMessage) (in incoming, ok bool) {
+	if json.Unmarshal(raw, &in) != nil || in.Author == nil || in.Author.Bot || in.Author.System || in.Webhook != "" || !w.serves(in.Guild) ||
 		in.Type != discordgo.MessageTypeDefault && in.Type != discordgo.MessageTypeReply {
 		return in, false
 	}
-	text, addressed := l.cutMention(in.Content)
-	return in, addressed || l.host.Pipeline.Wants(text)
+	return in, true
 }
 
-func (l *Listener) converse(in incoming, late bool) *bot.Message {
-	c := &typed{origin: origin{l: l, guild: in.Guild, channel: in.Channel, user: in.Author.ID, people: map[string]person{}}, id: in.ID}
+func (w *wire) converse(in incoming) chatkit.Incoming {
+	c := &typed{origin: origin{w: w, guild: in.Guild, channel: in.Channel, user: in.Author.ID, people: map[string]person{}}, id: in.ID}
 	for _, p := range in.Mentions {
 		c.people[p.ID] = person{p.Username, p.Member}
 	}
-	if !late {
-		c.heard = l.host.Engine.Now()
-	}
-	text, addressed := l.cutMention(in.Content)
-	return &bot.Message{
-		Caller: c.caller(in.Author, in.Member), Text: text, Conversation: c,
-		Addressed: addressed, Private: in.Guild == "", Attached: len(in.Attachments) > 0,
-	}
+	text, addressed := chatkit.CutAddress(in.Content, w.isBot)
+	m := &bot.Message{Caller: c.caller(in.Author, in.Member), Text: text, Addressed: addressed, Private: in.Guild == "", Attached: len(in.Attachments) > 0}
+	return chatkit.Incoming{Message: m, Place: c, ID: in.ID, Channel: c.serverChannel()}
 }
 
-var leadingMention = regexp.MustCompile(`^[\s\pZ\pC]*<@([!&]?)(\d+)>[:,]?`)
-
-// cutMention takes a mention of the bot off the start of text. Discord offers the bot's own role under the same name.
-func (l *Listener) cutMention(text string) (rest string, found bool) {
-	me, mention := l.self.Load(), leadingMention.FindStringSubmatch(text)
+// isBot reports whether a mention is of the bot. Discord offers the bot's own role under the same name.
+func (w *wire) isBot(name string) bool {
+	me, mention := w.self.Load(), whoMention.FindStringSubmatch(name)
 	if me == nil || mention == nil {
-		return text, false
+		return false
 	}
-	named := mention[2]
 	if mention[1] == "&" {
-		r, _ := l.servers.roles.Get(named)
-		named = r.bot
+		r, _ := w.servers.roles.Get(mention[2])
+		return r.bot == me.user
 	}
-	if named != me.user {
-		return text, false
-	}
-	return strings.TrimSpace(text[len(mention[0]):]), true
+	return mention[2] == me.user
 }
 
-// Begin implements listeners.Turn.
-func (c *typed) Begin(ctx context.Context, m *bot.Message) bool {
-	c.locate(ctx, m)
-	return true
-}
-
-// End implements listeners.Turn.
-func (*typed) End(context.Context) {}
-
-// Send implements bot.Conversation.
-func (c *typed) Send(ctx context.Context, reply bot.Reply) error {
-	ctx, replyTo := c.l.voice(ctx), c.id
+// Say implements chatkit.Place.
+func (c *typed) Say(ctx context.Context, reply bot.Reply) error {
+	replyTo := c.id
 	if c.guild == "" || c.erased.Load() {
 		replyTo = ""
 	}
-	if reply.Private && c.guild != "" {
-		return c.sendDirect(ctx, reply, replyTo)
-	}
-	return c.l.post(ctx, c.channel, replyTo, reply)
+	return c.w.post(ctx, c.channel, replyTo, reply)
 }
 
 // Erase implements bot.Eraser.
 func (c *typed) Erase(ctx context.Context) error {
 	messages := "/channels/" + c.channel + "/messages/"
-	err := c.l.api.Do(ctx, rest.Request{Method: http.MethodDelete, Path: messages + c.id, Route: messages})
+	err := c.w.api.Do(ctx, rest.Request{Method: http.MethodDelete, Path: messages + c.id, Route: messages})
 	if err != nil && rest.Refusal(err).Code != discordgo.ErrCodeUnknownMessage {
-		c.l.log.Warn("cannot delete a message with a secret in it; the bot needs Manage Messages", "channel", c.channel, "err", err)
+		c.w.term.Log.Warn("cannot delete a message with a secret in it; the bot needs Manage Messages", "channel", c.channel, "err", err)
 		return err
 	}
 	c.erased.Store(true)

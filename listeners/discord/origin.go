@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"regexp"
 	"strings"
-	"time"
 
 	"github.com/bwmarrin/discordgo"
 
@@ -13,14 +12,10 @@ import (
 	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
 )
 
-// rolesFresh is how long the roles that came with a command are believed.
-const rolesFresh = 2 * time.Second
-
 // An origin is who sent a command, from where, and whom it mentions. It implements bot.Directory.
 type origin struct {
-	l                    *Listener
+	w                    *wire
 	guild, channel, user string
-	heard                time.Time // zero if Discord replayed it
 	people               map[string]person
 	roles                map[string]*discordgo.Role
 }
@@ -31,32 +26,30 @@ type person struct {
 }
 
 func (o *origin) caller(user *discordgo.User, member *discordgo.Member) bot.Caller {
-	return bot.Caller{UID: user.ID, Label: user.Username, Groups: o.l.groups(o.guild, member)}
+	return bot.Caller{UID: user.ID, Label: user.Username, Groups: o.w.groups(o.guild, member)}
 }
 
-// locate gives a command its channel, and looks its sender's roles up again if it has had to wait.
-func (o *origin) locate(ctx context.Context, m *bot.Message) {
-	if o.guild == "" || m.Refusal != nil {
-		return
+// serverChannel returns the channel's id, or "" for a direct message.
+func (o *origin) serverChannel() string {
+	if o.guild == "" {
+		return ""
 	}
-	switch c, err := o.l.servers.channel(ctx, o.channel); {
+	return o.channel
+}
+
+// Locate implements chatkit.Locator. A thread counts as the channel that it is in.
+func (o *origin) Locate(ctx context.Context, m *bot.Message) {
+	c, err := o.w.servers.channel(ctx, o.channel)
+	switch {
 	case err == nil:
-		m.Caller.Channel = o.l.endpoint.Qualify(c.home)
+		m.Caller.Channel = o.w.term.Endpoint.Qualify(c.home)
 		if c.home != o.channel {
 			m.Thread = o.channel
 		}
 	case rest.Refusal(err).Status == http.StatusNotFound: // deleted since
-		m.Caller.Channel = o.l.endpoint.Qualify(o.channel)
+		m.Caller.Channel = o.w.term.Endpoint.Qualify(o.channel)
 	default:
 		m.Refusal = &bot.Error{Kind: bot.Unavailable, Msg: "Discord did not tell me which channel this is, so nothing was run. Try again.", Err: err}
-		return
-	}
-	if o.l.host.Engine.Now().Sub(o.heard) > rolesFresh { // even @everyone ends, for someone who is removed
-		member, err := o.l.servers.member(ctx, o.guild, o.user)
-		m.Caller.Groups = o.l.groups(o.guild, member)
-		if err != nil {
-			m.Refusal = &bot.Error{Kind: bot.Unavailable, Msg: "Discord did not tell me your roles, so nothing was run. Try again.", Err: err}
-		}
 	}
 }
 
@@ -75,10 +68,10 @@ func (o *origin) Who(ctx context.Context, word string) (bot.Who, error) {
 	case mention != nil:
 		return o.person(ctx, mention[2]), nil
 	case copiedID.MatchString(word):
-		if _, isRole := o.l.servers.roles.Get(word); isRole {
+		if _, isRole := o.w.servers.roles.Get(word); isRole {
 			return o.group(word), nil
 		}
-		if _, isChannel := o.l.servers.channels.Get(word); isChannel {
+		if _, isChannel := o.w.servers.channels.Get(word); isChannel {
 			return bot.Who{}, bot.Errorf(bot.Invalid, "%s is a channel's id. Mention a person or a role.", bot.Code(word))
 		}
 		return o.person(ctx, word), nil
@@ -94,10 +87,10 @@ func (o *origin) Who(ctx context.Context, word string) (bot.Who, error) {
 }
 
 func (o *origin) group(id string) bot.Who {
-	who := bot.Who{ID: o.l.endpoint.Group(id)}
+	who := bot.Who{ID: o.w.term.Endpoint.Group(id)}
 	if r := o.roles[id]; r != nil {
 		who.Label = r.Name
-	} else if r, ok := o.l.servers.roles.Get(id); ok && r.guild == o.guild {
+	} else if r, ok := o.w.servers.roles.Get(id); ok && r.guild == o.guild {
 		who.Label = r.name
 	}
 	return who
@@ -106,12 +99,12 @@ func (o *origin) group(id string) bot.Who {
 func (o *origin) person(ctx context.Context, id string) bot.Who {
 	p, told := o.people[id]
 	if !told && o.guild != "" { // the name and roles only enrich the reply, so it can do without
-		p.member, _ = o.l.servers.member(ctx, o.guild, id)
+		p.member, _ = o.w.servers.member(ctx, o.guild, id)
 		if p.member != nil && p.member.User != nil {
 			p.name = p.member.User.Username
 		}
 	}
-	return bot.Who{ID: o.l.endpoint.Qualify(id), Label: p.name, Groups: o.l.groups(o.guild, p.member)}
+	return bot.Who{ID: o.w.term.Endpoint.Qualify(id), Label: p.name, Groups: o.w.groups(o.guild, p.member)}
 }
 
 // Channel implements bot.Directory.
@@ -119,33 +112,22 @@ func (o *origin) Channel(ctx context.Context, word string) (string, error) {
 	id := word
 	if mention := channelMention.FindStringSubmatch(word); mention != nil {
 		id = mention[1]
-	} else if own, ok := strings.CutPrefix(word, o.l.endpoint.Qualify("")); ok && isID(own) {
-		if c, err := o.l.servers.channel(ctx, own); err == nil {
-			return o.l.endpoint.Qualify(c.home), nil
+	} else if own, ok := strings.CutPrefix(word, o.w.term.Endpoint.Qualify("")); ok && isID(own) {
+		if c, err := o.w.servers.channel(ctx, own); err == nil {
+			return o.w.term.Endpoint.Qualify(c.home), nil
 		}
 		return "", nil // it may be a deleted one, with assignments still to take away
 	} else if !copiedID.MatchString(word) {
 		return "", nil
 	}
-	switch c, err := o.l.servers.channel(ctx, id); {
+	switch c, err := o.w.servers.channel(ctx, id); {
 	case rest.Refusal(err).Status == http.StatusForbidden || rest.Refusal(err).Status == http.StatusNotFound:
-		return "", bot.Errorf(bot.NotFound, "I cannot see that channel. Give me View Channel there, or write %s.", bot.Code(o.l.endpoint.Qualify(id)))
+		return "", bot.Errorf(bot.NotFound, "I cannot see that channel. Give me View Channel there, or write %s.", bot.Code(o.w.term.Endpoint.Qualify(id)))
 	case err != nil:
 		return "", &bot.Error{Kind: bot.Unavailable, Msg: "Discord did not tell me about that channel. Try again.", Err: err}
 	case c.category:
 		return "", bot.Errorf(bot.Invalid, "That is a category. Mention one of its channels.")
 	default:
-		return o.l.endpoint.Qualify(c.home), nil
+		return o.w.term.Endpoint.Qualify(c.home), nil
 	}
-}
-
-// sendDirect sends a reply as a direct message, and says so in the channel.
-func (o *origin) sendDirect(ctx context.Context, reply bot.Reply, replyTo string) error {
-	if err := o.l.Tell(ctx, o.user, reply); err != nil || reply.Interim {
-		return err
-	}
-	if err := o.l.post(ctx, o.channel, replyTo, bot.Say("I sent you a direct message.")); err != nil {
-		o.l.log.Warn("cannot say that a direct message was sent", "err", err) // the reply itself arrived
-	}
-	return nil
 }

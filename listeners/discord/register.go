@@ -45,7 +45,7 @@ type choice struct {
 }
 
 // keepRegistered gives Discord the slash commands, and again whenever the catalog changes them.
-func (l *Listener) keepRegistered(ctx context.Context) {
+func (w *wire) keepRegistered(ctx context.Context) {
 	const look = 200 * time.Millisecond
 	var done *bot.Catalog
 	var sent []byte
@@ -55,25 +55,25 @@ func (l *Listener) keepRegistered(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		catalog, me := l.host.Pipeline.Gate.Catalog(), l.self.Load()
+		catalog, me := w.term.Host.Pipeline.Gate.Catalog(), w.self.Load()
 		if catalog == done || me == nil {
 			continue
 		}
-		commands, left := slashCommands(catalog, l.settings.Sessions.Off)
+		commands, left := slashCommands(catalog, w.settings.Sessions.Off)
 		body, err := json.Marshal(commands)
 		if err == nil && !bytes.Equal(body, sent) {
-			err = l.api.Do(ctx, rest.Request{Method: http.MethodPut, Path: "/applications/" + me.application + "/commands", Body: body})
+			err = w.api.Do(ctx, rest.Request{Method: http.MethodPut, Path: "/applications/" + me.application + "/commands", Body: body})
 		}
 		if err != nil {
 			wait = min(max(2*wait, time.Second), 10*time.Minute)
 			if ctx.Err() == nil {
-				l.log.Warn("cannot register the slash commands; typed commands still work", "err", err, "retry_in", wait)
+				w.term.Log.Warn("cannot register the slash commands; typed commands still work", "err", err, "retry_in", wait)
 			}
 			continue
 		}
 		done, sent, wait = catalog, body, look
 		if len(left) > 0 {
-			l.log.Warn("some commands are past Discord's limits for slash commands, and can only be typed", "commands", strings.Join(left, ", "))
+			w.term.Log.Warn("some commands are past Discord's limits for slash commands, and can only be typed", "commands", strings.Join(left, ", "))
 		}
 	}
 }

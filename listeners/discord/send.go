@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/grantbot/grantbot/listeners/chatkit"
+
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/grantbot/grantbot/bot"
@@ -52,30 +54,16 @@ func newOutgoing(content string) outgoing {
 	return m
 }
 
-// compose turns a reply into at least one message.
-func compose(reply bot.Reply) []outgoing {
+// layout is what Discord takes.
+func layout() chatkit.Layout {
 	const shown = (maxMessages + 1) * markdown.Limit // enough to tell that a reply is too long
-	contents := markdown.Messages(bot.Clip(reply.Text, shown), bot.Clip(reply.Output, shown))
-	var file *rest.File
-	switch {
-	case len(contents) == 0:
-		contents = []string{"(no output)"}
-	case len(contents) > attachAbove && reply.Attach:
-		text, filed := reply.Text+"\nThe output is in the file.", reply.Output
-		if len(markdown.Messages(text, "")) > 1 {
-			text, filed = "The reply is long, so it is in the file.", reply.String()
-		}
-		contents, file = markdown.Messages(text, ""), &rest.File{Name: "reply.txt", Text: bot.Clip(filed, maxFile)}
-	case len(contents) > maxMessages:
-		contents = append(contents[:maxMessages-1], "The rest is cut: it is too long for chat, and I may not send it as a file.")
+	return chatkit.Layout{
+		Split: func(text, output string) []string {
+			return markdown.Messages(bot.Clip(text, shown), bot.Clip(output, shown))
+		},
+		Most: maxMessages, Kept: maxMessages - 1, FileAbove: attachAbove, FileBytes: maxFile,
+		CutNote: func(int) string { return "The rest is cut: it is too long for chat, and I may not send it as a file." },
 	}
-	messages := make([]outgoing, len(contents))
-	for i, content := range contents {
-		messages[i] = newOutgoing(content)
-	}
-	last := &messages[len(messages)-1]
-	last.file, last.Components = file, rows(reply.Buttons)
-	return messages
 }
 
 // rows lays out the buttons that Discord can take. The reply's text says what to type for any other.
@@ -101,28 +89,31 @@ func rows(buttons []bot.Button) (rows []discordgo.ActionsRow) {
 
 // deliver sends a reply's messages in order. If Discord will not take its file, it goes as text.
 func deliver(reply bot.Reply, send func(outgoing) error) error {
-	for _, m := range compose(reply) {
-		err := send(m)
-		if status := rest.Refusal(err).Status; m.file != nil && (status == http.StatusForbidden || status == http.StatusRequestEntityTooLarge) {
-			reply.Attach = false
-			return deliver(reply, send)
-		} else if err != nil {
-			return err
+	return layout().Deliver(reply, func(part chatkit.Part) error {
+		m := newOutgoing(part.Text)
+		m.Components = rows(part.Buttons)
+		if part.File != "" {
+			m.file = &rest.File{Name: "reply.txt", Text: part.File}
 		}
-	}
-	return nil
+		err := send(m)
+		status := rest.Refusal(err).Status
+		if m.file != nil && (status == http.StatusForbidden || status == http.StatusRequestEntityTooLarge) {
+			return chatkit.ErrFileRefused
+		}
+		return err
+	})
 }
 
-func (l *Listener) send(ctx context.Context, r rest.Request, m outgoing) (err error) {
+func (w *wire) send(ctx context.Context, r rest.Request, m outgoing) (err error) {
 	if r.Body, err = json.Marshal(m); err != nil {
 		return err
 	}
 	r.File = m.file
-	return l.api.Do(ctx, r)
+	return w.api.Do(ctx, r)
 }
 
 // post sends a reply to a channel, as an answer to a message unless replyTo is empty.
-func (l *Listener) post(ctx context.Context, channel, replyTo string, reply bot.Reply) error {
+func (w *wire) post(ctx context.Context, channel, replyTo string, reply bot.Reply) error {
 	if !isID(channel) {
 		return errNotID
 	}
@@ -132,10 +123,10 @@ func (l *Listener) post(ctx context.Context, channel, replyTo string, reply bot.
 		if replyTo != "" {
 			m.Reference, replyTo = &reference{Message: replyTo}, ""
 		}
-		err := l.send(ctx, request, m)
+		err := w.send(ctx, request, m)
 		if m.Reference != nil && rest.Refusal(err).Code == errCodeHistory {
 			m.Reference = nil
-			err = l.send(ctx, request, m)
+			err = w.send(ctx, request, m)
 		}
 		if err != nil {
 			return fmt.Errorf("channel %s: %w", channel, err)
@@ -145,17 +136,17 @@ func (l *Listener) post(ctx context.Context, channel, replyTo string, reply bot.
 }
 
 // direct returns the channel for direct messages to a person.
-func (l *Listener) direct(ctx context.Context, uid string) (string, error) {
-	if channel, ok := l.directs.Get(uid); ok {
+func (w *wire) direct(ctx context.Context, uid string) (string, error) {
+	if channel, ok := w.directs.Get(uid); ok {
 		return channel, nil
 	}
 	if !isID(uid) {
 		return "", errNotID
 	}
-	c, err := rest.Call[discordgo.Channel](ctx, l.api, rest.Request{Method: http.MethodPost, Path: "/users/@me/channels", Body: []byte(`{"recipient_id":"` + uid + `"}`)})
+	c, err := rest.Call[discordgo.Channel](ctx, w.api, rest.Request{Method: http.MethodPost, Path: "/users/@me/channels", Body: []byte(`{"recipient_id":"` + uid + `"}`)})
 	if err != nil {
 		return "", fmt.Errorf("cannot open a direct message: %w", err)
 	}
-	l.directs.Put(uid, c.ID)
+	w.directs.Put(uid, c.ID)
 	return c.ID, nil
 }

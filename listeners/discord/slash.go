@@ -28,7 +28,7 @@ func named(data discordgo.ApplicationCommandInteractionData) (noun, verb string,
 func (c *interaction) readSlash(m *bot.Message, data discordgo.ApplicationCommandInteractionData) {
 	noun, verb, options := named(data)
 	m.Command = &bot.Command{Noun: noun, Verb: verb, Args: bot.Args{}}
-	catalog := c.l.host.Pipeline.Gate.Catalog()
+	catalog := c.w.term.Host.Pipeline.Gate.Catalog()
 	spec, err := catalog.Lookup(noun, verb)
 	if err != nil { // the pipeline says so; the options may hold a secret
 		c.hidden = true
@@ -89,7 +89,7 @@ func (c *interaction) word(option *givenOption) string {
 
 // words has the parser cut an option's text into values, so that quotes and backticks work as in a typed command.
 func (c *interaction) words(catalog *bot.Catalog, spec *bot.Spec, a bot.Arg, text string) ([]string, error) {
-	command, err := c.l.host.Pipeline.Parser.Parse(catalog, "args --noun="+spec.Noun+" --verb="+spec.Verb+" --"+a.Name+" "+text, true)
+	command, err := c.w.term.Host.Pipeline.Parser.Parse(catalog, "args --noun="+spec.Noun+" --verb="+spec.Verb+" --"+a.Name+" "+text, true)
 	if err == nil && (command.Token != "" || !slices.Equal(slices.Collect(maps.Keys(command.Args)), []string{a.Name})) {
 		err = bot.Errorf(bot.Invalid, "The option `%s` holds more than its own values. Put a value with spaces or leading dashes in quotes.", a.Name)
 	}

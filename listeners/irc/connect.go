@@ -41,32 +41,32 @@ func tlsConfig(settings config.IRC) (*tls.Config, error) {
 	return secure, nil
 }
 
-func (l *Listener) dial(ctx context.Context) (net.Conn, error) {
-	dialer := &net.Dialer{Timeout: l.timing.patience}
-	if l.secure == nil {
-		return dialer.DialContext(ctx, "tcp", l.settings.Server)
+func (w *wire) dial(ctx context.Context) (net.Conn, error) {
+	dialer := &net.Dialer{Timeout: w.timing.patience}
+	if w.secure == nil {
+		return dialer.DialContext(ctx, "tcp", w.settings.Server)
 	}
-	conn, err := (&tls.Dialer{NetDialer: dialer, Config: l.secure}).DialContext(ctx, "tcp", l.settings.Server)
+	conn, err := (&tls.Dialer{NetDialer: dialer, Config: w.secure}).DialContext(ctx, "tcp", w.settings.Server)
 	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {
 		return nil, refusal{fmt.Errorf("%w; to trust a certificate of your own, set tls_ca", err)}
 	}
 	if _, plain := errors.AsType[tls.RecordHeaderError](err); plain {
-		return nil, refusal{fmt.Errorf("%s does not speak TLS; use its TLS port, or set tls: false", l.settings.Server)}
+		return nil, refusal{fmt.Errorf("%s does not speak TLS; use its TLS port, or set tls: false", w.settings.Server)}
 	}
 	return conn, err
 }
 
-// connect returns a link that the server has welcomed.
-func (l *Listener) connect(ctx context.Context) (*link, error) {
-	conn, err := l.dial(ctx)
+// connect returns a connection that the server has welcomed.
+func (w *wire) connect(ctx context.Context) (*connection, error) {
+	conn, err := w.dial(ctx)
 	if err != nil {
 		return nil, err
 	}
-	k := newLink(l, conn)
-	limited, cancel := context.WithTimeout(ctx, l.timing.patience)
+	k := newConnection(w, conn)
+	limited, cancel := context.WithTimeout(ctx, w.timing.patience)
 	defer cancel()
 	stop := context.AfterFunc(limited, k.hangUp)
-	err = (&greeting{link: k}).register()
+	err = (&greeting{connection: k}).register()
 	if !stop() {
 		err = errors.New("the server did not let the bot in in time")
 	}
@@ -79,7 +79,7 @@ func (l *Listener) connect(ctx context.Context) (*link, error) {
 
 // A greeting is the talk that opens a connection: capabilities, SASL and a nick.
 type greeting struct {
-	*link
+	*connection
 	offered  []string
 	loggedIn bool
 	tries    int // for a nick
@@ -124,7 +124,7 @@ func (g *greeting) welcomed(m *ircmsg.Message) error {
 	}
 	g.nick, g.came = param(m, 0), arrivalBy(m)
 	if !g.accounts {
-		g.log.Warn("the IRC server lacks account-tag, so nobody there has an identity")
+		g.term.Log.Warn("the IRC server lacks account-tag, so nobody there has an identity")
 	}
 	return nil
 }

@@ -1,11 +1,12 @@
 package irc
 
 import (
-	"context"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/grantbot/grantbot/listeners/chatkit"
 
 	"github.com/ergochat/irc-go/ircmsg"
 
@@ -14,11 +15,11 @@ import (
 )
 
 // hear passes on a PRIVMSG or NOTICE, of size bytes, if it is a command or shows a secret in public.
-func (k *link) hear(work context.Context, m *ircmsg.Message, size int) {
+func (k *connection) hear(m *ircmsg.Message, size int) {
 	from, err := m.NUH()
 	k.mu.Lock()
-	defer k.mu.Unlock() // held until it is submitted, so that leave waits for all that was taken
-	if err != nil || from.Host == "" || len(m.Params) != 2 || k.same(from.Name, k.nick) || k.stopping {
+	defer k.mu.Unlock()
+	if err != nil || from.Host == "" || len(m.Params) != 2 || k.same(from.Name, k.nick) {
 		return
 	}
 	text, private, r := plain(m.Params[1]), k.same(m.Params[0], k.nick), k.room(m.Params[0])
@@ -26,24 +27,20 @@ func (k *link) hear(work context.Context, m *ircmsg.Message, size int) {
 	account, named := k.accountOf(m), false
 	if runs {
 		k.noteNick(account, from.Name)
-		if rest, ok := k.cutAddress(text); ok {
-			text, named = rest, true
-		}
-		if !private && !named && !k.host.Pipeline.Wants(text) {
-			return
-		}
+		text, named = chatkit.CutAddress(text, func(name string) bool { return k.same(name, k.nick) })
 	} else if private || !bot.ShowsSecret(text) {
 		return
 	}
 
 	sender := address{nick: from.Name, account: account, mask: from.User + "@" + from.Host}
-	c := &conversation{Listener: k.Listener, sender: sender, heard: sighting{time.Now(), k.moves.Load()}, mute: !runs, named: named}
+	c := &conversation{wire: k.wire, sender: sender, heard: nickProof{time.Now(), k.moves.Load()}, mute: !runs, named: named}
 	message := &bot.Message{
 		Caller: bot.Caller{UID: account, Label: account}, Remote: sender.mask,
-		Text: text, Addressed: private || named, Private: private, Conversation: c,
+		Text: text, Addressed: private || named, Private: private,
 	}
+	in := chatkit.Incoming{Message: message, Place: c}
 	if r != nil {
-		c.channel, message.Caller.Channel = r.Name, k.endpoint.Qualify(shiro.Fold(r.Name))
+		c.channel, in.Channel = r.Name, shiro.Fold(r.Name)
 	}
 	switch {
 	case !runs:
@@ -51,21 +48,11 @@ func (k *link) hear(work context.Context, m *ircmsg.Message, size int) {
 	case size > k.lineBytes-len("\r\n")-utf8.UTFMax: // what is lost may be a grant's last section, or --for
 		message.Refusal = bot.Errorf(bot.TooLarge, "That fills a whole IRC line, so its end may be missing, and it was not run. Send a shorter command.")
 	}
-	k.chat.Submit(work, message)
-}
-
-// cutAddress takes "NICK:" or "NICK," off the front of text. It needs k.mu.
-func (k *link) cutAddress(text string) (rest string, ok bool) {
-	text = strings.TrimPrefix(strings.TrimLeft(text, " "), "@")
-	n := len(k.nick)
-	if len(text) <= n || text[n] != ':' && text[n] != ',' || !k.same(text[:n], k.nick) {
-		return "", false
-	}
-	return text[n+1:], true
+	k.term.Receive(in)
 }
 
 // accountOf returns the uid of a message's sender, or "".
-func (k *link) accountOf(m *ircmsg.Message) string {
+func (k *connection) accountOf(m *ircmsg.Message) string {
 	if _, account := m.GetTag("account"); k.accounts {
 		return foldAccount(account)
 	}
@@ -88,11 +75,11 @@ func isWord(text string) bool {
 		!strings.ContainsFunc(text, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) })
 }
 
-func (l *Listener) noteNick(account, nick string) {
+func (w *wire) noteNick(account, nick string) {
 	if account == "" {
 		return
 	}
-	if known, _ := l.nicks.Get(account); known != nick {
-		l.nicks.Put(strings.Clone(account), strings.Clone(nick)) // or they would keep their whole line
+	if known, _ := w.nicks.Get(account); known != nick {
+		w.nicks.Put(strings.Clone(account), strings.Clone(nick)) // or they would keep their whole line
 	}
 }

@@ -31,7 +31,7 @@ func stamp(m *ircmsg.Message) (at time.Time, stamped bool) {
 }
 
 // isHistory reports whether a message to a room, or with nil to the bot, may be a replay. It needs k.mu.
-func (k *link) isHistory(m *ircmsg.Message, r *room) bool {
+func (k *connection) isHistory(m *ircmsg.Message, r *room) bool {
 	if m.HasTag("batch") || r != nil && !r.in {
 		return true
 	}

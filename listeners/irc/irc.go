@@ -6,10 +6,10 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"log/slog"
-	"math/rand/v2"
 	"sync/atomic"
 	"time"
+
+	"github.com/grantbot/grantbot/listeners/chatkit"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/limit"
@@ -27,23 +27,8 @@ type timing struct {
 }
 
 // A Listener is one irc listener. It implements bot.Listener and bot.Messenger.
-type Listener struct {
-	host     listeners.Host
-	settings config.IRC
-	endpoint bot.Endpoint
-	secure   *tls.Config // nil without TLS
-	log      *slog.Logger
-	timing   timing
-	chat     *listeners.Chat
-	out      *outbox
-
-	// nicks has the nick that each account was last seen on. It is a hint: the server is asked before it is used.
-	nicks *limit.Cache[string]
-	// moves counts the events after which a nick may be someone else's.
-	moves atomic.Uint64
-	// live is the connection that takes commands, if there is one.
-	live atomic.Pointer[link]
-}
+// It gives up only if the settings are refused before they have ever worked.
+type Listener struct{ *chatkit.Listener }
 
 // New returns a Listener for checked settings. It does not connect.
 func New(settings config.Listener, host listeners.Host) (*Listener, error) {
@@ -52,82 +37,87 @@ func New(settings config.Listener, host listeners.Host) (*Listener, error) {
 		return nil, err
 	}
 	endpoint := bot.Endpoint{Kind: "irc", Name: string(settings.Name)}
-	return &Listener{
-		host: host, settings: settings.IRC, endpoint: endpoint, secure: secure, log: host.Log.With("listener", endpoint.Name),
-		timing: timing{retry: time.Second, maxRetry: time.Minute, upkeep: 30 * time.Second, patience: time.Minute, fresh: time.Second},
-		chat:   listeners.NewChat(host, endpoint, settings.Chat), out: newOutbox(settings.SendRate.Count > 0), nicks: limit.NewCache[string](4096),
-	}, nil
+	open := func(term *chatkit.Term) chatkit.Wire { return newWire(term, settings.IRC, secure) }
+	return &Listener{chatkit.New(host, endpoint, settings.Chat, open)}, nil
 }
 
-// Endpoint implements bot.Listener.
-func (l *Listener) Endpoint() bot.Endpoint { return l.endpoint }
+// A wire implements chatkit.Wire.
+type wire struct {
+	term     *chatkit.Term
+	settings config.IRC
+	secure   *tls.Config // nil without TLS
+	timing   timing
+	out      *outbox
+
+	// nicks has the nick that each account was last seen on. It is a hint: the server is asked before it is used.
+	nicks *limit.Cache[string]
+	// moves counts the events after which a nick may be someone else's.
+	moves atomic.Uint64
+	// live is the connection that takes commands, if there is one.
+	live atomic.Pointer[connection]
+}
+
+func newWire(term *chatkit.Term, settings config.IRC, secure *tls.Config) *wire {
+	return &wire{
+		term: term, settings: settings, secure: secure, out: newOutbox(settings.SendRate.Count > 0), nicks: limit.NewCache[string](4096),
+		timing: timing{retry: time.Second, maxRetry: time.Minute, upkeep: 30 * time.Second, patience: time.Minute, fresh: time.Second},
+	}
+}
 
 var errOffline = errors.New("it is not connected to its server")
 
-// Ready implements bot.Listener.
-func (l *Listener) Ready() error {
-	if l.live.Load() == nil {
+// Ready implements chatkit.Wire.
+func (w *wire) Ready() error {
+	if w.live.Load() == nil {
 		return errOffline
 	}
 	return nil
 }
 
-// Depth returns how many commands wait to start, and replies to be sent.
-func (l *Listener) Depth() int { return l.chat.Depth() + l.out.depth() }
+// Depth returns how many replies wait to be sent.
+func (w *wire) Depth() int { return w.out.depth() }
 
-// Run implements bot.Listener. It gives up only if the settings are refused before they have ever worked.
-func (l *Listener) Run(ctx context.Context) error {
-	work, cancel := l.host.Outlive(ctx)
-	defer cancel()
-	defer l.chat.Drain()
-	defer l.out.close()
-	for wait, worked := l.timing.retry, false; ; wait = min(2*wait, l.timing.maxRetry) {
-		began := time.Now()
-		k, err := l.connect(ctx)
-		if err == nil {
-			worked, err = true, k.serve(ctx, work)
-		}
-		if ctx.Err() != nil {
-			return nil
-		}
-		if _, refused := errors.AsType[refusal](err); refused && !worked {
-			return err
-		}
-		if k != nil && time.Since(began) > l.timing.maxRetry {
-			wait = l.timing.retry
-		}
-		pause := wait/2 + rand.N(wait/2)
-		l.log.Warn("no connection to IRC", "server", l.settings.Server, "err", err, "retry_in", pause.Round(time.Millisecond))
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-time.After(pause):
-		}
+// Run implements chatkit.Wire.
+func (w *wire) Run(ctx context.Context) error {
+	defer w.out.close()
+	lost := func(err error, _ int, wait time.Duration) {
+		w.term.Log.Warn("no connection to IRC", "server", w.settings.Server, "err", err, "retry_in", wait.Round(time.Millisecond))
 	}
+	worked := false
+	return chatkit.Retry{First: w.timing.retry, Longest: w.timing.maxRetry, Lost: lost}.Run(ctx, func() (lasted bool, err error) {
+		began := time.Now()
+		k, err := w.connect(ctx)
+		if _, refused := errors.AsType[refusal](err); refused && !worked {
+			return false, chatkit.GiveUp(err)
+		} else if err != nil {
+			return false, err
+		}
+		worked = true
+		err = k.serve(ctx)
+		return time.Since(began) > w.timing.maxRetry, err
+	})
 }
 
 // Post implements bot.Messenger, for the channels that the bot is in.
-func (l *Listener) Post(ctx context.Context, channel string, reply bot.Reply) error {
-	k := l.live.Load()
+func (w *wire) Post(ctx context.Context, channel string, reply bot.Reply) error {
+	k := w.live.Load()
 	switch {
-	case reply.Private:
-		return errors.New("a private reply cannot go to a channel")
 	case k == nil:
 		return errOffline
 	case !k.isIn(channel):
 		return fmt.Errorf("the bot is not in the channel %q; is it among the listener's channels?", channel)
 	}
-	return l.out.await(ctx, &parcel{lane: channel, to: address{channel: channel}, lines: l.channelLines(channel, "", reply)})
+	return w.out.await(ctx, &outgoing{lane: channel, to: address{channel: channel}, lines: w.channelLines(channel, "", reply)})
 }
 
 // Tell implements bot.Messenger. It sends only to a nick that the server says is logged in to the account.
-func (l *Listener) Tell(ctx context.Context, uid string, reply bot.Reply) error {
+func (w *wire) Tell(ctx context.Context, uid string, reply bot.Reply) error {
 	if !isAccount(uid) {
 		return fmt.Errorf("%q is not the name of an account", uid)
 	}
 	to := address{account: shiro.Fold(uid)}
-	return l.out.await(ctx, &parcel{lane: to.account, to: to, lines: l.privateLines(to, reply)})
+	return w.out.await(ctx, &outgoing{lane: to.account, to: to, lines: w.privateLines(to, reply)})
 }
 
 // Groups implements bot.Messenger. IRC has none: a channel's ops are not a group.
-func (l *Listener) Groups(context.Context, string, string) ([]string, error) { return nil, nil }
+func (w *wire) Groups(context.Context, string, string) ([]string, error) { return nil, nil }

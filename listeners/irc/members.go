@@ -8,7 +8,7 @@ import (
 )
 
 // noteMembers keeps track of the nicks in each room.
-func (k *link) noteMembers(m *ircmsg.Message) {
+func (k *connection) noteMembers(m *ircmsg.Message) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	switch m.Command {
@@ -33,7 +33,7 @@ func (k *link) noteMembers(m *ircmsg.Message) {
 }
 
 // setMember needs k.mu.
-func (k *link) setMember(r *room, nick string, present bool) {
+func (k *connection) setMember(r *room, nick string, present bool) {
 	switch {
 	case r == nil || !r.in:
 	case present:
@@ -44,8 +44,8 @@ func (k *link) setMember(r *room, nick string, present bool) {
 }
 
 // mayBeIn reports whether a nick is in a channel, or the bot cannot tell.
-func (l *Listener) mayBeIn(channel, nick string) bool {
-	k := l.live.Load()
+func (w *wire) mayBeIn(channel, nick string) bool {
+	k := w.live.Load()
 	if k == nil {
 		return true
 	}

@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	maxPerLane = 64
-	maxParcels = 1024
+	maxPerLane  = 64
+	maxOutgoing = 1024
 	// maxWait is how long a sender waits for room in the outbox, or for the next part of a delivery.
 	maxWait = 3 * time.Minute
 )
@@ -21,18 +21,18 @@ type address struct{ channel, account, nick, mask string }
 // nickRoom is the longest nick that a person's lines leave room for.
 func (a address) nickRoom() int { return max(len(a.nick), maxNick) }
 
-// A sighting is when a message showed who has a nick, and Listener.moves at the time.
-type sighting struct {
+// A nickProof is when a message showed who has a nick, and wire.moves at the time.
+type nickProof struct {
 	at    time.Time
 	moves uint64
 }
 
-// A parcel is one reply. Once it is in the outbox, only the courier uses its lines.
-type parcel struct {
+// An outgoing is one reply. Once it is in the outbox, only the writer uses its lines.
+type outgoing struct {
 	lane  string // whose turn it takes; all who have no account share ""
 	to    address
 	lines []string
-	heard sighting // zero if the nick must be checked in any case
+	heard nickProof // zero if the nick must be checked in any case
 	added time.Time
 
 	// These are set if the sender waits for the outcome.
@@ -45,10 +45,10 @@ type parcel struct {
 // so that nobody's backlog holds up the others.
 type outbox struct {
 	paced bool
-	added chan struct{} // wakes the courier
+	added chan struct{} // wakes the writer
 
 	mu             sync.Mutex
-	lanes          map[string][]*parcel
+	lanes          map[string][]*outgoing
 	turns          []string // the lanes, in the order in which they are served
 	size           int
 	online, closed bool
@@ -56,7 +56,7 @@ type outbox struct {
 }
 
 func newOutbox(paced bool) *outbox {
-	return &outbox{paced: paced, added: make(chan struct{}, 1), lanes: map[string][]*parcel{}}
+	return &outbox{paced: paced, added: make(chan struct{}, 1), lanes: map[string][]*outgoing{}}
 }
 
 func (o *outbox) depth() int {
@@ -87,12 +87,12 @@ func (o *outbox) wake() {
 	}
 }
 
-// add queues a parcel, and waits for room if need be. Where that would take long,
+// add queues a reply, and waits for room if need be. Where that would take long,
 // a reply to a stranger is dropped instead, so that a crowd cannot tie up the workers.
-func (o *outbox) add(ctx context.Context, p *parcel) error {
+func (o *outbox) add(ctx context.Context, p *outgoing) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	full := func() bool { return len(o.lanes[p.lane]) >= maxPerLane || o.size >= maxParcels }
+	full := func() bool { return len(o.lanes[p.lane]) >= maxPerLane || o.size >= maxOutgoing }
 	if full() {
 		if p.lane == "" && (o.paced || !o.online) {
 			return nil
@@ -120,8 +120,8 @@ func (o *outbox) add(ctx context.Context, p *parcel) error {
 	return nil
 }
 
-// await queues a parcel, and returns nil once the server has taken all of it.
-func (o *outbox) await(ctx context.Context, p *parcel) error {
+// await queues a reply, and returns nil once the server has taken all of it.
+func (o *outbox) await(ctx context.Context, p *outgoing) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	p.gone, p.done, p.progress = ctx.Done(), make(chan error, 1), make(chan struct{}, 1)
@@ -141,16 +141,16 @@ func (o *outbox) await(ctx context.Context, p *parcel) error {
 	}
 }
 
-// tell gives a waiting sender the first outcome of its parcel.
-func (p *parcel) tell(err error) {
+// tell gives a waiting sender the first outcome of its reply.
+func (p *outgoing) tell(err error) {
 	select {
 	case p.done <- err:
 	default:
 	}
 }
 
-// next returns the parcel whose turn it is, or nil. It stays in the outbox until it is removed.
-func (o *outbox) next() *parcel {
+// next returns the reply whose turn it is, or nil. It stays in the outbox until it is removed.
+func (o *outbox) next() *outgoing {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.size == 0 {
@@ -159,8 +159,8 @@ func (o *outbox) next() *parcel {
 	return o.lanes[o.turns[0]][0]
 }
 
-// pass sends the lane of the parcel that next returned to the back, with the rest of that parcel.
-func (o *outbox) pass(p *parcel) {
+// pass sends the lane of the reply that next returned to the back, with the rest of that reply.
+func (o *outbox) pass(p *outgoing) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.turns = append(slices.Delete(o.turns, 0, 1), p.lane)
@@ -170,7 +170,7 @@ func (o *outbox) pass(p *parcel) {
 	}
 }
 
-// remove takes out the parcel that next returned, and sends its lane to the back.
+// remove takes out the reply that next returned, and sends its lane to the back.
 func (o *outbox) remove() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -199,7 +199,7 @@ func (o *outbox) setOnline(online bool) {
 	}
 }
 
-// close refuses all parcels from now on.
+// close refuses all replies from now on.
 func (o *outbox) close() {
 	o.mu.Lock()
 	defer o.mu.Unlock()

@@ -33,7 +33,7 @@ func newRooms(channels []config.IRCChannel) []room {
 }
 
 // room returns the configured channel of that name, or nil. It needs k.mu.
-func (k *link) room(name string) *room {
+func (k *connection) room(name string) *room {
 	for i := range k.rooms {
 		if k.same(k.rooms[i].Name, name) {
 			return &k.rooms[i]
@@ -42,7 +42,7 @@ func (k *link) room(name string) *room {
 	return nil
 }
 
-func (k *link) isIn(channel string) bool {
+func (k *connection) isIn(channel string) bool {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	r := k.room(channel)
@@ -50,7 +50,7 @@ func (k *link) isIn(channel string) bool {
 }
 
 // join asks for the chosen channels that the bot is not in, and pings: the answer ends their history.
-func (k *link) join(chosen func(*room) bool) {
+func (k *connection) join(chosen func(*room) bool) {
 	var lines []string
 	names, keys := "", ""
 	flush := func() {
@@ -79,7 +79,7 @@ func (k *link) join(chosen func(*room) bool) {
 }
 
 // rejoin joins a configured channel at once, unless it has just done so: then keepUp will, and no fight starts.
-func (k *link) rejoin(channel string) {
+func (k *connection) rejoin(channel string) {
 	k.mu.Lock()
 	r := k.room(channel)
 	due := r != nil && !r.in && time.Since(r.rejoined) > k.timing.upkeep
@@ -92,16 +92,16 @@ func (k *link) rejoin(channel string) {
 	}
 }
 
-func (k *link) joined(m *ircmsg.Message) {
+func (k *connection) joined(m *ircmsg.Message) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if r := k.room(param(m, 0)); r != nil && k.same(m.Nick(), k.nick) {
 		r.in, r.came, r.members, r.problem = true, arrivalBy(m), map[string]bool{}, ""
-		k.log.Info("joined", "channel", r.Name)
+		k.term.Log.Info("joined", "channel", r.Name)
 	}
 }
 
-func (k *link) removed(nick, channel string) {
+func (k *connection) removed(nick, channel string) {
 	k.mu.Lock()
 	r := k.room(channel)
 	mine := r != nil && k.same(nick, k.nick)
@@ -110,13 +110,13 @@ func (k *link) removed(nick, channel string) {
 	}
 	k.mu.Unlock()
 	if mine {
-		k.log.Warn("removed from a channel", "channel", shiro.Fold(channel))
+		k.term.Log.Warn("removed from a channel", "channel", shiro.Fold(channel))
 		k.rejoin(channel)
 	}
 }
 
 // settle notes that a ping was answered, so that the server has dealt with the JOINs before it.
-func (k *link) settle() {
+func (k *connection) settle() {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.came.settled = true
@@ -124,16 +124,16 @@ func (k *link) settle() {
 		k.rooms[i].came.settled = k.rooms[i].in
 	}
 	if k.live.Swap(k) == nil {
-		k.log.Info("connected to IRC", "server", k.settings.Server, "nick", k.nick)
+		k.term.Log.Info("connected to IRC", "server", k.settings.Server, "nick", k.nick)
 	}
 }
 
 // complain logs why the bot cannot join or speak in a channel, once for each reason in a row.
-func (k *link) complain(m *ircmsg.Message) {
+func (k *connection) complain(m *ircmsg.Message) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if r := k.room(param(m, 1)); r != nil && r.problem != last(m) {
 		r.problem = last(m)
-		k.log.Warn("the IRC server refused", "channel", r.Name, "reason", r.problem)
+		k.term.Log.Warn("the IRC server refused", "channel", r.Name, "reason", r.problem)
 	}
 }

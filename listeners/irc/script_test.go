@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/grantbot/grantbot/listeners/chatkit"
+
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
@@ -25,7 +27,7 @@ import (
 // A script plays a server line by line, for what InspIRCd cannot be made to do.
 type script struct {
 	*testing.T
-	listener *Listener
+	listener *wire
 	socket   net.Listener
 	conn     net.Conn
 	lines    *bufio.Scanner
@@ -39,7 +41,7 @@ func (s *script) must(err error) {
 }
 
 // newScript runs a listener for #ops, whose owner is ada, on a real gate and store.
-func newScript(t *testing.T, adjust func(*Listener)) *script {
+func newScript(t *testing.T, adjust func(*wire)) *script {
 	t.Parallel()
 	s, log := &script{T: t}, slog.New(slog.DiscardHandler)
 	db, err := badger.Open(t.TempDir())
@@ -55,14 +57,20 @@ func newScript(t *testing.T, adjust func(*Listener)) *script {
 	settings := config.Listener{Name: "net", Chat: config.Chat{Owners: []string{"ada"}}}
 	settings.IRC = config.IRC{Server: s.socket.Addr().String(), Nick: "bot", Channels: []config.IRCChannel{{Name: "#ops"}}}
 	pipeline := &bot.Pipeline{Prefix: "!!", Parser: parsers.Args{Prefix: "!!"}, Gate: gate, Log: log}
-	s.listener, err = New(settings, listeners.Host{Pipeline: pipeline, Engine: engine, Log: log})
-	s.must(err)
-	s.listener.timing.retry = 2 * time.Millisecond
-	if adjust != nil {
-		adjust(s.listener)
-	}
+	host := listeners.Host{Pipeline: pipeline, Engine: engine, Log: log}
+	listener := chatkit.New(host, bot.Endpoint{Kind: "irc", Name: "net"}, settings.Chat, func(term *chatkit.Term) chatkit.Wire {
+		w := newWire(term, settings.IRC, nil)
+		w.timing.retry = 2 * time.Millisecond
+		if adjust != nil {
+			adjust(w)
+		}
+		if s.listener == nil { // a script has one term
+			s.listener = w
+		}
+		return w
+	})
 	ended := make(chan error)
-	go func() { ended <- s.listener.Run(t.Context()) }()
+	go func() { ended <- listener.Run(t.Context()) }()
 	t.Cleanup(func() {
 		s.must(<-ended)
 		engine.Close()
@@ -176,7 +184,7 @@ func TestWhatIsNotALiveCommandIsSkipped(t *testing.T) {
 }
 
 func TestASilentServerIsLeft(t *testing.T) {
-	s := newScript(t, func(l *Listener) { l.timing.upkeep, l.timing.patience = 50*time.Millisecond, 2*time.Second })
+	s := newScript(t, func(w *wire) { w.timing.upkeep, w.timing.patience = 50*time.Millisecond, 2*time.Second })
 	s.welcome("account-tag")
 	s.welcome("account-tag")
 	s.send(fromAda + "!!echo back")
@@ -184,8 +192,8 @@ func TestASilentServerIsLeft(t *testing.T) {
 }
 
 func TestUpkeepTriesForTheNickAndTheChannels(t *testing.T) {
-	s := newScript(t, func(l *Listener) {
-		l.timing.upkeep, l.settings.Channels = 10*time.Millisecond, []config.IRCChannel{{Name: "#open"}, {Name: "#keyed", Key: "sesame"}}
+	s := newScript(t, func(w *wire) {
+		w.timing.upkeep, w.settings.Channels = 10*time.Millisecond, []config.IRCChannel{{Name: "#open"}, {Name: "#keyed", Key: "sesame"}}
 	})
 	s.accept()
 	s.await("USER")
@@ -199,7 +207,7 @@ func TestUpkeepTriesForTheNickAndTheChannels(t *testing.T) {
 }
 
 func TestTheBotNeverGoesOnWithoutItsLogin(t *testing.T) {
-	s := newScript(t, func(l *Listener) { l.settings.SASL = &config.SASL{Account: "bot", Password: "secret"} })
+	s := newScript(t, func(w *wire) { w.settings.SASL = &config.SASL{Account: "bot", Password: "secret"} })
 	for _, line := range []string{":srv CAP * LS :account-tag", ":srv 001 bot :Welcome"} {
 		s.accept()
 		s.await("USER")
@@ -211,7 +219,7 @@ func TestTheBotNeverGoesOnWithoutItsLogin(t *testing.T) {
 }
 
 func TestAReplyOutlivesItsConnection(t *testing.T) {
-	s := newScript(t, func(l *Listener) { l.timing.fresh = 0 })
+	s := newScript(t, func(w *wire) { w.timing.fresh = 0 })
 	s.welcome("account-tag")
 	s.send("@account=ada :ada!a@h PRIVMSG bot :echo kept")
 	s.await("WHOIS ada")

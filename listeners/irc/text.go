@@ -3,9 +3,12 @@ package irc
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/grantbot/grantbot/listeners/chatkit"
 
 	"github.com/ergochat/irc-go/ircfmt"
 	"golang.org/x/text/encoding/charmap"
@@ -60,65 +63,63 @@ func harmless(text string) string {
 }
 
 // cut makes at most limit lines of width bytes of text, and one more to say how many were left out.
-func cut(text string, width, limit int) []string {
-	var lines []string
-	over := 0
-	for line := range strings.SplitSeq(harmless(text), "\n") {
-		pieces := listeners.Split(strings.TrimRight(line, " "), width)
-		for _, token := range bot.TokensIn(line) {
-			if len(token) > width {
-				pieces = append(pieces, "(That token is longer than an IRC line. Join its parts with no space.)")
+func cut(text string, width, limit int) (lines []string) {
+	layout := chatkit.Layout{
+		Split: func(text, _ string) []string { return split(text, width) }, Most: limit,
+		CutNote: func(left int) string {
+			if limit < maxPrivateLines {
+				return fmt.Sprintf("(Cut off: %s more. A reply in private can have %d.)", bot.Count(left, "line"), maxPrivateLines)
 			}
-		}
-		for _, piece := range pieces {
-			switch {
-			case strings.TrimSpace(piece) == "": // IRC has no empty message
-			case len(lines) < limit:
-				lines = append(lines, piece)
-			default:
-				over++
-			}
-		}
+			return fmt.Sprintf("(Cut off: %s more.)", bot.Count(left, "line"))
+		},
 	}
-	switch {
-	case over > 0 && limit < maxPrivateLines:
-		return append(lines, fmt.Sprintf("(Cut off: %s more. A reply in private can have %d.)", bot.Count(over, "line"), maxPrivateLines))
-	case over > 0:
-		return append(lines, fmt.Sprintf("(Cut off: %s more.)", bot.Count(over, "line")))
-	case lines == nil:
-		return []string{"(no output)"}
+	for _, part := range layout.Parts(bot.Reply{Text: text}) {
+		lines = append(lines, part.Text)
 	}
 	return lines
 }
 
-func (l *Listener) privateLines(to address, reply bot.Reply) []string {
+// split makes lines of at most width bytes. It leaves out blank ones, since IRC has no empty message.
+func split(text string, width int) (lines []string) {
+	for line := range strings.SplitSeq(harmless(text), "\n") {
+		lines = append(lines, listeners.Split(strings.TrimRight(line, " "), width)...)
+		for _, token := range bot.TokensIn(line) {
+			if len(token) > width {
+				lines = append(lines, "(That token is longer than an IRC line. Join its parts with no space.)")
+			}
+		}
+	}
+	return slices.DeleteFunc(lines, func(line string) bool { return strings.TrimSpace(line) == "" })
+}
+
+func (w *wire) privateLines(to address, reply bot.Reply) []string {
 	return cut(reply.String(), maxLine-overhead-to.nickRoom(), maxPrivateLines)
 }
 
 // channelLines starts the bot's own words with the nick that they answer, if there is one.
 // It quotes a line that services or another bot would take as a command from this one.
-func (l *Listener) channelLines(channel, nick string, reply bot.Reply) []string {
+func (w *wire) channelLines(channel, nick string, reply bot.Reply) []string {
 	greeted := nick != "" && reply.Text != ""
 	if greeted {
 		reply.Text = nick + ": " + reply.Text
 	}
 	lines := cut(reply.String(), maxLine-overhead-len(channel)-len(quote), maxChannelLines)
 	for i, line := range lines {
-		if l.hasBotPrefix(line) || (i > 0 || !greeted) && l.namesMember(channel, line) {
+		if w.hasBotPrefix(line) || (i > 0 || !greeted) && w.namesMember(channel, line) {
 			lines[i] = quote + line
 		}
 	}
 	return lines
 }
 
-func (l *Listener) hasBotPrefix(line string) bool {
+func (w *wire) hasBotPrefix(line string) bool {
 	start := strings.TrimLeft(line, " ")
-	return l.host.Pipeline.Parser.Wants(line) || len(start) > 1 && strings.ContainsAny(start[:1], "!.@") && unicode.IsLetter(rune(start[1]))
+	return w.term.Host.Pipeline.Parser.Wants(line) || len(start) > 1 && strings.ContainsAny(start[:1], "!.@") && unicode.IsLetter(rune(start[1]))
 }
 
 // namesMember reports whether a line starts with "NICK:" or "NICK," for someone in the channel.
-func (l *Listener) namesMember(channel, line string) bool {
+func (w *wire) namesMember(channel, line string) bool {
 	start := strings.TrimLeft(line, " ")
 	end := strings.IndexAny(start, ":, ")
-	return end > 0 && start[end] != ' ' && l.mayBeIn(channel, strings.TrimPrefix(start[:end], "@"))
+	return end > 0 && start[end] != ' ' && w.mayBeIn(channel, strings.TrimPrefix(start[:end], "@"))
 }

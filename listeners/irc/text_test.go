@@ -57,7 +57,7 @@ func TestABacklogHoldsUpNobodyElse(t *testing.T) {
 	t.Parallel()
 	o := newOutbox(true)
 	for _, lane := range append(slices.Repeat([]string{""}, 1000), "lin", "lin", "ada") {
-		if err := o.add(t.Context(), &parcel{lane: lane}); err != nil {
+		if err := o.add(t.Context(), &outgoing{lane: lane}); err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -22,12 +22,14 @@ type deviceRoutes struct {
 // ServeDevices adds the routes under /v1/device.
 func (s *Server) ServeDevices(service *devices.Service) {
 	d := deviceRoutes{s, service}
-	s.route("POST", "/v1/device/start", d.oauth(d.start))
-	s.route("POST", "/v1/device/token", d.oauth(d.token))
-	s.mux.HandleFunc("/v1/device/command", d.plain(d.command))
-	s.mux.HandleFunc("/v1/device/delegate", d.plain(d.delegate))
-	s.mux.HandleFunc("/v1/device/claim", d.plain(d.claim))
-	s.mux.HandleFunc("/v1/device/relation", d.plain(d.relation))
+	s.mount(
+		route{"POST", "/v1/device/start", d.oauth(d.start)},
+		route{"POST", "/v1/device/token", d.oauth(d.token)},
+		route{"", "/v1/device/command", d.plain(d.command)},
+		route{"", "/v1/device/delegate", d.plain(d.delegate)},
+		route{"", "/v1/device/claim", d.plain(d.claim)},
+		route{"", "/v1/device/relation", d.plain(d.relation)},
+	)
 }
 
 // plain serves a route whose every answer is OK|… or ERROR|KIND|… with status 200,

@@ -26,15 +26,15 @@ type Operations struct {
 
 // Operate adds /metrics and /v1/backup. Call it before Run.
 func (s *Server) Operate(o *Operations) {
-	s.route("GET", "/metrics", func(w http.ResponseWriter, r *http.Request) {
+	metrics := func(w http.ResponseWriter, r *http.Request) {
 		if _, err := s.permitted(r, metricsPermission); err != nil {
 			fail(w, err)
 			return
 		}
 		w.Header().Set("Cache-Control", "no-store")
 		o.Metrics.ServeHTTP(w, r)
-	})
-	s.route("GET", "/v1/backup", func(w http.ResponseWriter, r *http.Request) {
+	}
+	backup := func(w http.ResponseWriter, r *http.Request) {
 		out := &download{w: w}
 		err := s.backup(r, o, out)
 		if cause := bot.AsError(err); cause != nil && cause.Err != nil {
@@ -45,7 +45,8 @@ func (s *Server) Operate(o *Operations) {
 		} else if err != nil {
 			fail(w, err)
 		}
-	})
+	}
+	s.mount(route{"GET", "/metrics", metrics}, route{"GET", "/v1/backup", backup})
 }
 
 func (s *Server) backup(r *http.Request, o *Operations, out *download) error {

@@ -48,35 +48,33 @@ func New(settings config.Listener, host listeners.Host, service *tokens.Service,
 	s := &Server{host: host, tokens: service, settings: settings.HTTP, mux: http.NewServeMux()}
 	s.endpoint = bot.Endpoint{Kind: "http", Name: string(settings.Name)}
 	s.admitted = s.endpoint.Permission(bot.FormatJSON)
-	s.route("POST", "/v1/commands", s.commands)
-	s.route("GET", "/v1/check", s.check)
-	s.route("POST", "/v1/login", s.login)
-	s.route("GET", "/healthz", func(w http.ResponseWriter, _ *http.Request) { _ = respond(w, bot.Say("The bot is running.")) })
-	s.route("GET", "/readyz", func(w http.ResponseWriter, _ *http.Request) {
+	s.mount(
+		route{"POST", "/v1/commands", s.commands},
+		route{"GET", "/v1/check", s.check},
+		route{"POST", "/v1/login", s.login},
+		route{"GET", "/healthz", health},
+		route{"GET", "/readyz", readiness(ready)},
+		route{"GET", "/openapi.json", document(openAPI)},
+		route{"GET", "/.well-known/jwks.json", document(service.JWKS())},
+		route{"", "/", noSuchRoute},
+	)
+	return s
+}
+
+func health(w http.ResponseWriter, _ *http.Request) { _ = respond(w, bot.Say("The bot is running.")) }
+
+func readiness(ready func() error) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
 		if err := ready(); err != nil {
 			fail(w, bot.Errorf(bot.Unavailable, "Not ready: %v", err))
 		} else {
 			_ = respond(w, bot.Say("The bot is ready."))
 		}
-	})
-	s.route("GET", "/openapi.json", document(openAPI))
-	s.route("GET", "/.well-known/jwks.json", document(service.JWKS()))
-	s.mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		fail(w, bot.Errorf(bot.NotFound, "There is no such route. /openapi.json lists them."))
-	})
-	return s
+	}
 }
 
-// route serves a path with one method, and refuses others in the API's own shape.
-func (s *Server) route(method, path string, handler http.HandlerFunc) {
-	s.mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) {
-		if r.Method == method || r.Method == http.MethodHead && method == http.MethodGet {
-			handler(w, r)
-			return
-		}
-		w.Header().Set("Allow", method)
-		_ = write(w, http.StatusMethodNotAllowed, bot.Failure(bot.Errorf(bot.Invalid, "%s takes %s.", path, method)))
-	})
+func noSuchRoute(w http.ResponseWriter, _ *http.Request) {
+	fail(w, bot.Errorf(bot.NotFound, "There is no such route. /openapi.json lists them."))
 }
 
 func document(body []byte) http.HandlerFunc {

@@ -15,7 +15,8 @@ import (
 
 // ServePage adds the web page's routes. logins names the outside logins that its form offers.
 func (s *Server) ServePage(service *devices.Service, logins []string) {
-	page.Mount(s.mux, page.Options{
+	mount := func(pattern string, handler http.HandlerFunc) { s.mount(route{"", pattern, handler}) }
+	page.Mount(mount, page.Options{
 		Host: s.host, Devices: service, PublicURL: s.settings.PublicURL, Logins: logins,
 		Secure:  s.settings.TLSCert != "" || strings.HasPrefix(s.settings.PublicURL, "https:"),
 		Message: s.message, Form: readForm, Ask: s.ask, Status: status,

@@ -148,13 +148,13 @@ func TestRepackedFiles(t *testing.T) {
 	text := unzip(file)
 	lines := strings.SplitAfter(text, "\n")
 	for edited, words := range map[string]string{
-		strings.Join(lines[:len(lines)-2], ""):               "cut short",
-		lines[0] + strings.Join(lines[2:], ""):               "checksum",
-		strings.Replace(text, `"u"`, `"v"`, 1):               "checksum",
-		lines[0] + `{"kind":"x","id":"1","value":{}}` + "\n": "unknown kind",
+		strings.Join(lines[:len(lines)-2], ""):                                      "cut short",
+		lines[0] + strings.Join(lines[2:], ""):                                      "checksum",
+		strings.Replace(text, `"u"`, `"v"`, 1):                                      "checksum",
+		lines[0] + `{"kind":"install","id":"install","value":{"format":99}}` + "\n": "newer grantbot",
 		text + text:       "more after its end",
 		lines[0] + "{}\n": "line 2",
-		`{"grantbot_backup":2,"created":7}` + "\nanything": "newer grantbot",
+		`{"grantbot_backup":99,"created":7}` + "\nanything": "newer grantbot",
 	} {
 		var packed bytes.Buffer
 		w := gzip.NewWriter(&packed)

@@ -53,6 +53,14 @@ func (c *Counts) add(l line) {
 
 func (l line) row() store.Row { return store.Row{Kind: l.Kind, ID: l.ID, Value: l.Value} }
 
+// checkRow refuses a row that would keep a bot from starting. One of an unknown kind does not, and is copied as it is.
+func checkRow(row store.Row) error {
+	if _, err := store.Decode(row); !errors.Is(err, store.ErrUnknownKind) {
+		return err
+	}
+	return nil
+}
+
 const magic = `{"grantbot_backup":`
 
 // Is reports whether r starts as a backup does, of any format, whole or not.
@@ -89,7 +97,7 @@ func Verify(r io.Reader, progress func(Counts)) (Header, Counts, error) {
 	return read(r, progress, func(l line) error {
 		if l.Kind == "" {
 			return nil
-		} else if _, err := store.Decode(l.row()); err != nil {
+		} else if err := checkRow(l.row()); err != nil {
 			return fmt.Errorf("the backup has a record that this grantbot cannot read: %w", err)
 		}
 		return nil

@@ -70,8 +70,7 @@ func fill(ctx context.Context, r io.Reader, s store.Store, marked store.Revision
 	_, _, err := read(r, progress, func(l line) (err error) {
 		if l.Kind != "" {
 			rows = append(rows, l.row())
-			_, err = store.Decode(l.row())
-			return err
+			return checkRow(l.row())
 		}
 		entry := store.Entry{ID: l.ID, Value: l.Value}
 		if entry.Keys, err = keys(entry); err != nil {

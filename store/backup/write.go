@@ -17,17 +17,21 @@ import (
 const pageBytes = 4 << 20
 
 // Write writes a backup of a store that may be in use: the rows as of one moment, and the audit trail
-// as of a moment later. A slow w never holds the store up. It calls progress after each item.
+// as of a moment later. The backup has the format of the rows.
+// A slow w never holds the store up. It calls progress after each item.
 func Write(ctx context.Context, w io.Writer, s store.Store, header Header, progress func(Counts)) (counts Counts, err error) {
 	var rows []line
+	format := 1
 	_, err = s.Read(ctx, 0, func(row store.Row) error {
 		if row.Kind == store.Unfinished {
 			return store.ErrUnfinished
-		} else if _, err := store.Decode(row); err != nil {
+		} else if err := checkRow(row); err != nil {
 			return fmt.Errorf("a backup of this store could not be restored: %w", err)
 		}
 		rows = append(rows, line{Kind: row.Kind, ID: row.ID, Value: row.Value})
-		return nil
+		declared, err := store.FormatOf(row)
+		format = max(format, declared)
+		return err
 	})
 	if err != nil {
 		return counts, err
@@ -52,7 +56,7 @@ func Write(ctx context.Context, w io.Writer, s store.Store, header Header, progr
 		}
 		return nil
 	}
-	header.Format = store.Format
+	header.Format = format
 	for err = out.Encode(header); err == nil && len(page) > 0; {
 		if err = write(page); err == nil {
 			page, err = entriesBefore(ctx, s, page[len(page)-1].ID)

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -19,7 +20,7 @@ import (
 	"github.com/grantbot/grantbot/store"
 )
 
-// The keys of format 1. Their parts are joined by NUL.
+// The keys. Their parts are joined by NUL.
 const (
 	formatKey   = "m\x00format"
 	revisionKey = "m\x00revision"
@@ -33,9 +34,10 @@ const (
 
 // Store implements store.Store.
 type Store struct {
-	db   *badger.DB
-	dir  string
-	free func(dir string) (uint64, error)
+	db     *badger.DB
+	dir    string
+	free   func(dir string) (uint64, error)
+	format uint64
 
 	mu       sync.RWMutex // held to write anything, and shared to read rows
 	revision store.Revision
@@ -47,10 +49,58 @@ type Store struct {
 	waste   int64 // bytes pruned, and not yet given back
 }
 
-// Open opens the store in dir, making it if need be.
+// Open opens the store in dir, making it if need be. From then on, a version with an older format refuses it.
 func Open(dir string) (*Store, error) { return open(dir, freeBytes) }
 
+// OpenAsIs opens the store in dir to be read, and leaves its format as it is.
+func OpenAsIs(dir string) (*Store, error) { return openAsIs(dir, freeBytes) }
+
+// Outdated reports whether the store has an older format, which Open would raise.
+func (s *Store) Outdated() bool { return s.format < store.Format }
+
 func open(dir string, free func(string) (uint64, error)) (*Store, error) {
+	s, err := openAsIs(dir, free)
+	if err != nil || !s.Outdated() {
+		return s, err
+	}
+	s.format = store.Format
+	err = s.commit([]write{{formatKey, encodeNumber(s.format)}})
+	if err == nil {
+		err = s.writeMarker()
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.db.Close())
+	}
+	return s, nil
+}
+
+// openDB tries again after the two failures that pass by themselves.
+func openDB(dir string) (db *badger.DB, err error) {
+	for range 5 {
+		db, err = badger.Open(profile(dir))
+		switch {
+		case err == nil:
+			return db, nil
+		case isLocked(err): // a child process shares its parent's lock until it has started its program
+			time.Sleep(40 * time.Millisecond)
+		case strings.Contains(err.Error(), "Create a new file"): // a kill can leave an empty .mem or .vlog file; each try mends one
+		default:
+			return nil, err
+		}
+	}
+	return nil, err
+}
+
+func isLocked(err error) bool { return strings.Contains(err.Error(), "Another process is using") }
+
+// marker is a plain file that also has the format, since Badger cannot be opened without writing to it.
+func (s *Store) marker() string { return filepath.Join(s.dir, "FORMAT") }
+
+func (s *Store) writeMarker() error {
+	return os.WriteFile(s.marker(), fmt.Appendln(nil, s.format), 0o600)
+}
+
+func openAsIs(dir string, free func(string) (uint64, error)) (*Store, error) {
 	s := &Store{dir: dir, free: free}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, fmt.Errorf("cannot make the data folder: %w", err)
@@ -58,10 +108,8 @@ func open(dir string, free func(string) (uint64, error)) (*Store, error) {
 	if err := cmp.Or(checkOwner(dir), s.checkSpace(0)); err != nil {
 		return nil, err
 	}
-	// The format also stands in a plain file, since Badger cannot be opened without writing to it.
-	marker := filepath.Join(dir, "FORMAT")
 	var marked uint64
-	if data, err := os.ReadFile(marker); err == nil {
+	if data, err := os.ReadFile(s.marker()); err == nil {
 		_, _ = fmt.Sscan(string(data), &marked) // an unreadable marker is written anew
 	}
 	if marked > store.Format {
@@ -72,16 +120,10 @@ func open(dir string, free func(string) (uint64, error)) (*Store, error) {
 		}
 	}
 	var err error
-	// A kill while Badger starts can leave an empty .mem or .vlog file; each try mends one.
-	for range 3 {
-		s.db, err = badger.Open(profile(dir))
-		if err == nil || !strings.Contains(err.Error(), "Create a new file") {
-			break
-		}
-	}
+	s.db, err = openDB(dir)
 	if err != nil {
 		reason, _, _ := strings.Cut(err.Error(), "\n")
-		if strings.Contains(reason, "Another process is using") {
+		if isLocked(err) {
 			return nil, fmt.Errorf("the data folder %s is in use by another grantbot; stop it, give this one its own --data, or for policy and backup reach it with --url", dir)
 		} else if strings.Contains(reason, "failed to initialize table") || strings.Contains(reason, "file does not exist for table") {
 			return nil, s.damaged(reason)
@@ -89,8 +131,8 @@ func open(dir string, free func(string) (uint64, error)) (*Store, error) {
 		return nil, fmt.Errorf("cannot open the data folder %s: %s", dir, reason)
 	}
 	err = s.start(marked > 0)
-	if err == nil && marked != store.Format {
-		err = os.WriteFile(marker, fmt.Appendln(nil, store.Format), 0o600)
+	if err == nil && marked != s.format {
+		err = s.writeMarker()
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.db.Close())
@@ -125,8 +167,10 @@ func (s *Store) start(openedBefore bool) error {
 	case format == 0 && openedBefore:
 		return s.damaged("its records are gone")
 	case format == 0:
-		err = s.commit([]write{{formatKey, encodeNumber(store.Format)}})
+		s.format = store.Format
+		err = s.commit([]write{{formatKey, encodeNumber(s.format)}})
 	default:
+		s.format = format
 		err = s.replay()
 	}
 	if err != nil {

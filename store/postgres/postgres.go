@@ -12,6 +12,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/grantbot/grantbot/store"
 )
 
 const (
@@ -24,8 +26,8 @@ const (
 	channel  = "grantbot"
 )
 
-// errReadOnly is how a hosted database that has run out of space usually shows it.
-var errReadOnly = errors.New("the database is read-only, so no change can be made")
+// ErrNoTables is OpenAsIs's refusal of a database that no bot has started on.
+var ErrNoTables = errors.New("the database is empty")
 
 // Store implements store.Shared.
 type Store struct {
@@ -33,10 +35,45 @@ type Store struct {
 	reads, pool *pgxpool.Pool
 	name        string      // marks this Store's own notifications
 	readOnly    atomic.Bool // as of the last Read
+	outdated    bool
 }
 
 // Open connects to the database at a URL, and makes or migrates its tables. No error quotes the password.
 func Open(ctx context.Context, url string) (*Store, error) {
+	s, err := connect(ctx, url)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.migrate(ctx, migrations()); err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot open the PostgreSQL store: %w", err), s.Close())
+	}
+	return s, nil
+}
+
+// OpenAsIs connects to a database that has a store, to read it. It migrates nothing, so replicas of an older version go on working.
+func OpenAsIs(ctx context.Context, url string) (*Store, error) {
+	s, err := connect(ctx, url)
+	if err != nil {
+		return nil, err
+	}
+	err = transact(ctx, s.reads, pgx.TxOptions{AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
+		h, err := findHead(ctx, tx.Conn(), len(migrations()))
+		if err == nil && h.migrations == 0 {
+			return ErrNoTables
+		}
+		s.outdated = h.migrations < len(migrations())
+		return err
+	})
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot open the PostgreSQL store: %w", err), s.Close())
+	}
+	return s, nil
+}
+
+// Outdated reports whether the database lacks a migration, which Open would make.
+func (s *Store) Outdated() bool { return s.outdated }
+
+func connect(ctx context.Context, url string) (*Store, error) {
 	settings, err := parse(url)
 	if err != nil {
 		return nil, err
@@ -49,9 +86,6 @@ func Open(ctx context.Context, url string) (*Store, error) {
 	if s.reads, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), settings); err != nil {
 		s.pool.Close()
 		return nil, err
-	}
-	if err := s.migrate(ctx, migrations()); err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot open the PostgreSQL store: %w", err), s.Close())
 	}
 	return s, nil
 }
@@ -67,7 +101,7 @@ func Check(ctx context.Context, url string) error {
 		err = within(ctx, patience, func(ctx context.Context) error {
 			h, err := findHead(ctx, conn, len(migrations()))
 			if err == nil && h.readOnly {
-				err = errReadOnly
+				err = store.ErrReadOnly
 			}
 			return errors.Join(err, conn.Close(ctx))
 		})
@@ -81,7 +115,7 @@ func Check(ctx context.Context, url string) error {
 // Ready returns why a write would fail although the last Read worked, or nil. Anyone may see what it says.
 func (s *Store) Ready() error {
 	if s.readOnly.Load() {
-		return errReadOnly
+		return store.ErrReadOnly
 	}
 	return nil
 }

@@ -130,13 +130,13 @@ func testMigration(f *fixture) {
 
 func testNewer(f *fixture) {
 	running := f.open(f.url)
-	f.server.Exec(f, f.url, "update grantbot_meta set format = 2")
+	f.server.Exec(f, f.url, "update grantbot_meta set format = 99")
 	const written = "select xmin::text::int from grantbot_meta"
 	before := f.number(running, written)
 	_, openErr := Open(f.Context(), f.url)
 	_, putErr := put(running, "a", "1")
 	for _, err := range []error{openErr, putErr, Check(f.Context(), f.url), running.Prune(f.Context(), "z")} {
-		if err == nil || !strings.Contains(err.Error(), "format 2") {
+		if err == nil || !strings.Contains(err.Error(), "format 99") {
 			f.Error(err)
 		}
 	}

@@ -36,7 +36,10 @@ func migrations() []string {
 		create index on grantbot_rows (revision);
 
 		create table grantbot_entries (id bytea primary key, value bytea not null);
-		create table grantbot_entry_keys (hash bytea, id bytea, primary key (hash, id));`,
+		create table grantbot_entry_keys (hash bytea, id bytea, primary key (hash, id));`, `
+
+		-- From here on, replicas of format 1 refuse to read rows or to write them.
+		update grantbot_meta set format = 2;`,
 	}
 }
 

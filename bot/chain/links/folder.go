@@ -19,6 +19,7 @@ import (
 
 // A Folder is the auth.d beside a config.
 type Folder struct {
+	Kinds   bot.Kinds
 	Dir     string // the config's folder
 	Env     func(name string) (string, bool)
 	Catalog func() *bot.Catalog

@@ -42,7 +42,7 @@ func (f Folder) newLink(name string, src config.Source) (*link, error) {
 		return nil, l.Pos.Errorf("%w", err)
 	}
 	for _, grant := range l.grants {
-		if len(commandsUnder(f.Catalog(), grant)) == 0 && !namesMessages(grant) && !shiro.Overlaps(grant, "bot:util:metrics:get") {
+		if len(commandsUnder(f.Catalog(), grant)) == 0 && !f.namesMessages(grant) && !shiro.Overlaps(grant, "bot:util:metrics:get") {
 			l.warn(l.Pos, "%s matches no command", grant)
 		}
 	}
@@ -65,18 +65,18 @@ func commandsUnder(catalog *bot.Catalog, grants ...string) []*bot.Spec {
 }
 
 // namesMessages reports whether a grant names a kind of listener or parser, as * does not.
-func namesMessages(grant string) bool {
+func (f Folder) namesMessages(grant string) bool {
 	kinds, _, _ := strings.Cut(grant, ":")
-	return kinds != "*" && shiro.Overlaps(kinds, bot.AllMessages)
+	return kinds != "*" && shiro.Overlaps(kinds, f.Kinds.AllMessages())
 }
 
 func (l *link) Name() string { return l.name }
 
 // Covers goes by overlap, as a block does, so that a question about all deploys meets a freeze on one.
 func (l *link) Covers(permission string) bool {
-	message := bot.IsMessagePermission(permission)
+	message := l.folder.Kinds.IsMessagePermission(permission)
 	return !message && l.scope.Check(permission) || slices.ContainsFunc(l.grants, func(grant string) bool {
-		return (!message || namesMessages(grant)) && shiro.Overlaps(grant, permission)
+		return (!message || l.folder.namesMessages(grant)) && shiro.Overlaps(grant, permission)
 	})
 }
 

@@ -29,7 +29,8 @@ type Setup struct {
 	Files       map[string]string // beside the config; one that starts with #! is executable
 	Env         map[string]string
 	Controllers []bot.Controller
-	RealClock   bool // else it stands at Epoch until the test moves it
+	Listener    func(listeners.Host) bot.Listener // beside the configured ones
+	RealClock   bool                              // else it stands at Epoch until the test moves it
 }
 
 // Epoch is where a Bot's clock starts.
@@ -113,7 +114,13 @@ func (b *Bot) Advance(d time.Duration) { b.elapsed.Add(int64(d)) }
 func (b *Bot) options() app.Options {
 	return app.Options{
 		Controllers: b.setup.Controllers, Stderr: b.Log, Now: b.Now,
-		Listeners: func(host listeners.Host) []bot.Listener { return []bot.Listener{b.Chat.attach(host)} },
+		Listeners: func(host listeners.Host) []bot.Listener {
+			added := []bot.Listener{b.Chat.attach(host)}
+			if b.setup.Listener != nil {
+				added = append(added, b.setup.Listener(host))
+			}
+			return added
+		},
 		Env: func(name string) (string, bool) {
 			value, ok := b.setup.Env[name]
 			return value, ok

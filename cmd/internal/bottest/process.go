@@ -21,9 +21,29 @@ func Root(t testing.TB) string {
 // Build builds a program of the checkout, such as "./cmd/grantbot", with no cgo, and returns its path.
 func Build(t testing.TB, pkg string) string {
 	t.Helper()
+	return buildIn(t, Root(t), pkg)
+}
+
+// BuildReleased builds grantbot as it was at the commit that .ci/released names. It skips where the checkout lacks that commit.
+func BuildReleased(t testing.TB) string {
+	t.Helper()
+	root, source := Root(t), t.TempDir()
+	commit, archive := strings.TrimSpace(ReadFile(t, root, ".ci", "released")), filepath.Join(source, "released.tar")
+	status, _, errs := Exec(t, root, "", Need(t, "git", "git"), "archive", "-o", archive, commit)
+	if status != 0 && os.Getenv("GRANTBOT_TEST_ALL") == "" {
+		t.Skip("this needs the project's git history:", errs)
+	}
+	if status, _, errs := Exec(t, source, "", "tar", "-xf", archive); status != 0 {
+		t.Fatal("the released commit cannot be unpacked:", errs)
+	}
+	return buildIn(t, source, "./cmd/grantbot")
+}
+
+func buildIn(t testing.TB, dir, pkg string) string {
+	t.Helper()
 	program := filepath.Join(t.TempDir(), filepath.Base(pkg))
 	build := exec.CommandContext(t.Context(), "go", "build", "-trimpath", "-buildvcs=false", "-o", program, pkg)
-	build.Dir, build.Env = Root(t), append(os.Environ(), "CGO_ENABLED=0")
+	build.Dir, build.Env = dir, append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("building %s: %v\n%s", pkg, err, out)
 	}

@@ -21,7 +21,7 @@ func TestImports(t *testing.T) {
 		{`^bot/shiro`, `^$`},
 		{`^bot$`, `^(bot/shiro|config)$`},
 		{`^bot/`, `^(bot|store$|config$)`},
-		{`^listeners`, `^(bot|config$|listeners$|listeners/.*internal)`},
+		{`^listeners`, `^(bot|config$|listeners$|listeners/chatkit$|listeners/.*internal)`},
 		{`^parsers`, `^(bot|bot/shiro|config)$`},
 		{`^controllers`, `^(bot|config$|controllers/.*internal)`},
 		{`^store`, `^store`},

@@ -36,7 +36,7 @@ func TestOpenAPIHasEveryRoute(t *testing.T) {
 	}
 
 	// A ServeMux does not list its routes, so they are read from the source.
-	route, found := regexp.MustCompile(`(?:\.route\("\w+", "|HandleFunc\("|"(?:GET|POST) )(/[^"{]*)`), 0
+	route, found := regexp.MustCompile(`(?:route\{"\w*", "|"(?:GET|POST) )(/[^"{]*)`), 0
 	web := filepath.Join(bottest.Root(t), "listeners", "web")
 	for _, pattern := range []string{"*.go", "internal/*/*.go"} {
 		files, err := filepath.Glob(filepath.Join(web, pattern))

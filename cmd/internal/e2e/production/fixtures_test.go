@@ -97,7 +97,10 @@ func everyFieldIsRead(t *testing.T, backup string) {
 		}
 		kinds[line.Kind] = true
 	}
-	const want = "assertion assignment block code device identity login request role session token user"
+	want := map[string]string{
+		"format1": "assertion assignment block code device identity login request role session token user",
+		"format2": "assertion assignment block code device identity install login request role session token user",
+	}[filepath.Base(filepath.Dir(backup))]
 	if got := strings.Join(slices.Sorted(maps.Keys(kinds)), " "); got != want {
 		t.Errorf("it has only: %s", got)
 	}

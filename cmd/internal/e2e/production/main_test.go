@@ -39,6 +39,14 @@ type install struct {
 
 func newInstall(t testing.TB, config string, files map[string]string) *install {
 	t.Helper()
+	in := emptyInstall(t, config, files)
+	in.root = in.admin("root")
+	return in
+}
+
+// emptyInstall has no store yet.
+func emptyInstall(t testing.TB, config string, files map[string]string) *install {
+	t.Helper()
 	in := &install{t: t, dir: t.TempDir()}
 	in.program = filepath.Join(in.dir, "grantbot")
 	self, err := os.Executable()
@@ -48,7 +56,6 @@ func newInstall(t testing.TB, config string, files map[string]string) *install {
 	for name, content := range files {
 		bottest.WriteFile(t, filepath.Join(in.dir, name), content)
 	}
-	in.root = in.admin("root")
 	return in
 }
 

@@ -6,10 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"net/http"
 	"sync"
 	"time"
+
+	"github.com/grantbot/grantbot/listeners/chatkit"
 
 	"github.com/bwmarrin/discordgo"
 	"github.com/gorilla/websocket"
@@ -105,10 +106,21 @@ func (g *Gateway) Run(ctx context.Context) error {
 	return context.Cause(work)
 }
 
+// keep keeps one shard connected. It resumes its session where it can, so that no event is missed.
 func (g *Gateway) keep(ctx context.Context, shard *shard) error {
 	var s *session
-	for failures := 1; ; failures++ {
-		var err error
+	lost := func(err error, failures int, wait time.Duration) {
+		if s != nil && (!s.resumable.Load() || endsSession(err) || failures > 0 && failures%resumeTries == 0) {
+			s = nil
+		}
+		shard.set(fmt.Errorf("not connected to Discord: %w", err))
+		level := slog.LevelWarn
+		if failures == 0 { // Discord moves connections all day
+			level = slog.LevelInfo
+		}
+		g.Log.Log(ctx, level, "not connected to Discord", "shard", shard.id, "err", err, "retry_in", wait.Round(time.Millisecond))
+	}
+	return chatkit.Retry{First: 500 * time.Millisecond, Longest: maxBackoff, Lost: lost}.Run(ctx, func() (lasted bool, err error) {
 		if s == nil {
 			s, err = g.start(ctx, shard)
 		}
@@ -116,37 +128,11 @@ func (g *Gateway) keep(ctx context.Context, shard *shard) error {
 		if err == nil {
 			err = s.serve(ctx)
 		}
-		if ctx.Err() != nil {
-			return nil
-		}
 		if hopeless := explain(err); hopeless != nil {
-			return hopeless
+			return false, chatkit.GiveUp(hopeless)
 		}
-		if s != nil && s.live.Load() && time.Since(began) >= steady {
-			failures = 0
-		}
-		if s != nil && (!s.resumable.Load() || endsSession(err) || failures > 0 && failures%resumeTries == 0) {
-			s = nil
-		}
-		wait := backoff(failures)
-		shard.set(fmt.Errorf("not connected to Discord: %w", err))
-		level := slog.LevelWarn
-		if failures == 0 { // Discord moves connections all day
-			level = slog.LevelInfo
-		}
-		g.Log.Log(ctx, level, "not connected to Discord", "shard", shard.id, "err", err, "retry_in", wait.Round(time.Millisecond))
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
-			return nil
-		}
-	}
-}
-
-// backoff doubles from half a second, less up to a quarter at random.
-func backoff(failures int) time.Duration {
-	wait := min(250*time.Millisecond<<min(failures, 16), maxBackoff)
-	return wait - rand.N(wait/4)
+		return s != nil && s.live.Load() && time.Since(began) >= steady, err
+	})
 }
 
 // start returns a new session, once Discord's limits allow one.

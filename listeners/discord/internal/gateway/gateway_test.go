@@ -15,7 +15,6 @@ import (
 	"runtime"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/bwmarrin/discordgo"
 	"github.com/gorilla/websocket"
@@ -103,13 +102,5 @@ func TestDialThroughAProxy(t *testing.T) {
 	}
 	if _, err := through("socks5", "pw"); err == nil || !strings.Contains(err.Error(), "only an http:// proxy") {
 		t.Errorf("a SOCKS proxy gave %v", err)
-	}
-}
-
-func TestBackoffDoublesToItsLimit(t *testing.T) {
-	for failures, most := range map[int]time.Duration{1: 500 * time.Millisecond, 2: time.Second, 5: 8 * time.Second, 9: maxBackoff, 1000: maxBackoff} {
-		if wait := backoff(failures); wait > most || wait < most*3/4 {
-			t.Errorf("after %d failures it waits %s, want a little under %s", failures, wait, most)
-		}
 	}
 }

@@ -43,7 +43,7 @@ type site struct {
 
 // Mount adds the page's routes. They are all at the top level and link to each other by relative URLs,
 // so a proxy may serve them under any path.
-func Mount(mux *http.ServeMux, options Options) {
+func Mount(mount func(pattern string, handler http.HandlerFunc), options Options) {
 	s := &site{Options: options, origins: http.NewCrossOriginProtection()}
 	s.templates = template.Must(template.New("").Funcs(template.FuncMap{
 		"spans": s.spans, "when": bot.When, "join": strings.Join, "count": bot.Count, "visible": visible,
@@ -65,10 +65,10 @@ func Mount(mux *http.ServeMux, options Options) {
 		"GET /why":     private((*visit).why),
 		"GET /audit":   private((*visit).audit),
 	} {
-		mux.HandleFunc(pattern, s.serve(handler))
+		mount(pattern, s.serve(handler))
 	}
 	for _, name := range []string{"style.css", "icon.svg"} {
-		mux.HandleFunc("GET /"+name, func(w http.ResponseWriter, r *http.Request) {
+		mount("GET /"+name, func(w http.ResponseWriter, r *http.Request) {
 			s.protect(w.Header(), "max-age=300")
 			http.ServeFileFS(w, r, files, name)
 		})

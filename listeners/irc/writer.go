@@ -22,24 +22,24 @@ const (
 	maxWrite = 16 << 10
 )
 
-// A courier sends the outbox's parcels over one link, at the send rate.
-type courier struct {
-	*link
+// A writer sends the outbox's replies over one connection, at the send rate.
+type writer struct {
+	*connection
 	pace    *rate.Limiter // nil for none
 	pending []byte        // lines for one write
 	asked   int
 }
 
-func newCourier(k *link) *courier {
-	c := &courier{link: k}
+func newWriter(k *connection) *writer {
+	c := &writer{connection: k}
 	if r := k.settings.SendRate; r.Count > 0 {
 		c.pace = rate.NewLimiter(rate.Limit(float64(r.Count)/r.Per.Seconds()), r.Count)
 	}
 	return c
 }
 
-// run returns when the link ends. What is left of a parcel then waits for the next one.
-func (c *courier) run(ctx context.Context) {
+// run returns when the connection ends. What is left of a reply then waits for the next one.
+func (c *writer) run(ctx context.Context) {
 	for {
 		p := c.out.next()
 		if p == nil {
@@ -64,22 +64,22 @@ func (c *courier) run(ctx context.Context) {
 		}
 		p.tell(err)
 		if err != nil && p.done == nil {
-			c.log.Debug("reply not delivered", "err", err)
+			c.term.Log.Debug("reply not delivered", "err", err)
 		}
 		c.out.remove()
 	}
 }
 
-func (c *courier) flush() {
+func (c *writer) flush() {
 	if len(c.pending) > 0 {
 		_ = c.write(c.pending) // the reader reports it
 		c.pending = c.pending[:0]
 	}
 }
 
-// deliver takes one turn: a burst to a person, or all of a parcel to a channel, where replies must not mix.
+// deliver takes one turn: a burst to a person, or all of a reply to a channel, where replies must not mix.
 // It looks for a person anew after each wait, so that no line goes to a nick on the word of an earlier check.
-func (c *courier) deliver(ctx context.Context, p *parcel) (err error) {
+func (c *writer) deliver(ctx context.Context, p *outgoing) (err error) {
 	for len(p.lines) > 0 {
 		if err := p.expired(); err != nil {
 			return err
@@ -122,7 +122,7 @@ func (c *courier) deliver(ctx context.Context, p *parcel) (err error) {
 	return nil
 }
 
-func (p *parcel) expired() error {
+func (p *outgoing) expired() error {
 	select {
 	case <-p.gone:
 		return errors.New("its sender has given up")
@@ -134,20 +134,20 @@ func (p *parcel) expired() error {
 	return nil
 }
 
-func (c *courier) put(parts ...string) {
+func (c *writer) put(parts ...string) {
 	for _, part := range parts {
 		c.pending = append(c.pending, part...)
 	}
 	c.pending = append(c.pending, "\r\n"...)
 }
 
-func (c *courier) isFresh(s sighting) bool {
+func (c *writer) isFresh(s nickProof) bool {
 	return time.Since(s.at) < c.timing.fresh && s.moves == c.moves.Load()
 }
 
-// find returns the nick that a parcel's person has now. The bot is not told of
+// find returns the nick that a reply's person has now. The bot is not told of
 // nick changes outside its channels, so it asks the server about each likely nick.
-func (c *courier) find(ctx context.Context, p *parcel) (string, error) {
+func (c *writer) find(ctx context.Context, p *outgoing) (string, error) {
 	to := p.to
 	if c.isFresh(p.heard) {
 		return to.nick, nil
@@ -176,12 +176,12 @@ func isNick(word string) bool {
 }
 
 // holds asks the server whether a person has a nick.
-func (c *courier) holds(ctx context.Context, nick string, to address) (bool, error) {
+func (c *writer) holds(ctx context.Context, nick string, to address) (bool, error) {
 	answers, err := c.whois(ctx, nick)
 	return slices.ContainsFunc(answers, to.isShownBy), err
 }
 
-func (c *courier) whois(ctx context.Context, nick string) ([]ircmsg.Message, error) {
+func (c *writer) whois(ctx context.Context, nick string) ([]ircmsg.Message, error) {
 	c.put("WHOIS ", nick)
 	c.charge()
 	return c.ask(ctx, nick)
@@ -197,7 +197,7 @@ func (a address) isShownBy(m ircmsg.Message) bool {
 
 // confirm returns nil if the server has taken what was put for a target, with no complaint.
 // A nick can change hands while lines are on their way, so it must be the person's after them too.
-func (c *courier) confirm(ctx context.Context, target string, to address) error {
+func (c *writer) confirm(ctx context.Context, target string, to address) error {
 	ask := c.ask
 	if to.channel == "" {
 		ask = c.whois
@@ -215,7 +215,7 @@ func (c *courier) confirm(ctx context.Context, target string, to address) error 
 }
 
 // charge counts a line that cannot wait against those that follow it.
-func (c *courier) charge() {
+func (c *writer) charge() {
 	if c.pace != nil {
 		c.pace.Reserve()
 	}
@@ -230,7 +230,7 @@ type question struct {
 
 // ask sends what has been put, and returns what the server says to it about a nick or channel.
 // A server answers in order, so the answer to a ping comes after all of that.
-func (c *courier) ask(ctx context.Context, about string) ([]ircmsg.Message, error) {
+func (c *writer) ask(ctx context.Context, about string) ([]ircmsg.Message, error) {
 	c.asked++
 	q := &question{about: about, ping: "q" + strconv.Itoa(c.asked), answered: make(chan struct{})}
 	c.mu.Lock()
@@ -251,7 +251,7 @@ func (c *courier) ask(ctx context.Context, about string) ([]ircmsg.Message, erro
 }
 
 // answer offers a message to the open question, if there is one.
-func (k *link) answer(m *ircmsg.Message) {
+func (k *connection) answer(m *ircmsg.Message) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	switch q := k.question; {

@@ -27,13 +27,13 @@ func (s *script) tell(text string) <-chan error {
 }
 
 func TestALongPrivateReplyLetsOthersHaveATurn(t *testing.T) {
-	s := newScript(t, func(l *Listener) {
-		l.settings.SendRate, l.out = config.Rate{Count: 2, Per: time.Millisecond}, newOutbox(true)
+	s := newScript(t, func(w *wire) {
+		w.settings.SendRate, w.out = config.Rate{Count: 2, Per: time.Millisecond}, newOutbox(true)
 	})
 	s.welcome("account-tag")
 	outcome := s.tell("1\n2\n3")
 	s.await("WHOIS ada")
-	s.must(s.listener.out.add(t.Context(), &parcel{lane: "lin", to: address{channel: "#ops"}, lines: []string{"a", "b", "c"}}))
+	s.must(s.listener.out.add(t.Context(), &outgoing{lane: "lin", to: address{channel: "#ops"}, lines: []string{"a", "b", "c"}}))
 	var got []string
 	for len(got) < 6 && s.lines.Scan() {
 		if ping, ok := strings.CutPrefix(s.lines.Text(), "PING :"); ok {

@@ -17,10 +17,10 @@ import (
 	"github.com/ergochat/irc-go/ircreader"
 )
 
-// A link is one connection to the server. It stands on irc-go's reader and parser, and not on its
+// A connection is one connection to the server. It stands on irc-go's reader and parser, and not on its
 // client, whose queue would come between the check of a nick and the secret that is sent to it.
-type link struct {
-	*Listener
+type connection struct {
+	*wire
 	conn    net.Conn
 	reader  ircreader.Reader
 	writing sync.Mutex
@@ -35,12 +35,11 @@ type link struct {
 	ascii    bool // else [ and { are one letter, and so on, as in RFC 1459
 	rooms    []room
 	question *question
-	stopping bool // no more commands are taken
 }
 
-func newLink(l *Listener, conn net.Conn) *link {
-	k := &link{Listener: l, conn: conn, lineBytes: maxLine, rooms: newRooms(l.settings.Channels)}
-	k.reader.Initialize(patientReader{conn, l.timing.upkeep + l.timing.patience}, 16<<10, 32<<10)
+func newConnection(w *wire, conn net.Conn) *connection {
+	k := &connection{wire: w, conn: conn, lineBytes: maxLine, rooms: newRooms(w.settings.Channels)}
+	k.reader.Initialize(patientReader{conn, w.timing.upkeep + w.timing.patience}, 16<<10, 32<<10)
 	return k
 }
 
@@ -57,10 +56,10 @@ func (r patientReader) Read(p []byte) (int, error) {
 	return r.conn.Read(p)
 }
 
-func (k *link) hangUp() { _ = k.conn.Close() } // it may be closed already
+func (k *connection) hangUp() { _ = k.conn.Close() } // it may be closed already
 
 // write ends the connection if it fails, so that the reader reports it.
-func (k *link) write(data []byte) error {
+func (k *connection) write(data []byte) error {
 	k.writing.Lock()
 	defer k.writing.Unlock()
 	err := k.conn.SetWriteDeadline(time.Now().Add(k.timing.patience))
@@ -74,12 +73,12 @@ func (k *link) write(data []byte) error {
 }
 
 // send writes lines of the protocol at once, ahead of any replies.
-func (k *link) send(lines ...string) {
+func (k *connection) send(lines ...string) {
 	_ = k.write([]byte(strings.Join(lines, "\r\n") + "\r\n")) // the reader reports it
 }
 
 // read returns the next message and its length without tags. It answers pings, and skips what it cannot parse.
-func (k *link) read() (ircmsg.Message, int, error) {
+func (k *connection) read() (ircmsg.Message, int, error) {
 	for {
 		raw, err := k.reader.ReadLine()
 		if errors.Is(err, io.EOF) {
@@ -104,19 +103,19 @@ func (k *link) read() (ircmsg.Message, int, error) {
 	}
 }
 
-// serve takes commands, to run with work, until the connection fails or ctx ends.
-func (k *link) serve(ctx, work context.Context) error {
+// serve takes commands until the connection fails or ctx ends.
+func (k *connection) serve(ctx context.Context) error {
 	life, end := context.WithCancel(context.WithoutCancel(ctx))
 	var helpers sync.WaitGroup
 	k.out.setOnline(true)
 	k.join(func(*room) bool { return true }) // ahead of any reply that has waited for a connection
-	helpers.Go(func() { newCourier(k).run(life) })
+	helpers.Go(func() { newWriter(k).run(life) })
 	helpers.Go(func() { k.keepUp(life) })
 	helpers.Go(func() {
 		select {
 		case <-life.Done():
 		case <-ctx.Done():
-			k.leave(life, work)
+			k.leave(life)
 		}
 	})
 	var err error
@@ -124,7 +123,7 @@ func (k *link) serve(ctx, work context.Context) error {
 		var m ircmsg.Message
 		var size int
 		if m, size, err = k.read(); err == nil {
-			k.handle(work, &m, size)
+			k.handle(&m, size)
 		}
 	}
 	k.live.Store(nil)
@@ -140,13 +139,10 @@ func (k *link) serve(ctx, work context.Context) error {
 }
 
 // leave lets running commands finish and their replies go out, and then quits.
-func (k *link) leave(life, work context.Context) {
+func (k *connection) leave(life context.Context) {
 	const moment = 2 * time.Second // for commands that are cut short to say so, and for the server to close
-	k.mu.Lock()
-	k.stopping = true
-	k.mu.Unlock()
-	defer context.AfterFunc(work, func() { time.AfterFunc(moment, k.hangUp) })()
-	k.chat.Drain()
+	defer context.AfterFunc(k.term.Work(), func() { time.AfterFunc(moment, k.hangUp) })()
+	k.term.Drain()
 	k.out.awaitEmpty(life)
 	k.send("QUIT :Shutting down")
 	select {
@@ -157,7 +153,7 @@ func (k *link) leave(life, work context.Context) {
 }
 
 // keepUp tries for what the bot lacks, and with that pings the server.
-func (k *link) keepUp(ctx context.Context) {
+func (k *connection) keepUp(ctx context.Context) {
 	for tick := time.Tick(k.timing.upkeep); ; {
 		select {
 		case <-ctx.Done():
@@ -171,9 +167,10 @@ func (k *link) keepUp(ctx context.Context) {
 	}
 }
 
-func (k *link) handle(work context.Context, m *ircmsg.Message, size int) {
+func (k *connection) handle(m *ircmsg.Message, size int) {
+	defer k.term.Recover()
 	if m.Command == "PRIVMSG" || m.Command == "NOTICE" {
-		k.hear(work, m, size)
+		k.hear(m, size)
 		return
 	}
 	if m.HasTag("batch") && m.Command != "QUIT" { // replayed; a QUIT may be a netsplit's
@@ -207,7 +204,7 @@ func (k *link) handle(work context.Context, m *ircmsg.Message, size int) {
 }
 
 // moved notes that a nick has changed hands or accounts, and takes the bot's own nick if that is now free.
-func (k *link) moved(m *ircmsg.Message) {
+func (k *connection) moved(m *ircmsg.Message) {
 	k.moves.Add(1)
 	switch m.Command {
 	case "ACCOUNT":
@@ -227,7 +224,7 @@ func (k *link) moved(m *ircmsg.Message) {
 	}
 }
 
-func (k *link) noteCapabilities(m *ircmsg.Message) {
+func (k *connection) noteCapabilities(m *ircmsg.Message) {
 	names := strings.Fields(last(m))
 	switch verb := param(m, 1); verb {
 	case "ACK", "DEL":
@@ -241,7 +238,7 @@ func (k *link) noteCapabilities(m *ircmsg.Message) {
 	}
 }
 
-func (k *link) noteSupport(tokens []string) {
+func (k *connection) noteSupport(tokens []string) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	for _, token := range tokens {
@@ -256,7 +253,7 @@ func (k *link) noteSupport(tokens []string) {
 }
 
 // fold returns a nick or channel as the server compares it. It needs k.mu.
-func (k *link) fold(name string) string {
+func (k *connection) fold(name string) string {
 	lastCapital := byte('^')
 	if k.ascii {
 		lastCapital = 'Z'
@@ -277,9 +274,9 @@ func (k *link) fold(name string) string {
 }
 
 // same needs k.mu.
-func (k *link) same(a, b string) bool { return len(a) == len(b) && k.fold(a) == k.fold(b) }
+func (k *connection) same(a, b string) bool { return len(a) == len(b) && k.fold(a) == k.fold(b) }
 
-func (k *link) isMe(nick string) bool {
+func (k *connection) isMe(nick string) bool {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	return k.same(nick, k.nick)

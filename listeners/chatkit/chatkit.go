@@ -1,0 +1,104 @@
+// Package chatkit is all of a chat listener but the platform's wire format. It is meant for extending the bot.
+//
+// A platform supplies a [Wire], which hands each message to its [Term] with a [Place] to answer in.
+// The kit drops repeats, keeps each sender's commands in order, looks up groups that may be stale,
+// keeps private replies private, survives panics, and lets commands finish at a shutdown.
+// [Retry], [Layout] and [CutAddress] serve a Wire that needs them.
+package chatkit
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/limit"
+	"github.com/grantbot/grantbot/config"
+	"github.com/grantbot/grantbot/listeners"
+)
+
+// A Wire speaks one platform's protocol, for one term.
+type Wire interface {
+	// Run stays connected, and passes messages to its Term, until ctx ends. An error means that it has given up.
+	// A Wire that answers over its connection calls Term.Drain before it hangs up.
+	Run(ctx context.Context) error
+	// Ready returns why it cannot take commands now, or nil.
+	Ready() error
+	// The Messenger's methods may be called before Run. Post is never given a private reply.
+	bot.Messenger
+}
+
+// A Listener implements bot.Listener and bot.Messenger with a Wire that is made afresh for each Run,
+// so that nothing of an old connection is left when it runs again.
+type Listener struct {
+	host     listeners.Host
+	endpoint bot.Endpoint
+	open     func(*Term) Wire
+	current  atomic.Pointer[Term] // the one that runs, or else the one that will run next
+
+	// These outlast a term, so that a new one neither runs a replayed message nor resets a limit.
+	chat         *listeners.Chat
+	seen         *limit.Cache[struct{}]
+	quickAnswers *limit.Limiter
+}
+
+// New returns a Listener. open makes a Wire, and must not connect. The owners in settings are in the form that uids have.
+func New(host listeners.Host, endpoint bot.Endpoint, settings config.Chat, open func(*Term) Wire) *Listener {
+	l := &Listener{
+		host: host, endpoint: endpoint, open: open, chat: listeners.NewChat(host, endpoint, settings),
+		seen: limit.NewCache[struct{}](1 << 15), quickAnswers: limit.New(config.Rate{Count: 60, Per: 10 * time.Second}),
+	}
+	l.prepareTerm()
+	return l
+}
+
+func (l *Listener) prepareTerm() {
+	t := &Term{
+		Host: l.host, Endpoint: l.endpoint, Log: l.host.Log.With("listener", l.endpoint.Name),
+		listener: l, answering: make(chan struct{}, maxQuickAnswers),
+	}
+	t.wire = l.open(t)
+	l.current.Store(t)
+}
+
+func (l *Listener) wire() Wire { return l.current.Load().wire }
+
+// Endpoint implements bot.Listener.
+func (l *Listener) Endpoint() bot.Endpoint { return l.endpoint }
+
+// Ready implements bot.Listener.
+func (l *Listener) Ready() error { return l.wire().Ready() }
+
+// Run implements bot.Listener. It may be called again once it has returned.
+func (l *Listener) Run(ctx context.Context) error {
+	defer l.prepareTerm()
+	return l.current.Load().run(ctx)
+}
+
+// Depth returns how many commands wait to start, and how many replies wait in a Wire that has a Depth of its own.
+func (l *Listener) Depth() int {
+	depth := l.chat.Depth()
+	if queue, ok := l.wire().(interface{ Depth() int }); ok {
+		depth += queue.Depth()
+	}
+	return depth
+}
+
+// Post implements bot.Messenger. It refuses a private reply, which the channel's readers must not see.
+func (l *Listener) Post(ctx context.Context, channel string, reply bot.Reply) error {
+	if reply.Private {
+		return errors.New("a private reply cannot go to a channel")
+	}
+	return l.wire().Post(ctx, channel, reply)
+}
+
+// Tell implements bot.Messenger.
+func (l *Listener) Tell(ctx context.Context, uid string, reply bot.Reply) error {
+	return l.wire().Tell(ctx, uid, reply)
+}
+
+// Groups implements bot.Messenger.
+func (l *Listener) Groups(ctx context.Context, channel, uid string) ([]string, error) {
+	return l.wire().Groups(ctx, channel, uid)
+}
