@@ -1,5 +1,8 @@
 // Package bot holds the words that all parts share, and the pipeline that joins the parts:
 // a listener's Message is parsed into a Command, passes the gate, and comes back as a Reply.
+//
+// A program that adds commands needs [Controller], [Spec], [Arg], [Call], [Reply] and [Errorf]. One that adds
+// a listener needs [Message] too. The other exported names are there for the bot's own wiring.
 package bot
 
 import (

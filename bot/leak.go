@@ -10,16 +10,16 @@ func ShowsSecret(text string) bool {
 	return TokensIn(text) != nil || strings.Contains(text, "/login?code=") || strings.Contains(text, "/link?code=")
 }
 
-// A haul is the live secrets that a public message had.
-type haul struct {
+// leakedSecrets are the live secrets that a public message had.
+type leakedSecrets struct {
 	token, code bool
-	stuck       bool // one of them could not be ended
+	notEnded    bool // one of them could not be ended
 }
 
-func (h haul) any() bool { return h.token || h.code || h.stuck }
+func (leaked leakedSecrets) any() bool { return leaked.token || leaked.code || leaked.notEnded }
 
 // revoke ends the live tokens and codes in a public message.
-func (p *Pipeline) revoke(ctx context.Context, m *Message, command Command) (h haul) {
+func (p *Pipeline) revoke(ctx context.Context, m *Message, command Command) (leaked leakedSecrets) {
 	text, tokens := m.Text, append(TokensIn(m.Text), TokensIn(command.Token)...)
 	for name := range command.Args {
 		value := command.Args.Get(name)
@@ -30,16 +30,16 @@ func (p *Pipeline) revoke(ctx context.Context, m *Message, command Command) (h h
 	}
 	note := func(live bool, err error) bool {
 		if err != nil {
-			h.stuck = true
+			leaked.notEnded = true
 			p.Log.Error("cannot revoke a secret that was posted in public", "err", err)
 		}
 		return live
 	}
 	for _, token := range tokens {
-		h.token = note(p.Tokens.Leaked(ctx, m, token)) || h.token
+		leaked.token = note(p.Tokens.Leaked(ctx, m, token)) || leaked.token
 	}
-	h.code = p.Codes != nil && note(p.Codes.Leaked(ctx, &m.Caller, text))
-	return h
+	leaked.code = p.Codes != nil && note(p.Codes.Leaked(ctx, &m.Caller, text))
+	return leaked
 }
 
 func erase(ctx context.Context, m *Message) bool {
@@ -49,8 +49,11 @@ func erase(ctx context.Context, m *Message) bool {
 
 // leak deals with a secret typed in public, whoever typed it, and returns what to tell them.
 func (p *Pipeline) leak(ctx context.Context, m *Message, command Command) error {
-	h := p.revoke(ctx, m, command)
-	if !command.Secret && !h.any() {
+	if m.Private {
+		return nil
+	}
+	leaked := p.revoke(ctx, m, command)
+	if !command.Secret && !leaked.any() {
 		return nil
 	}
 	erased, next := "I could not delete the message.", "If it was a password, change it."
@@ -58,13 +61,13 @@ func (p *Pipeline) leak(ctx context.Context, m *Message, command Command) error 
 		erased = "I deleted the message."
 	}
 	switch {
-	case h.stuck && h.token:
+	case leaked.notEnded && leaked.token:
 		next = "I could not revoke the token: do that now, with `!!token delete`."
-	case h.stuck:
+	case leaked.notEnded:
 		next = "I could not end its code, which runs out within minutes."
-	case h.token:
+	case leaked.token:
 		next = "The token is revoked."
-	case h.code:
+	case leaked.code:
 		next = "Its code no longer works."
 	}
 	return Errorf(Invalid, "That message had a secret in it, and others can read this channel, so I did not use it. %s %s Send secrets in a direct message.", erased, next)

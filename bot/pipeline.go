@@ -1,6 +1,7 @@
 package bot
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -70,41 +71,54 @@ func (p *Pipeline) Handle(ctx context.Context, m *Message) {
 	}()
 	command, err := p.parse(m)
 	if m.Refusal != nil && AsError(m.Refusal).Silent {
-		if !m.Private && p.revoke(ctx, m, command).any() { // not for a password, which a flood could make up
-			erase(ctx, m)
-		}
+		p.dropSilently(ctx, m, command)
 		return
 	}
-	if err == nil {
-		err = m.Refusal
-	}
-	logout := err == nil && command.Noun == "session" && command.Verb == "delete"
-	if !m.Private {
-		if leak := p.leak(ctx, m, command); leak != nil {
-			err, logout = leak, false
-		}
-	}
+	err = cmp.Or(p.leak(ctx, m, command), err, m.Refusal)
 	if errors.Is(err, ErrNotCommand) {
 		return
 	}
-	if err == nil && command.Token != "" {
-		err = p.Tokens.Authenticate(&m.Caller, command.Token)
-		m.Seat = Seat{}
+	// Logging out needs no permission at all, so that no policy can keep an owner logged in as someone else.
+	logout := err == nil && command.Noun == "session" && command.Verb == "delete"
+	if err == nil {
+		err = p.useToken(m, command)
 	}
+	var unheard error
 	if !logout {
-		if refusal := p.admit(ctx, m); refusal != nil {
-			err = refusal
-			if m.Chat && AsError(refusal).Kind == Denied {
-				p.TurnedAway(err)
-				return
-			}
-		}
+		unheard = p.admit(ctx, m)
 	}
-	if err != nil {
+	switch {
+	case unheard != nil && m.Chat && AsError(unheard).Kind == Denied:
+		p.TurnedAway(unheard)
+	case unheard != nil || err != nil:
+		err = cmp.Or(unheard, err) // someone who may not be heard learns nothing else
 		p.TurnedAway(err)
 		p.send(ctx, m, p.failure(err))
-		return
+	default:
+		p.run(ctx, m, command, logout)
 	}
+}
+
+// dropSilently deals with a message that gets no answer. A live token or code in it is still ended.
+// It is not erased for a password alone, since a flood could make those up.
+func (p *Pipeline) dropSilently(ctx context.Context, m *Message, command Command) {
+	if !m.Private && p.revoke(ctx, m, command).any() {
+		erase(ctx, m)
+	}
+}
+
+// useToken makes the caller the user of a command's --token, for that one command.
+func (p *Pipeline) useToken(m *Message, command Command) error {
+	if command.Token == "" {
+		return nil
+	}
+	m.Seat = Seat{}
+	return p.Tokens.Authenticate(&m.Caller, command.Token)
+}
+
+// run passes a command to the gate, and sends its reply. A caller who has lost the listener's
+// message permission in the meantime is not sent it, and any secret in it is revoked.
+func (p *Pipeline) run(ctx context.Context, m *Message, command Command, logout bool) {
 	reply, err := p.Gate.Run(ctx, m, command)
 	if err != nil {
 		reply = p.failure(err)

@@ -1,4 +1,5 @@
 // Package listeners holds what all listeners share: sessions by uid, ordered queues, and reply splitting.
+// To add a chat listener, use the package chatkit and the [Host] that the bot passes in; the other names serve that package.
 package listeners
 
 import (

@@ -85,9 +85,9 @@ func (s *Service) find(state *access.State, p purpose, code string) *store.Code 
 	return nil
 }
 
-// knowing returns a State in which has is true or, if there is none, the newest that any replica has.
+// stateWith returns a State in which has is true or, if there is none, the newest that any replica has.
 // A code or a key is often brought to one replica the moment that another has made it.
-func (s *Service) knowing(has func(*access.State) bool) (*access.State, error) {
+func (s *Service) stateWith(has func(*access.State) bool) (*access.State, error) {
 	if state, err := s.engine.State(); err != nil || has(state) {
 		return state, err
 	}
@@ -103,7 +103,7 @@ func (s *Service) lookUp(code string, purposes ...purpose) (*access.State, *stor
 			return record != nil
 		})
 	}
-	state, err := s.knowing(has)
+	state, err := s.stateWith(has)
 	if err == nil && record == nil {
 		has(state)
 	}

@@ -93,7 +93,7 @@ func (s *Service) byKey(id, keyHash string) (bot.Caller, error) {
 		d := state.Device(id)
 		return d != nil && same(d.KeyHash, keyHash)
 	}
-	state, err := s.knowing(has)
+	state, err := s.stateWith(has)
 	if err != nil {
 		return bot.Caller{}, err
 	}
@@ -131,7 +131,7 @@ func Present(c *bot.Caller, uuid, name string) error {
 // Recognise logs in the person in front of a device. One who is unknown is registered, if the
 // config says so, or else refused with a link to open.
 func (s *Service) Recognise(ctx context.Context, c *bot.Caller) error {
-	state, err := s.knowing(func(state *access.State) bool { return state.UserOf(c.Identity()) != nil })
+	state, err := s.stateWith(func(state *access.State) bool { return state.UserOf(c.Identity()) != nil })
 	if err != nil {
 		return err
 	}

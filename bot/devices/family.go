@@ -231,7 +231,7 @@ func (s *Service) Relation(c *bot.Caller, id string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	state, err := s.knowing(func(state *access.State) bool { return state.Device(id) != nil })
+	state, err := s.stateWith(func(state *access.State) bool { return state.Device(id) != nil })
 	if err != nil {
 		return "", err
 	}

@@ -75,7 +75,7 @@ type pace struct {
 // Poll returns the key and grants of a device that has been approved, once, or else a Wait.
 // id may be empty. Polls in different lanes are paced apart.
 func (s *Service) Poll(ctx context.Context, id, deviceCode, lane string) (key string, grants []string, err error) {
-	state, err := s.knowing(func(state *access.State) bool {
+	state, err := s.stateWith(func(state *access.State) bool {
 		_, _, err := s.polled(state, id, deviceCode)
 		return !errors.Is(err, unknown)
 	})

@@ -1,4 +1,4 @@
-// Package logins checks passwords: local ones, and those that a Colloquy authoriser or a RAS script keeps.
+// Package logins checks who someone is: by a local password, or through the connector of an outside login.
 //
 // Checking is slow, so it has two steps. The Service does the slow part and returns a Proof.
 // The Proof is then used inside a change, where it makes sure that what it rests on still stands.
@@ -39,11 +39,15 @@ type Service struct {
 func New(settings []config.Login, engine *access.Engine, log *slog.Logger) (*Service, error) {
 	s := &Service{engine: engine, log: log, hasher: hashing.New(), tries: newTries(), posts: limit.NewCache[time.Time](1 << 14)}
 	for _, login := range settings {
-		o, err := newOutside(login)
+		kind, known := loginKinds()[login.Kind]
+		if !known {
+			return nil, login.Pos.Errorf("login %s: there is no kind of login %q", login.Name, login.Kind)
+		}
+		o, err := newOutside(login, kind)
 		if err != nil {
 			return nil, login.Pos.Errorf("login %s: %w", login.Name, err)
 		}
-		if o.inClear() {
+		if o.connector.inClear() {
 			log.Warn("passwords go to this login without TLS", "login", o.name)
 		}
 		s.outside = append(s.outside, o)
@@ -51,14 +55,14 @@ func New(settings []config.Login, engine *access.Engine, log *slog.Logger) (*Ser
 	return s, nil
 }
 
-// A Proof is a password that was found right.
+// A Proof is a password that was found right, or a sign-in that an outside login vouches for.
 type Proof struct {
-	user   *access.User // as it was when checked; nil from a RAS script, whose answer says who it is
+	user   *access.User // as it was when checked; nil from a login that brings its own users
 	rehash string       // replaces a hash of an older kind
 
-	via     *outside // nil for a local password
-	notice  string   // the authoriser's
-	account *account // the RAS script's
+	via    *outside // nil for a local password
+	person *person  // what that login said of them
+	notice string   // its own words
 }
 
 // Check checks a name and password for a call. With no name, it is that of the caller's linked user.
@@ -82,31 +86,28 @@ func (s *Service) Check(ctx context.Context, call *bot.Call, name, password, via
 		return nil, err
 	}
 	remoteName, o := s.authenticator(u)
-	if own && o != nil && o.script != nil && (via == "" || s.named(via) == o) {
+	if own && o != nil && o.bringsUsers && (via == "" || s.named(via) == o) {
 		name = remoteName
 	}
-	asTyped := &account{typed: name, name: name}
+	asTyped := credentials{typed: name, name: name, password: password}
 	if via != "" {
 		chosen := s.named(via)
-		if chosen == nil {
+		switch {
+		case chosen == nil:
 			return nil, bot.Errorf(bot.Invalid, "There is no outside login %s.", bot.Code(via))
-		}
-		if chosen.script != nil {
-			return s.checkRAS(ctx, call, chosen, asTyped, password, errWrong())
-		}
-		if o != chosen {
+		case chosen.bringsUsers:
+			return s.checkOutside(ctx, call, chosen, nil, asTyped, errWrong())
+		case chosen != o:
 			return s.checkLocal(ctx, call, nil, name, password)
 		}
 	}
 	switch fallback := s.fallback(); {
-	case o != nil && o.script != nil:
-		return s.checkRAS(ctx, call, o, &account{typed: name, name: remoteName}, password, s.wrong())
 	case o != nil:
-		return s.checkColloquy(ctx, call, o, u, remoteName, password)
+		return s.checkOutside(ctx, call, o, u, credentials{typed: name, name: remoteName, password: password}, s.wrong())
 	case u != nil && u.Authenticator != "":
 		return nil, s.unlisted(u)
 	case u == nil && fallback != nil && ras.IsLine(name+password): // or the error would show that the name is unknown
-		return s.checkRAS(ctx, call, fallback, asTyped, password, s.wrong())
+		return s.checkOutside(ctx, call, fallback, nil, asTyped, s.wrong())
 	}
 	return s.checkLocal(ctx, call, u, name, password)
 }
@@ -138,51 +139,15 @@ func (s *Service) wrong() error {
 	return errWrong()
 }
 
-// viaFlags offers each RAS login, and is empty if there is none.
+// viaFlags offers each login that takes the passwords of its own people, and is empty if there is none.
 func (s *Service) viaFlags() string {
 	var flags []string
 	for _, o := range s.outside {
-		if o.script != nil {
+		if _, takesPasswords := o.connector.(passwordConnector); takesPasswords && o.bringsUsers {
 			flags = append(flags, "`--via "+o.name+"`")
 		}
 	}
 	return strings.Join(flags, " or ")
-}
-
-// current returns the proof's user as it is now, unless its credential has changed since the check.
-func (p *Proof) current(tx *access.Tx) (*access.User, error) {
-	u := access.Get[*access.User](tx.State, p.user.ID)
-	if u == nil || u.Credentials != p.user.Credentials {
-		return nil, errStale()
-	}
-	return u, nil
-}
-
-func errStale() error {
-	return bot.Errorf(bot.Conflict, "That user changed while the password was being checked. Try again.")
-}
-
-// Admit makes a logged-out caller the proof's user, within a change. It returns what
-// to tell the person beside the result, in the form of Reply.Text, which may be nothing.
-func (p *Proof) Admit(tx *access.Tx, as *bot.Caller) (notice string, err error) {
-	if p.account != nil {
-		return p.admitAccount(tx, as)
-	}
-	u, err := p.current(tx)
-	if err != nil {
-		return "", err
-	}
-	if p.rehash != "" {
-		rehashed := *u
-		rehashed.Password = p.rehash
-		tx.Put(&rehashed)
-	}
-	as.UserID, as.User, as.Proof = u.ID, u.Name, bot.ByPassword
-	if p.via != nil {
-		login, _ := tx.StartLogin(p.via.login(u, tx.Now))
-		as.LoginID = login.ID
-	}
-	return p.notice, nil
 }
 
 func hashError(err error) error {

@@ -1,9 +1,9 @@
 package logins
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"net"
 	"net/netip"
 	"slices"
 	"strings"
@@ -24,45 +24,30 @@ const (
 	slowAfter = 300 * time.Millisecond
 )
 
-// An outside is one configured login. It has either an authoriser or a script.
+// An outside is one configured login.
 type outside struct {
-	name       string
-	settings   config.Login
-	authoriser *colloquy.Client
-	script     *ras.Client
-	asking     chan struct{}
+	loginKind
+	name      string
+	settings  config.Login
+	connector connector
+	asking    chan struct{}
 }
 
-func newOutside(settings config.Login) (*outside, error) {
-	trust, err := remote.TLS(string(settings.TLSCA))
+func newOutside(settings config.Login, kind loginKind) (*outside, error) {
+	trust, err := config.Trust(settings.TLSCA)
 	if err != nil {
 		return nil, err
 	}
-	o := &outside{name: string(settings.Name), settings: settings, asking: make(chan struct{}, maxAsking)}
-	if settings.Kind == "ras" {
-		o.script = ras.New(settings.RAS, trust)
-		return o, nil
-	}
-	o.authoriser = &colloquy.Client{Address: settings.Address}
-	if settings.TLS {
-		o.authoriser.TLS = trust
-	}
-	return o, nil
+	return &outside{kind, string(settings.Name), settings, kind.connect(settings, trust), make(chan struct{}, maxAsking)}, nil
 }
 
-// inClear reports whether a password may leave this machine unencrypted.
-func (o *outside) inClear() bool {
-	away := func(host string) bool {
-		ip, _ := netip.ParseAddr(host)
-		return host != "localhost" && !ip.IsLoopback()
+// byPassword returns the login's connector, if it takes passwords.
+func (o *outside) byPassword() (passwordConnector, error) {
+	c, ok := o.connector.(passwordConnector)
+	if !ok {
+		return nil, bot.Errorf(bot.Invalid, "%s takes no password here: sign in with it on the web page.", bot.Code(o.name))
 	}
-	if o.authoriser != nil {
-		host, _, _ := net.SplitHostPort(o.settings.Address)
-		return !o.settings.TLS && away(host)
-	}
-	return slices.ContainsFunc(append([]config.ScriptURL{o.settings.URL}, o.settings.Daisy...), func(s config.ScriptURL) bool {
-		return s.URL.Scheme == "http" && away(s.URL.Hostname())
-	})
+	return c, nil
 }
 
 // login starts the record of a user's login here.
@@ -104,8 +89,51 @@ func (s *Service) consult(ctx context.Context, call *bot.Call, o *outside, name 
 	if !asked {
 		return nil, unsendable(err)
 	}
+	return nil, s.report(o, fault)
+}
+
+// report logs a service's fault, and returns what to tell the person.
+func (s *Service) report(o *outside, fault *remote.Fault) error {
 	s.log.Warn("an outside login failed", "login", o.name, "reason", fault.Reason)
-	return nil, o.failure(fault)
+	return o.failure(fault)
+}
+
+// checkOutside tries a password at an outside login. u is the user whose password it keeps, unless it brings its own.
+// wrong is the answer if it refuses and says no more.
+func (s *Service) checkOutside(ctx context.Context, call *bot.Call, o *outside, u *access.User, c credentials, wrong error) (*Proof, error) {
+	service, err := o.byPassword()
+	if err != nil {
+		return nil, err
+	}
+	if ip, err := netip.ParseAddr(call.Remote); err == nil && !call.Chat {
+		c.ip = ip.Unmap().WithZone("").String()
+	}
+	var answer verdict
+	attempt, err := s.consult(ctx, call, o, c.name, func(ctx context.Context) (err error) {
+		c.state = s.engine.LastKnown()
+		answer, err = service.login(ctx, c)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if answer.admitted && !answer.unproven {
+		attempt.right()
+	}
+	return o.proof(u, answer, wrong)
+}
+
+// proof turns a verdict into a Proof, or into its refusal.
+func (o *outside) proof(u *access.User, answer verdict, wrong error) (*Proof, error) {
+	switch {
+	case !answer.admitted:
+		return nil, cmp.Or(answer.refusal, wrong)
+	case !o.bringsUsers:
+		return &Proof{user: u, via: o, person: new(person), notice: answer.message}, nil
+	case answer.person.id == "":
+		return nil, o.failure(&remote.Fault{Reason: "did not say who you are"})
+	}
+	return &Proof{via: o, person: &answer.person, notice: answer.message}, nil
 }
 
 func (o *outside) failure(fault *remote.Fault) error {
@@ -151,7 +179,7 @@ func cutAuthenticator(authenticator string) (name, place string) {
 func (s *Service) split(authenticator string) (name string, o *outside) {
 	name, place := cutAuthenticator(authenticator)
 	return name, s.find(func(o *outside) bool {
-		return strings.EqualFold(o.name, place) || o.authoriser != nil && strings.EqualFold(o.settings.Address, place)
+		return strings.EqualFold(o.name, place) || o.settings.Address != "" && strings.EqualFold(o.settings.Address, place)
 	})
 }
 
@@ -162,7 +190,7 @@ func (s *Service) authenticator(u *access.User) (name string, o *outside) {
 		return "", nil
 	}
 	name, o = s.split(u.Authenticator)
-	if o == nil || (o.script != nil) != (u.Tie != "") {
+	if o == nil || o.bringsUsers != (u.Tie != "") {
 		return "", nil
 	}
 	return name, o

@@ -1,7 +1,12 @@
 package logins
 
 import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"crypto/tls"
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -9,71 +14,88 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/logins/internal/ras"
+	"github.com/grantbot/grantbot/config"
+	"github.com/grantbot/grantbot/store"
 )
 
-func (o *outside) admits(p *ras.Person) bool {
-	return p.Admitted && (p.UID != "" || !o.settings.RequireUID)
+// A script is the connector of a RAS login.
+type script struct {
+	settings config.Login
+	client   *ras.Client
 }
 
-// admitAccount finds or makes the account's user, and gives the login what the script said.
-func (p *Proof) admitAccount(tx *access.Tx, as *bot.Caller) (notice string, err error) {
-	a, o := p.account, p.via
-	if a.respelt(tx.State) != "" {
-		return "", errStale()
-	}
-	var notices []string
-	authenticator := a.name + "@" + o.name
-	u := tx.UserOf(a.tie())
-	if u == nil {
-		if u, err = tx.CreateTiedUser(a.name, authenticator, a.tie()); err != nil {
-			return "", err
-		}
-		if u.Name != a.name {
-			notices = append(notices, o.renamed(a, u))
-		}
-	}
-	seen := *u
-	seen.Authenticator, seen.Shield = authenticator, ""
-	if a.Has("is_admin") {
-		seen.Shield = o.grant("can_affect_admin")
-	}
-	tx.Put(&seen)
-
-	wanted := o.describe(o.login(u, tx.Now), &a.Person, tx.Now)
-	for _, name := range o.roles(&a.Person) {
-		if role := tx.RoleNamed(name); role == nil {
-			notices = append(notices, fmt.Sprintf("You would have the role %s, but there is no such role. Tell an admin.", bot.Code(name)))
-		} else {
-			wanted.Roles = append(wanted.Roles, role.ID)
-		}
-	}
-	login, withheld := tx.StartLogin(wanted)
-	if len(login.Roles) > 0 {
-		notices = slices.Insert(notices, 0, fmt.Sprintf("%s gives you %s.", bot.Code(o.name), strings.Join(tx.RoleNames(login.Roles), ", ")))
-	}
-	if len(withheld) > 0 {
-		notices = append(notices, fmt.Sprintf("You do not get %s, which would break an assertion in the policy.", bot.Codes(withheld)))
-	}
-	as.UserID, as.User, as.Proof, as.LoginID = u.ID, u.Name, bot.ByPassword, login.ID
-	return strings.Join(notices, "\n"), nil
+func newScript(settings config.Login, trust *tls.Config) connector {
+	return &script{settings, ras.New(settings.RAS, trust)}
 }
 
-// renamed tells of a user that could not have its account's name. With no uid, the new name may not log it in.
-func (o *outside) renamed(a *account, u *access.User) string {
-	ways := fmt.Sprintf("as %s with `--via %s`", bot.Code(a.name), o.name)
-	if a.UID != "" {
-		ways = "as " + u.Name + ", or " + ways
-	}
-	return fmt.Sprintf("The name %s is taken or will not do here, so you are %s. From now on, log in %s.", bot.Code(a.name), u.Name, ways)
+func (s *script) inClear() bool {
+	return slices.ContainsFunc(append([]config.ScriptURL{s.settings.URL}, s.settings.Daisy...), func(s config.ScriptURL) bool {
+		return s.URL.Scheme == "http" && isAway(s.URL.Hostname())
+	})
 }
 
-func (o *outside) grant(privilege string) string { return "ras:" + o.name + ":" + privilege }
+func (s *script) admits(reply ras.Person) bool {
+	return reply.Admitted && (reply.UID != "" || !s.settings.RequireUID)
+}
+
+// login asks the script. If it sends no uid, that may take two more questions.
+func (s *script) login(ctx context.Context, c credentials) (verdict, error) {
+	q := ras.Question{Name: c.name, Password: c.password, IP: c.ip}
+	reply, _, err := s.client.Ask(ctx, q)
+	if err != nil || !s.admits(reply) {
+		return verdict{}, err
+	}
+	// To the script, Lin and lin may be one person or two. The password must suit the spelling that has the user.
+	var refused verdict
+	if first := s.person(q.Name, reply).firstSpelling(c.state); first != q.Name {
+		refused.refusal = bot.Errorf(bot.Conflict, "%s sent no uid, so I cannot tell you from %s, who has a user here. If that is you, write your name that way. If not, ask an admin.",
+			bot.Code(string(s.settings.Name)), bot.Code(first))
+		q.Name = first
+		reply, _, err = s.client.Ask(ctx, q)
+		if err != nil || !s.admits(reply) {
+			return refused, err
+		}
+	}
+	// A yes for a name that the person did not give says nothing if any password gets one.
+	// They would land in the user of whichever guest took that name first.
+	if reply.UID == "" && q.Name != c.typed {
+		q.Password = rand.Text()
+		anyone, _, err := s.client.Ask(ctx, q)
+		if err != nil || anyone.Admitted && anyone.Script == reply.Script { // the guests of another script have users of their own
+			return refused, err
+		}
+	}
+	who := s.person(q.Name, reply)
+	return verdict{admitted: true, person: who, unproven: who.nameOnly && c.state.UserOf(who.id) == nil}, nil
+}
+
+// person reads a reply. The id is the script and the uid; with no uid the name stands in, in a form that no uid has.
+// The groups are the privileges, the user group, and each level up to the person's own.
+func (s *script) person(name string, reply ras.Person) person {
+	who := person{id: store.TiePrefix + reply.Script + "/" + reply.UID, name: name, nameOnly: reply.UID == ""}
+	if who.nameOnly {
+		who.id += "name=" + url.QueryEscape(bot.FoldName(name))
+	}
+	who.groups = append(slices.Clone(reply.Privileges), fmt.Sprint("group ", reply.Group))
+	for level := 1; level <= reply.Level; level++ {
+		who.groups = append(who.groups, fmt.Sprint("level ", level))
+	}
+	if reply.Has("is_admin") {
+		who.shield = s.grant("can_affect_admin")
+	}
+	who.addToLogin = func(login access.Login, now time.Time) access.Login { return s.describe(login, reply, now) }
+	return who
+}
+
+func (s *script) grant(privilege string) string {
+	return "ras:" + string(s.settings.Name) + ":" + privilege
+}
 
 // describe fills a login in with all that a script said, but for the roles.
-func (o *outside) describe(login access.Login, p *ras.Person, now time.Time) access.Login {
+func (s *script) describe(login access.Login, p ras.Person, now time.Time) access.Login {
 	login.Level, login.Title = p.Level, p.Title
 	for _, privilege := range p.Privileges {
-		login.Grants = append(login.Grants, o.grant(privilege))
+		login.Grants = append(login.Grants, s.grant(privilege))
 	}
 	for _, link := range p.Links {
 		login.Links = append(login.Links, access.LoginLink(link))
@@ -82,24 +104,35 @@ func (o *outside) describe(login access.Login, p *ras.Person, now time.Time) acc
 		Muted: !p.Has("can_msg"), NoDirect: !p.Has("allow_pm"), MaxLength: p.MaxMessageLength, Delay: time.Duration(p.PostDelay) * time.Second,
 	}
 	if p.Has("idle_kick") {
-		login.Latest, login.Limits.Idle = login.Expires, time.Duration(o.settings.Idle)
+		login.Latest, login.Limits.Idle = login.Expires, time.Duration(s.settings.Idle)
 		login.Expires = idleEnd(&login, now)
 	}
 	return login
 }
 
-// roles returns the names that the config maps a person to. A level brings the roles of those below it.
-func (o *outside) roles(p *ras.Person) []string {
-	keys := append(slices.Clone(p.Privileges), fmt.Sprint("group ", p.Group))
-	for level := 1; level <= p.Level; level++ {
-		keys = append(keys, fmt.Sprint("level ", level))
+func (s *script) probe(ctx context.Context, name, password string) (lines []string, err error) {
+	reply, hops, err := s.client.Ask(ctx, ras.Question{Name: name, Password: password})
+	for i, hop := range hops {
+		lines = append(lines, fmt.Sprintf("%d. %s %s", i+1, hop.Script, hop.Outcome))
 	}
-	var names []string
-	for _, key := range keys {
-		for _, name := range o.settings.Roles[key] {
-			names = append(names, bot.FoldName(name))
-		}
+	switch {
+	case err != nil:
+		return lines, err
+	case !reply.Admitted:
+		return lines, errWrong()
 	}
-	slices.Sort(names)
-	return slices.Compact(names)
+	login := s.describe(access.Login{}, reply, time.Time{})
+	lines = append(lines, field("version", reply.Version), field("uid", cmp.Or(reply.UID, "none, so the reply proves no identity")),
+		field("group", fmt.Sprint(reply.Group)), field("level", fmt.Sprint(reply.Level)))
+	if reply.Title != "" {
+		lines = append(lines, field("title", bot.Code(reply.Title)))
+	}
+	for _, link := range reply.Links {
+		lines = append(lines, field("link", bot.Code(link.Label)+" "+bot.Code(link.URL)))
+	}
+	if !s.admits(reply) {
+		return lines, bot.Errorf(bot.Unauthenticated, "The reply has no uid, and this login has `require_uid`.")
+	}
+	return append(lines, field("limits", strings.Join(Limits(login.Limits), "; ")),
+		field("grants", strings.Join(login.Grants, " ")), field("roles", strings.Join(rolesOf(s.settings, s.person(name, reply).groups), ", "))), nil
 }

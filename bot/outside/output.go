@@ -5,11 +5,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/config"
 )
 
@@ -57,12 +57,9 @@ func (o *Output) Text(secrets Secrets) string {
 	return fmt.Sprintf("%s\n[%d bytes left out]\n%s", tidy(head), left, tidy(tail))
 }
 
-// escapes matches ECMA-48's control sequences, its strings (such as titles and links), and its short escapes.
-var escapes = regexp.MustCompile(`(?:\x1b\[|\x{9b})[0-?]*[ -/]*[@-~]?|(?:\x1b[\]PX^_]|\x{9d})[^\a\x1b\x{9c}\n]*|\x1b[ -/]*[0-~]`)
-
 // clean drops terminal escapes and control characters. Of a line that was redrawn, it keeps the last state.
 func clean(text string) string {
-	lines := strings.Split(escapes.ReplaceAllString(strings.ToValidUTF8(text, "\ufffd"), ""), "\n")
+	lines := strings.Split(bot.StripEscapes(strings.ToValidUTF8(text, "\ufffd")), "\n")
 	for i, line := range lines {
 		line = strings.TrimRight(line, "\r")
 		lines[i] = strings.Map(func(r rune) rune {

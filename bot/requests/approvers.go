@@ -24,7 +24,7 @@ func MayApprove(rights *access.Rights, r *Request) error {
 	case c.Proof == bot.ByOwner:
 		return bot.Errorf(bot.Denied, "An owner's login as someone else does not count as that person's approval.")
 	}
-	asker, permission := hands(state, r.Asker), r.Command.Permission
+	asker, permission := recordedAs(state, r.Asker), r.Command.Permission
 	if overlap(asker, slices.Concat(state.Givers(c), origins(state, c.TokenID), former(state, c.UserID))) {
 		return bot.Errorf(bot.Denied, "The asker had a hand in the identity, token or password that you are using, so your approval does not count.")
 	}

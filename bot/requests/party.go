@@ -58,8 +58,8 @@ func identity(p store.Party) string {
 	return p.Listener + "/" + p.UID
 }
 
-// hands returns the IDs under which a party's doings are on record.
-func hands(state *access.State, p store.Party) []string {
+// recordedAs returns the IDs under which a party's doings are on record.
+func recordedAs(state *access.State, p store.Party) []string {
 	ids := append(origins(state, p.Token), identity(p))
 	users := []string{p.User, p.Sponsor}
 	if linked := state.UserOf(identity(p)); linked != nil {
@@ -91,7 +91,7 @@ func overlap(a, b []string) bool {
 }
 
 func samePerson(state *access.State, a, b store.Party) bool {
-	return overlap(hands(state, a), hands(state, b))
+	return overlap(recordedAs(state, a), recordedAs(state, b))
 }
 
 // caller returns a party as the gate would see it now, or an error if what made it that user has ended.

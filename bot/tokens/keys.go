@@ -11,6 +11,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"math/big"
 	"os"
@@ -86,15 +87,10 @@ func keepSecret(path string) error {
 	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	f, err := os.CreateTemp(filepath.Dir(path), ".secret-*") // mode 0600
-	if err != nil {
+	return config.WriteWhole(path, func(w io.Writer) error {
+		_, err := w.Write(append(newSecret(), '\n'))
 		return err
-	}
-	_, err = f.Write(append(newSecret(), '\n'))
-	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return errors.Join(err, os.Remove(f.Name()))
-	}
-	return os.Rename(f.Name(), path)
+	})
 }
 
 func (k *Keys) addFile(path string) error {

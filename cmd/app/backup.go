@@ -32,7 +32,7 @@ func (c *backupCmd) Run(v *invocation) error {
 	}
 	var header backup.Header
 	var counts backup.Counts
-	err := writeWhole(c.File, func(w io.Writer) (err error) {
+	err := config.WriteWhole(c.File, func(w io.Writer) (err error) {
 		header, counts, err = take(v, w)
 		return err
 	})
@@ -151,28 +151,4 @@ func checkReplaceable(name string) error {
 		return nil
 	}
 	return fmt.Errorf("%s is there already and is not a backup, so it was left as it is", name)
-}
-
-// writeWhole makes a file that only its owner can read, which appears whole or not at all.
-func writeWhole(name string, write func(io.Writer) error) error {
-	if target, err := filepath.EvalSymlinks(name); err == nil {
-		name = target
-	}
-	file, err := os.CreateTemp(filepath.Dir(name), "."+filepath.Base(name)+".part*") // mode 0600
-	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", name, errors.Unwrap(err))
-	}
-	if err = write(file); err == nil {
-		err = file.Sync()
-	}
-	if err = cmp.Or(err, file.Close()); err == nil {
-		err = os.Rename(file.Name(), name)
-	}
-	if err != nil {
-		return errors.Join(err, os.Remove(file.Name()))
-	}
-	if dir, err := os.Open(filepath.Dir(name)); err == nil {
-		_, _ = dir.Sync(), dir.Close() // not every system can sync a folder
-	}
-	return nil
 }

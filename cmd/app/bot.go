@@ -1,4 +1,5 @@
-// Package app wires the parts into the grantbot program. Import it to build a bot with commands of your own.
+// Package app wires the parts into the grantbot program. Import it to build a bot with commands or listeners of your own:
+// [Main] is the whole program, and [Open] takes [Options].
 package app
 
 import (

@@ -17,17 +17,25 @@ import (
 	"github.com/grantbot/grantbot/listeners/web"
 )
 
+// A listenerMaker makes one configured listener.
+type listenerMaker func(config.Listener) (bot.Listener, error)
+
 // listenerMakers has the constructor of each kind of listener that a config can have.
-func (b *Bot) listenerMakers() map[config.ListenerKind]func(config.Listener) (bot.Listener, error) {
-	return map[config.ListenerKind]func(config.Listener) (bot.Listener, error){
-		"discord": func(settings config.Listener) (bot.Listener, error) { return discord.New(settings, b.host), nil },
-		"irc":     func(settings config.Listener) (bot.Listener, error) { return irc.New(settings, b.host) },
-		"http": func(settings config.Listener) (bot.Listener, error) {
-			server := web.New(settings, b.host, b.core.Tokens, b.ready)
-			b.servers = append(b.servers, server)
-			return server, nil
-		},
+func (b *Bot) listenerMakers() map[config.ListenerKind]listenerMaker {
+	neverFails := func(makeListener func(config.Listener) bot.Listener) listenerMaker {
+		return func(settings config.Listener) (bot.Listener, error) { return makeListener(settings), nil }
 	}
+	return map[config.ListenerKind]listenerMaker{
+		"discord": neverFails(func(settings config.Listener) bot.Listener { return discord.New(settings, b.host) }),
+		"irc":     func(settings config.Listener) (bot.Listener, error) { return irc.New(settings, b.host) },
+		"http":    neverFails(b.addServer),
+	}
+}
+
+func (b *Bot) addServer(settings config.Listener) bot.Listener {
+	server := web.New(settings, b.host, b.core.Tokens, b.ready)
+	b.servers = append(b.servers, server)
+	return server
 }
 
 // makeListeners makes the configured listeners that this replica runs, and those that the program adds.

@@ -14,6 +14,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
+	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/config"
 )
 
@@ -72,10 +73,7 @@ func (t trail) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if next != "" {
 		lines = append(lines, fmt.Sprintf("Add `--before %s` for older entries.", next))
 	}
-	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing in the audit trail matches."+t.unmatched(call.Catalog, f.Grants)), struct {
-		Entries []audit.Entry `json:"entries"`
-		Next    string        `json:"next,omitempty"`
-	}{list(entries), next})
+	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing in the audit trail matches."+t.unmatched(call.Catalog, f.Grants)), results.Entries{Entries: list(entries), Next: next})
 }
 
 // actors returns all that a person's entries are kept under, so that neither a token nor logging out

@@ -10,6 +10,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 type blocks struct{ Core }
@@ -120,9 +121,9 @@ func (b blocks) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	for _, v := range views {
 		lines = append(lines, v.whom()+": "+v.terms())
 	}
-	return bot.Answer(p.text(lines, "Nobody is blocked."), struct {
+	return bot.Answer(p.Text(lines, "Nobody is blocked."), struct {
 		Blocks []blockView `json:"blocks"`
-		page
+		results.Paging
 	}{list(views), p})
 }
 

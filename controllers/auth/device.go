@@ -5,12 +5,12 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/chain"
 	"github.com/grantbot/grantbot/bot/devices"
+	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/bot/shiro"
 )
 
@@ -37,18 +37,10 @@ func (d deviceCommands) specs() []bot.Spec {
 	}}
 }
 
-type deviceView struct {
-	ID       string    `json:"id"`
-	Approver string    `json:"approver"`
-	Grants   []string  `json:"grants"`
-	Parent   string    `json:"parent,omitempty"`
-	Token    string    `json:"token_id,omitempty"`
-	Waiting  bool      `json:"waiting,omitempty"` // it has yet to fetch its key
-	Created  time.Time `json:"created"`
-}
-
-func viewDevice(state *access.State, d *access.Device) deviceView {
-	return deviceView{d.ID, state.SubjectName(d.Approver), d.Grants, d.Parent, d.Token, d.KeyHash == "", d.Created}
+func viewDevice(state *access.State, d *access.Device) results.Device {
+	return results.Device{
+		ID: d.ID, Approver: state.SubjectName(d.Approver), Grants: d.Grants, Parent: d.Parent, Token: d.Token, Waiting: d.KeyHash == "", Created: d.Created,
+	}
 }
 
 func (d deviceCommands) approve(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -114,13 +106,7 @@ func describeAsking(catalog *bot.Catalog, a devices.Asking) (bot.Reply, error) {
 	if a.Replaces > 0 {
 		text += fmt.Sprintf(" Approving it revokes your earlier %s: %s in all.", bot.Code(a.ID), bot.Count(a.Replaces, "device"))
 	}
-	return bot.Answer(text, struct {
-		ID       string   `json:"id"`
-		Grants   []string `json:"grants"`
-		Commands []string `json:"commands"`
-		From     string   `json:"from"`
-		Replaces int      `json:"replaces,omitempty"`
-	}{a.ID, list(a.Grants), list(commands), a.From, a.Replaces})
+	return bot.Answer(text, results.Asking{ID: a.ID, Grants: list(a.Grants), Commands: list(commands), From: a.From, Replaces: a.Replaces})
 }
 
 func (d deviceCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -133,7 +119,7 @@ func (d deviceCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, er
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	views, lines := []deviceView{}, []string{}
+	views, lines := []results.Device{}, []string{}
 	for _, device := range shown {
 		view := viewDevice(state, device)
 		line := bot.Code(view.ID) + ": " + someCodes(view.Grants, 3)
@@ -145,10 +131,7 @@ func (d deviceCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, er
 		}
 		views, lines = append(views, view), append(lines, line)
 	}
-	return bot.Answer(p.text(lines, u.Name+" has no devices."), struct {
-		Devices []deviceView `json:"devices"`
-		page
-	}{views, p})
+	return bot.Answer(p.Text(lines, u.Name+" has no devices."), results.Devices{Devices: views, Paging: p})
 }
 
 func (d deviceCommands) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {

@@ -10,6 +10,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/config"
 )
 
@@ -89,7 +90,7 @@ func nearMisses(call *bot.Call, rights *access.Rights, permission string) (lines
 			lines = append(lines, "Has run out: "+pathLine(p))
 		}
 	}
-	byGroup := func(h assignmentView) bool { return h.Group != "" }
+	byGroup := func(h results.Assignment) bool { return h.Group != "" }
 	if call.Who["user"].Name != "" && rights.Caller.UserID != call.Caller.UserID && slices.ContainsFunc(holdersOf(state, rights.Now, permission, ""), byGroup) {
 		lines = append(lines, "A platform group holds it. To count their groups, mention them in a channel.")
 	}

@@ -8,11 +8,12 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 // holdersOf returns each route by which a user or a group holds a permission, and is not blocked from it.
 // With a channel, it leaves out the routes that count only in another.
-func holdersOf(state *access.State, now time.Time, permission, channel string) (found []assignmentView) {
+func holdersOf(state *access.State, now time.Time, permission, channel string) (found []results.Assignment) {
 	counts := func(subject string) bool {
 		return permission == logoutPermission || state.Reach(now, subject).Block(permission) == nil
 	}
@@ -28,7 +29,7 @@ func holdersOf(state *access.State, now time.Time, permission, channel string) (
 		if role.ID == access.Everyone || role.ID == access.Member {
 			for u := range access.All[*access.User](state) {
 				if counts(u.ID) {
-					found = append(found, assignmentView{Role: role.Name, User: u.Name})
+					found = append(found, results.Assignment{Role: role.Name, User: u.Name})
 				}
 			}
 		}
@@ -36,7 +37,7 @@ func holdersOf(state *access.State, now time.Time, permission, channel string) (
 	basic := state.RoleRights(access.Everyone, access.Member).Granted(permission)
 	for login := range access.All[*access.Login](state) {
 		if !basic && access.Live(login.Expires, now) && state.LoginRights(login).Granted(permission) && counts(login.User) {
-			found = append(found, assignmentView{Role: "login " + login.Via, User: state.SubjectName(login.User), Expires: login.Expires})
+			found = append(found, results.Assignment{Role: "login " + login.Via, User: state.SubjectName(login.User), Expires: login.Expires})
 		}
 	}
 	slices.SortStableFunc(found, compareAssignments)
@@ -63,9 +64,9 @@ func (g grants) holders(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 		}
 	}
 	for _, h := range shown {
-		lines = append(lines, h.holder(state)+", by "+h.Role+limits(h.Channel, h.Expires))
+		lines = append(lines, holderOf(state, h)+", by "+h.Role+limits(h.Channel, h.Expires))
 	}
-	text := bot.Code(permission) + " is held" + limits(call.Args.Get("in"), time.Time{}) + " by:\n" + p.text(lines, "no user or group")
+	text := bot.Code(permission) + " is held" + limits(call.Args.Get("in"), time.Time{}) + " by:\n" + p.Text(lines, "no user or group")
 	everyone := state.RoleRights(access.Everyone).Granted(permission)
 	if everyone {
 		text += "\nEvery other caller holds it too, unless blocked."
@@ -76,12 +77,12 @@ func (g grants) holders(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 		text += fmt.Sprintf("\n%s may decide otherwise.", bot.Codes(links))
 	}
 	return bot.Answer(text+g.commandNotes(call.Catalog, permission, true), struct {
-		Users    []string         `json:"users"`
-		Groups   []string         `json:"groups"`
-		Everyone bool             `json:"everyone"`
-		Owners   []string         `json:"owners"`
-		Links    []string         `json:"links"`
-		Holders  []assignmentView `json:"holders"`
-		page
+		Users    []string             `json:"users"`
+		Groups   []string             `json:"groups"`
+		Everyone bool                 `json:"everyone"`
+		Owners   []string             `json:"owners"`
+		Links    []string             `json:"links"`
+		Holders  []results.Assignment `json:"holders"`
+		results.Paging
 	}{list(slices.Compact(users)), list(slices.Compact(groups)), everyone, g.Owners, links, list(shown), p})
 }

@@ -3,11 +3,11 @@ package auth
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/devices"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 // Trust returns the commands that link identities, log browsers in and approve devices, and the matrix that the page shows.
@@ -36,14 +36,8 @@ func (l links) specs() []bot.Spec {
 	}}
 }
 
-type secretView struct {
-	Code    string    `json:"code,omitempty"`
-	URL     string    `json:"url,omitempty"`
-	Expires time.Time `json:"expires"`
-}
-
 // handOver returns the private reply that ends with a secret.
-func handOver(text string, secret devices.Secret, view secretView) (bot.Reply, error) {
+func handOver(text string, secret devices.Secret, view results.Code) (bot.Reply, error) {
 	view.Expires = secret.Expires
 	reply, err := bot.Answer(fmt.Sprintf("%s It works once, for %s:", text, secret.Life()), view)
 	reply.Output, reply.Private, reply.Undelivered = secret.Text, true, secret.Withdraw
@@ -64,13 +58,13 @@ func (l links) link(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 		if err != nil {
 			return bot.Reply{}, err
 		}
-		return handOver(fmt.Sprintf("To link %s to a user that you have, open this link and log in.", bot.Code(c.Identity())), link, secretView{URL: link.Text})
+		return handOver(fmt.Sprintf("To link %s to a user that you have, open this link and log in.", bot.Code(c.Identity())), link, results.Code{URL: link.Text})
 	}
 	code, err := l.service.LinkCode(ctx, call)
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	return handOver(fmt.Sprintf("From your other account, send me `!!link CODE` in private. Whoever has this code can become %s.", c.User), code, secretView{Code: code.Text})
+	return handOver(fmt.Sprintf("From your other account, send me `!!link CODE` in private. Whoever has this code can become %s.", c.User), code, results.Code{Code: code.Text})
 }
 
 func (l links) redeem(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -91,14 +85,9 @@ func (l links) redeem(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	case sides.User.Authenticator != "":
 		text += " That user has an outside login, so `!!login` still needs the password."
 	}
-	reply, err := bot.Answer(text, struct {
-		Linked   bool   `json:"linked"`
-		User     string `json:"user"`
-		Identity string `json:"identity"`
-		Label    string `json:"label,omitempty"`
-		Device   string `json:"device,omitempty"`
-		Blocked  bool   `json:"blocked,omitempty"`
-	}{confirm, sides.User.Name, sides.Identity, sides.Label, sides.Device, sides.Blocked})
+	reply, err := bot.Answer(text, results.Linking{
+		Linked: confirm, User: sides.User.Name, Identity: sides.Identity, Label: sides.Label, Device: sides.Device, Blocked: sides.Blocked,
+	})
 	reply.Private = !confirm // it repeats the code
 	return reply, err
 }
@@ -159,5 +148,5 @@ func (l links) web(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	return handOver(fmt.Sprintf("This link logs a browser in as %s.", call.Caller.User), link, secretView{URL: link.Text})
+	return handOver(fmt.Sprintf("This link logs a browser in as %s.", call.Caller.User), link, results.Code{URL: link.Text})
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/bot/shiro"
 )
 
@@ -25,22 +26,6 @@ func (m matrix) specs() []bot.Spec {
 			bot.Arg{Name: "permission", Type: bot.Grant, Flag: true, Summary: "Only commands that overlap this, such as ops."},
 		),
 	}}
-}
-
-// A matrixRow is one form of a command. Basic is how everyone and member allow it, and Links who else has a say.
-type matrixRow struct {
-	Command    string        `json:"command"`
-	Permission string        `json:"permission"`
-	Builtin    bool          `json:"builtin"`
-	Approvals  int           `json:"approvals,omitempty"`
-	Links      []string      `json:"links"`
-	Basic      []access.Path `json:"basic"`
-	Cells      []matrixCell  `json:"cells"` // one for each role
-}
-
-type matrixCell struct {
-	Allowed bool          `json:"allowed"`
-	Paths   []access.Path `json:"paths,omitempty"`
 }
 
 func (m matrix) show(_ context.Context, call *bot.Call) (bot.Reply, error) {
@@ -70,16 +55,11 @@ func (m matrix) show(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	if more {
 		lines = append(lines, fmt.Sprintf("Only the first %d commands were looked at. Narrow them with `--permission`.", maxMatrixRows))
 	}
-	return bot.Answer(p.text(lines, ""), struct {
-		Roles    []string    `json:"roles"`
-		Commands []matrixRow `json:"commands"`
-		More     bool        `json:"more,omitempty"`
-		page
-	}{names, list(rows), more, p})
+	return bot.Answer(p.Text(lines, ""), results.Matrix{Roles: names, Commands: list(rows), More: more, Paging: p})
 }
 
 // rows has the team's own commands first. more says that some were left out.
-func (m matrix) rows(state *access.State, call *bot.Call, shown []*access.Role) (rows []matrixRow, more bool) {
+func (m matrix) rows(state *access.State, call *bot.Call, shown []*access.Role) (rows []results.MatrixRow, more bool) {
 	filter, basic := cmp.Or(call.Args.Get("permission"), "*"), state.RoleRights(access.Everyone, access.Member)
 	grants, rights := []string{filter}, make([]*access.Rights, len(shown))
 	for i, role := range shown {
@@ -105,20 +85,20 @@ func (m matrix) rows(state *access.State, call *bot.Call, shown []*access.Role) 
 	return rows, false
 }
 
-func (m matrix) row(spec *bot.Spec, form chain.Form, basic *access.Rights, rights []*access.Rights) matrixRow {
+func (m matrix) row(spec *bot.Spec, form chain.Form, basic *access.Rights, rights []*access.Rights) results.MatrixRow {
 	permission := form.Sample()
-	row := matrixRow{Command: form.Name, Permission: form.Permission, Builtin: spec.Builtin(), Links: m.Chain.Added(permission), Basic: list(basic.Paths(permission))}
+	row := results.MatrixRow{Command: form.Name, Permission: form.Permission, Builtin: spec.Builtin(), Links: m.Chain.Added(permission), Basic: list(basic.Paths(permission))}
 	if spec.Approvals != nil {
 		row.Approvals = spec.Approvals.Count
 	}
 	for _, r := range rights {
 		paths := r.Paths(permission)
-		row.Cells = append(row.Cells, matrixCell{len(paths) > 0, paths[:min(len(paths), 10)]})
+		row.Cells = append(row.Cells, results.MatrixCell{Allowed: len(paths) > 0, Paths: paths[:min(len(paths), 10)]})
 	}
 	return row
 }
 
-func matrixLines(role string, rows []matrixRow, column int, reasons bool) []string {
+func matrixLines(role string, rows []results.MatrixRow, column int, reasons bool) []string {
 	var commands, lines []string
 	for _, row := range rows {
 		if cell := row.Cells[column]; cell.Allowed {

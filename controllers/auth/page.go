@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 const maxPageSize = 1000
@@ -30,20 +31,13 @@ func pageSize(call *bot.Call) (int, error) {
 	return 100, nil
 }
 
-// A page says which part of a list a reply holds.
-type page struct {
-	Page  int `json:"page"`
-	Pages int `json:"pages"`
-	Total int `json:"total"`
-}
-
 // cut returns the page of items that the call asks for.
-func cut[T any](call *bot.Call, items []T) ([]T, page, error) {
+func cut[T any](call *bot.Call, items []T) ([]T, results.Paging, error) {
 	size, err := pageSize(call)
 	if err != nil {
-		return nil, page{}, err
+		return nil, results.Paging{}, err
 	}
-	p := page{Page: 1, Pages: max(1, (len(items)+size-1)/size), Total: len(items)}
+	p := results.Paging{Page: 1, Pages: max(1, (len(items)+size-1)/size), Total: len(items)}
 	if call.Args.Has("page") {
 		p.Page = call.Args.Int("page")
 		if p.Page < 1 || p.Page > p.Pages {
@@ -51,19 +45,6 @@ func cut[T any](call *bot.Call, items []T) ([]T, page, error) {
 		}
 	}
 	return items[(p.Page-1)*size : min(len(items), p.Page*size)], p, nil
-}
-
-// text joins a page's lines and says how to get the next; with no lines it is none.
-func (p page) text(lines []string, none string) string {
-	switch {
-	case len(lines) == 0:
-		return none
-	case p.Page < p.Pages:
-		lines = append(lines, fmt.Sprintf("Page %d of %d. Add `--page %d` for the next.", p.Page, p.Pages, p.Page+1))
-	case p.Pages > 1:
-		lines = append(lines, fmt.Sprintf("Page %d of %[1]d.", p.Page))
-	}
-	return strings.Join(lines, "\n")
 }
 
 // some joins the first few items, and counts the rest.

@@ -11,6 +11,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/requests"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 const (
@@ -163,9 +164,9 @@ func (r requestCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, e
 	for _, request := range shown {
 		views, lines = append(views, viewRequest(rights.State, request)), append(lines, requests.Summary(rights.State, request)+" ("+request.Status+")")
 	}
-	return bot.Answer(p.text(lines, "No request is waiting."), struct {
+	return bot.Answer(p.Text(lines, "No request is waiting."), struct {
 		Requests []requestView `json:"requests"`
-		page
+		results.Paging
 	}{views, p})
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/bot/shiro"
 )
 
@@ -225,7 +226,7 @@ func (r roles) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	var all []assignmentView
+	var all []results.Assignment
 	for a := range state.Holders(role.ID, r.Engine.Now()) {
 		all = append(all, viewAssignment(state, a))
 	}
@@ -236,17 +237,17 @@ func (r roles) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	}
 	var lines []string
 	for _, h := range holders {
-		lines = append(lines, "Held by "+h.holder(state)+limits(h.Channel, h.Expires))
+		lines = append(lines, "Held by "+holderOf(state, h)+limits(h.Channel, h.Expires))
 	}
 	none := map[string]string{access.Everyone: "Held by every caller.", access.Member: "Held by whoever is logged in."}[role.ID]
 	if none == "" {
 		none = "It is assigned to nobody."
 	}
 	view := viewRole(state, role)
-	return bot.Answer(role.Name+": "+view.describe(500)+"\n"+p.text(lines, none), struct {
+	return bot.Answer(role.Name+": "+view.describe(500)+"\n"+p.Text(lines, none), struct {
 		roleView
-		Holders []assignmentView `json:"holders"`
-		page
+		Holders []results.Assignment `json:"holders"`
+		results.Paging
 	}{view, list(holders), p})
 }
 
@@ -261,9 +262,9 @@ func (r roles) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		view := viewRole(state, role)
 		views, lines = append(views, view), append(lines, role.Name+": "+view.describe(3))
 	}
-	return bot.Answer(p.text(lines, ""), struct {
+	return bot.Answer(p.Text(lines, ""), struct {
 		Roles []roleView `json:"roles"`
-		page
+		results.Paging
 	}{views, p})
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/config"
 )
 
@@ -28,16 +29,8 @@ func (r roles) assignments() []bot.Spec {
 	}}
 }
 
-type assignmentView struct {
-	Role    string    `json:"role"`
-	User    string    `json:"user,omitempty"`
-	Group   string    `json:"group,omitempty"`
-	Channel string    `json:"channel,omitempty"`
-	Expires time.Time `json:"expires,omitzero"`
-}
-
-func viewAssignment(state *access.State, a *access.Assignment) assignmentView {
-	v := assignmentView{Role: state.Role(a.Role).Name, Channel: a.Channel, Expires: a.Expires}
+func viewAssignment(state *access.State, a *access.Assignment) results.Assignment {
+	v := results.Assignment{Role: state.Role(a.Role).Name, Channel: a.Channel, Expires: a.Expires}
 	if bot.IsGroup(a.Subject) {
 		v.Group = a.Subject
 	} else {
@@ -46,7 +39,7 @@ func viewAssignment(state *access.State, a *access.Assignment) assignmentView {
 	return v
 }
 
-func (v assignmentView) holder(state *access.State) string {
+func holderOf(state *access.State, v results.Assignment) string {
 	if u := state.UserNamed(v.User); u != nil {
 		return withIdentities(state, u)
 	}
@@ -56,7 +49,7 @@ func (v assignmentView) holder(state *access.State) string {
 	return v.User
 }
 
-func compareAssignments(a, b assignmentView) int {
+func compareAssignments(a, b results.Assignment) int {
 	return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Group, b.Group), cmp.Compare(a.Channel, b.Channel))
 }
 
@@ -95,7 +88,7 @@ func (c Core) unknownListener(ids ...string) string {
 func (r roles) assign(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	who := call.Who["who"]
 	var text string
-	var view assignmentView
+	var view results.Assignment
 	err := r.Engine.Change(ctx, call, func(tx *access.Tx) error {
 		role, err := tx.FindRole(call.Args.Get("name"))
 		if err != nil {

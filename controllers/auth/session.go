@@ -10,6 +10,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/logins"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 // People returns the commands for users and their sessions.
@@ -119,32 +120,15 @@ func vouch(state *access.State, as *bot.Caller, name string) (err error) {
 	return nil
 }
 
-type sessionView struct {
-	User       string           `json:"user"` // empty when not logged in
-	Identity   string           `json:"identity,omitempty"`
-	Owner      bool             `json:"owner"`
-	Proof      bot.Proof        `json:"proof,omitempty"`
-	Token      string           `json:"token_id,omitempty"`
-	Roles      []string         `json:"roles"` // those that count here, included ones too
-	Assigned   []assignmentView `json:"assigned"`
-	Identities []string         `json:"identities"`
-
-	Via        string             `json:"via,omitempty"` // the outside login, of which the rest tell
-	Level      int                `json:"level,omitempty"`
-	Title      string             `json:"title,omitempty"`
-	Privileges []string           `json:"privileges,omitempty"` // as grants
-	Links      []access.LoginLink `json:"links,omitempty"`
-}
-
 func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	c := &call.Caller
 	rights, err := s.Engine.Rights(c)
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	view := sessionView{
+	view := results.Session{
 		User: c.User, Identity: c.Identity(), Owner: c.ActsAsOwner(), Proof: c.Proof, Token: c.TokenID,
-		Roles: list(rights.RoleNames()), Assigned: []assignmentView{}, Identities: []string{},
+		Roles: list(rights.RoleNames()), Assigned: []results.Assignment{}, Identities: []string{},
 	}
 	var lines []string
 	switch u := access.Get[*access.User](rights.State, c.UserID); {

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/bot/tokens"
 )
@@ -42,21 +42,11 @@ func (t tokenCommands) specs() []bot.Spec {
 	}}
 }
 
-type tokenView struct {
-	ID      string    `json:"id"`
-	User    string    `json:"user"`
-	Label   string    `json:"label,omitempty"`
-	Grants  []string  `json:"grants"`
-	Parent  string    `json:"parent,omitempty"`
-	Created time.Time `json:"created"`
-	Expires time.Time `json:"expires"`
+func viewToken(state *access.State, t *access.Token) results.Token {
+	return results.Token{ID: t.ID, User: state.SubjectName(t.User), Label: t.Label, Grants: t.Grants, Parent: t.Parent, Created: t.Created, Expires: t.Expires}
 }
 
-func viewToken(state *access.State, t *access.Token) tokenView {
-	return tokenView{t.ID, state.SubjectName(t.User), t.Label, t.Grants, t.Parent, t.Created, t.Expires}
-}
-
-func (v tokenView) describe(most int) string {
+func describeToken(v results.Token, most int) string {
 	text := bot.Code(v.ID)
 	if v.Label != "" {
 		text += " (" + bot.Code(v.Label) + ")"
@@ -96,13 +86,13 @@ func (t tokenCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, e
 		return bot.Reply{}, err
 	}
 	view := viewToken(rights.State, record)
-	text := "Made token " + view.describe(10) + "."
+	text := "Made token " + describeToken(view, 10) + "."
 	if idle := slices.DeleteFunc(slices.Clone(record.Grants), func(g string) bool { return confers(call.Catalog, rights, g) }); len(idle) > 0 {
 		text += fmt.Sprintf("\n%s does not hold all of %s: what is not held confers nothing yet.", u.Name, someCodes(idle, 10))
 	}
 	reply, err := bot.Answer(text+"\nCopy it now; it is not shown again:", struct {
-		Token string `json:"token"`
-		tokenView
+		Signed string `json:"token"`
+		results.Token
 	}{signed, view})
 	reply.Output, reply.Private = signed, true
 	reply.Undelivered = func(ctx context.Context) error {
@@ -132,15 +122,12 @@ func (t tokenCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, err
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	views, lines := []tokenView{}, []string{}
+	views, lines := []results.Token{}, []string{}
 	for _, token := range shown {
 		view := viewToken(state, token)
-		views, lines = append(views, view), append(lines, view.describe(3))
+		views, lines = append(views, view), append(lines, describeToken(view, 3))
 	}
-	return bot.Answer(p.text(lines, u.Name+" has no tokens. `!!token create` makes one."), struct {
-		Tokens []tokenView `json:"tokens"`
-		page
-	}{views, p})
+	return bot.Answer(p.Text(lines, u.Name+" has no tokens. `!!token create` makes one."), results.Tokens{Tokens: views, Paging: p})
 }
 
 // find returns the token that the call names. Another's needs a permission.
@@ -165,7 +152,7 @@ func (t tokenCommands) get(ctx context.Context, call *bot.Call) (bot.Reply, erro
 		return bot.Reply{}, err
 	}
 	view := viewToken(t.Engine.LastKnown(), token)
-	text := view.describe(100) + "\nMade " + bot.When(token.Created)
+	text := describeToken(view, 100) + "\nMade " + bot.When(token.Created)
 	if token.Parent != "" {
 		text += " from " + bot.Code(token.Parent) + ", which limits it too"
 	}

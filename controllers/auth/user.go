@@ -10,6 +10,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 type users struct{ passwords }
@@ -38,18 +39,18 @@ func (u users) specs() []bot.Spec {
 }
 
 type userView struct {
-	ID         string           `json:"id"`
-	Name       string           `json:"name"`
-	Identities []string         `json:"identities"`
-	Roles      []assignmentView `json:"roles"`
-	Blocks     []blockView      `json:"blocks,omitempty"`
+	ID         string               `json:"id"`
+	Name       string               `json:"name"`
+	Identities []string             `json:"identities"`
+	Roles      []results.Assignment `json:"roles"`
+	Blocks     []blockView          `json:"blocks,omitempty"`
 
 	HasPassword   bool   `json:"has_password,omitempty"`
 	Authenticator string `json:"authenticator,omitempty"`
 }
 
 func viewUser(state *access.State, u *access.User, now time.Time) userView {
-	v := userView{ID: u.ID, Name: u.Name, Identities: state.IdentitiesOf(u.ID), Roles: []assignmentView{}}
+	v := userView{ID: u.ID, Name: u.Name, Identities: state.IdentitiesOf(u.ID), Roles: []results.Assignment{}}
 	v.HasPassword, v.Authenticator = u.Password != "", u.Authenticator
 	for _, a := range state.Assignments(u.ID, now) {
 		v.Roles = append(v.Roles, viewAssignment(state, a))
@@ -185,9 +186,9 @@ func (u users) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		view := viewUser(state, user, u.Engine.Now())
 		views, lines = append(views, view), append(lines, withIdentities(state, user)+": "+cmp.Or(some(view.roleNames(), 4), "no roles"))
 	}
-	return bot.Answer(p.text(lines, "There are no users yet."), struct {
+	return bot.Answer(p.Text(lines, "There are no users yet."), struct {
 		Users []userView `json:"users"`
-		page
+		results.Paging
 	}{views, p})
 }
 

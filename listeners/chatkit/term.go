@@ -68,7 +68,7 @@ func (t *Term) Drain() {
 	t.listener.chat.Drain()
 }
 
-// Recover, when deferred, keeps an event that nobody foresaw from ending the process.
+// Recover keeps an event that nobody foresaw from ending the process. Defer it where events are handled.
 func (t *Term) Recover() {
 	if v := recover(); v != nil {
 		t.Log.Error("panic on an event from the platform", "panic", bot.Redact(fmt.Sprint(v)), "stack", string(debug.Stack()))

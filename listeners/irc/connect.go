@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
-	"os"
 	"slices"
 	"strings"
 
@@ -26,19 +25,7 @@ func tlsConfig(settings config.IRC) (*tls.Config, error) {
 	if !settings.UsesTLS() {
 		return nil, nil
 	}
-	secure := &tls.Config{MinVersion: tls.VersionTLS12}
-	if settings.TLSCA == "" {
-		return secure, nil
-	}
-	pem, err := os.ReadFile(string(settings.TLSCA))
-	if err != nil {
-		return nil, fmt.Errorf("cannot read tls_ca: %w", err)
-	}
-	secure.RootCAs = x509.NewCertPool()
-	if !secure.RootCAs.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("tls_ca %s has no certificate in PEM", settings.TLSCA)
-	}
-	return secure, nil
+	return config.Trust(settings.TLSCA)
 }
 
 func (w *wire) dial(ctx context.Context) (net.Conn, error) {

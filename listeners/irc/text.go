@@ -28,10 +28,7 @@ const (
 	quote           = "> "
 )
 
-var (
-	hexColour = regexp.MustCompile(`\x04(?:[[:xdigit:]]{6}(?:,[[:xdigit:]]{6})?)?`)
-	ansiCode  = regexp.MustCompile(`\x1b\[[0-?]*[ -/]*[@-~]`)
-)
+var hexColour = regexp.MustCompile(`\x04(?:[[:xdigit:]]{6}(?:,[[:xdigit:]]{6})?)?`)
 
 // plain returns what someone typed, in UTF-8 and without colours or styles.
 func plain(text string) string {
@@ -46,9 +43,7 @@ func plain(text string) string {
 
 // harmless returns text with no control character but the line feed, so with no CTCP and no end of a command.
 func harmless(text string) string {
-	if strings.Contains(text, "\x1b") {
-		text = ansiCode.ReplaceAllString(text, "")
-	}
+	text = bot.StripEscapes(text)
 	return strings.Map(func(r rune) rune { // Map also replaces bytes that are not UTF-8
 		switch {
 		case r == '\n' || r == '\r':

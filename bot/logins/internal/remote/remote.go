@@ -1,4 +1,4 @@
-// Package remote holds what the clients of outside logins share: trust, and a safe way to say what went wrong.
+// Package remote holds what the clients of outside logins share: a safe way to say what went wrong.
 package remote
 
 import (
@@ -51,23 +51,6 @@ func Explain(ctx context.Context, err error) error {
 		return Faultf("hung up before it had answered")
 	}
 	return Faultf("gave an answer that makes no sense")
-}
-
-// TLS trusts the authorities in a PEM file or, with no file, the system's.
-func TLS(caFile string) (*tls.Config, error) {
-	settings := &tls.Config{MinVersion: tls.VersionTLS12}
-	if caFile == "" {
-		return settings, nil
-	}
-	pem, err := os.ReadFile(caFile)
-	if err != nil {
-		return nil, fmt.Errorf("cannot read tls_ca: %w", err)
-	}
-	settings.RootCAs = x509.NewCertPool()
-	if !settings.RootCAs.AppendCertsFromPEM([]byte(strings.TrimPrefix(string(pem), "\ufeff"))) {
-		return nil, fmt.Errorf("tls_ca %s has no certificate in PEM form", caFile)
-	}
-	return settings, nil
 }
 
 // Conceal takes passwords out of a service's own words. One of under six bytes is left:

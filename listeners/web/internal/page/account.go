@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 // A section is one list on the account page.
@@ -28,16 +28,14 @@ type item struct {
 	Locked            string // why the visitor cannot, if so
 }
 
-type paging struct{ Page, Pages int }
-
 type pager struct {
-	paging
+	results.Paging
 	Previous, Next string
 }
 
-// pager links to the neighbouring pages: their numbers go between before and after.
-func (p paging) pager(before, after string) pager {
-	links := pager{paging: p}
+// pagerOf links to the neighbouring pages: their numbers go between before and after.
+func pagerOf(p results.Paging, before, after string) pager {
+	links := pager{Paging: p}
 	if p.Page > 1 {
 		links.Previous = before + strconv.Itoa(p.Page-1) + after
 	}
@@ -47,16 +45,8 @@ func (p paging) pager(before, after string) pager {
 	return links
 }
 
-type whoami struct {
-	Roles, Identities []string
-	Assigned          []struct {
-		Role, Channel string
-		Expires       time.Time
-	}
-}
-
 func (v *visit) account() error {
-	me, err := fetch[whoami](v, "session get", nil)
+	me, err := fetch[results.Session](v, "session get", nil)
 	if err != nil {
 		return err
 	}
@@ -76,7 +66,7 @@ func (v *visit) needing(permission string, s section) section {
 	return s
 }
 
-func (v *visit) roles(me whoami) section {
+func (v *visit) roles(me results.Session) section {
 	s, others := section{Kind: "role", Title: "Roles"}, me.Roles
 	for _, a := range me.Assigned {
 		it := item{Name: a.Role, ID: a.Role, Channel: a.Channel, Facts: []string{"Everywhere", "for good"}}
@@ -100,7 +90,7 @@ func (v *visit) roles(me whoami) section {
 	return s
 }
 
-func (v *visit) identities(me whoami) section {
+func (v *visit) identities(me results.Session) section {
 	s := section{Kind: "identity", Title: "Identities"}
 	for _, id := range me.Identities {
 		s.Items = append(s.Items, item{Name: id, ID: id, Effect: "It is unlinked, and can no longer act as you. Tokens that it made and devices that it approved stay."})
@@ -119,15 +109,8 @@ func (v *visit) pageOf(field string) bot.Args {
 }
 
 func (v *visit) tokens() section {
-	list, err := fetch[struct {
-		paging
-		Tokens []struct {
-			ID, Label string
-			Grants    []string
-			Expires   time.Time
-		}
-	}](v, "token list", v.pageOf("tokens"))
-	s := section{Kind: "token", Title: "Tokens", Pager: list.pager("./?tokens=", "#token")}
+	list, err := fetch[results.Tokens](v, "token list", v.pageOf("tokens"))
+	s := section{Kind: "token", Title: "Tokens", Pager: pagerOf(list.Paging, "./?tokens=", "#token")}
 	for _, t := range list.Tokens {
 		s.Items = append(s.Items, item{
 			Name: cmp.Or(t.Label, "No label"), ID: t.ID, Grants: t.Grants, Facts: []string{bot.Code(t.ID), "until " + bot.When(t.Expires)},
@@ -138,16 +121,8 @@ func (v *visit) tokens() section {
 }
 
 func (v *visit) devices() section {
-	list, err := fetch[struct {
-		paging
-		Devices []struct {
-			ID, Parent string
-			Grants     []string
-			Waiting    bool
-			Created    time.Time
-		}
-	}](v, "device list", v.pageOf("devices"))
-	s := section{Kind: "device", Title: "Devices", Pager: list.pager("./?devices=", "#device")}
+	list, err := fetch[results.Devices](v, "device list", v.pageOf("devices"))
+	s := section{Kind: "device", Title: "Devices", Pager: pagerOf(list.Paging, "./?devices=", "#device")}
 	for _, d := range list.Devices {
 		it := item{Name: d.ID, ID: d.ID, Grants: d.Grants, Facts: []string{"Approved " + bot.When(d.Created)}}
 		it.Effect = "Its key stops working at once, and so do the keys of all devices below it."

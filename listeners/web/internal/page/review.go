@@ -6,36 +6,15 @@ import (
 	"slices"
 
 	"github.com/grantbot/grantbot/bot"
-	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
+	"github.com/grantbot/grantbot/bot/results"
 )
-
-type matrixData struct {
-	paging
-	Roles    []string
-	Commands []matrixRow
-	More     bool
-}
-
-type matrixRow struct {
-	Command, Permission string
-	Builtin             bool
-	Approvals           int
-	Links               []string
-	Basic               []access.Path // how everyone and member allow it
-	Cells               []matrixCell
-}
-
-type matrixCell struct {
-	Allowed bool
-	Paths   []access.Path
-}
 
 // A grid is one table of the matrix.
 type grid struct {
 	Title string
 	Roles []string
-	Rows  []matrixRow
+	Rows  []results.MatrixRow
 }
 
 func (v *visit) matrix() error {
@@ -47,7 +26,7 @@ func (v *visit) matrix() error {
 	}{Filter: v.field("permission")}
 	args := v.pageOf("page")
 	maps.Copy(args, v.fields("permission"))
-	data, err := fetch[matrixData](v, "role matrix", args)
+	data, err := fetch[results.Matrix](v, "role matrix", args)
 	if err != nil {
 		return v.retry(err, "matrix", "Who may run what", view)
 	}
@@ -60,7 +39,7 @@ func (v *visit) matrix() error {
 		}
 	}
 	view.Grids = slices.DeleteFunc([]grid{own, builtin}, func(g grid) bool { return len(g.Rows) == 0 })
-	view.More, view.Pager = data.More, data.pager("matrix?page=", "&permission="+url.QueryEscape(view.Filter))
+	view.More, view.Pager = data.More, pagerOf(data.Paging, "matrix?page=", "&permission="+url.QueryEscape(view.Filter))
 	return v.show("matrix", "Who may run what", view)
 }
 
@@ -79,7 +58,7 @@ func (v *visit) why() error {
 	if len(args) != 2 {
 		return bot.Errorf(bot.Invalid, "Give a role and a permission, or pick a cell of the matrix.")
 	}
-	data, err := fetch[matrixData](v, "role matrix", args)
+	data, err := fetch[results.Matrix](v, "role matrix", args)
 	if err != nil {
 		return err
 	}
@@ -87,8 +66,8 @@ func (v *visit) why() error {
 		if row.Permission == args.Get("permission") {
 			return v.show("why", "Why", struct {
 				Role string
-				Row  matrixRow
-				Cell matrixCell
+				Row  results.MatrixRow
+				Cell results.MatrixCell
 			}{data.Roles[0], row, row.Cells[0]})
 		}
 	}
@@ -104,10 +83,7 @@ func (v *visit) audit() error {
 	}{Filter: url.Values(v.fields("user", "permission", "since", "type")), Types: []audit.Type{audit.Changed, audit.Ran, audit.Refused}}
 	args := v.fields("user", "permission", "since", "type", "before")
 	args["limit"] = []string{"50"}
-	data, err := fetch[struct {
-		Entries []audit.Entry
-		Next    string
-	}](v, "audit list", args)
+	data, err := fetch[results.Entries](v, "audit list", args)
 	if err != nil {
 		return v.retry(err, "audit", "Audit trail", view)
 	}

@@ -2,9 +2,9 @@ package page
 
 import (
 	"strings"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 // askLink names what an invitation would link. Nothing is spent until the visitor confirms.
@@ -12,15 +12,14 @@ func (v *visit) askLink() error {
 	if v.field("code") == "" {
 		return bot.Errorf(bot.Invalid, "That link has lost its code. Open the whole link.")
 	}
-	sides, err := fetch[struct {
-		Code, Identity, Label, Device string
-		Blocked                       bool
-	}](v, "account link", v.fields("code"))
+	sides, err := fetch[results.Linking](v, "account link", v.fields("code"))
 	if err != nil {
 		return err
 	}
-	sides.Code = v.field("code")
-	return v.show("link", "Link an identity", sides)
+	return v.show("link", "Link an identity", struct {
+		results.Linking
+		Code string
+	}{sides, v.field("code")})
 }
 
 // link confirms an invitation or, with no code, gets a code to take to another identity.
@@ -29,10 +28,7 @@ func (v *visit) link() error {
 		args["confirm"] = []string{"true"}
 		return v.act("account link", args)
 	}
-	code, err := fetch[struct {
-		Code    string
-		Expires time.Time
-	}](v, "account link", nil)
+	code, err := fetch[results.Code](v, "account link", nil)
 	if err != nil {
 		return err
 	}
@@ -41,16 +37,14 @@ func (v *visit) link() error {
 
 // An asking is a device that waits for approval. With no ID, the visitor has yet to give its code.
 type asking struct {
-	Code, ID, From   string
-	Grants, Commands []string
-	Replaces         int
+	results.Asking
+	Code string
 }
 
 func (v *visit) asking() (asking, error) {
 	code := v.field("user_code")
-	a, err := fetch[asking](v, "device approve", bot.Args{"code": {code}, "dry-run": {"true"}})
-	a.Code = code
-	return a, err
+	a, err := fetch[results.Asking](v, "device approve", bot.Args{"code": {code}, "dry-run": {"true"}})
+	return asking{a, code}, err
 }
 
 func (v *visit) askDevice() error {

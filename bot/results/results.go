@@ -1,0 +1,151 @@
+// Package results has the data of the built-in commands' replies that another part of the bot reads back, such as the web page.
+// With one type for both sides, they cannot drift apart.
+package results
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/audit"
+)
+
+// Paging says which part of a list a reply holds.
+type Paging struct {
+	Page  int `json:"page"`
+	Pages int `json:"pages"`
+	Total int `json:"total"`
+}
+
+// Text joins a page's lines and says how to get the next; with no lines it is none.
+func (p Paging) Text(lines []string, none string) string {
+	switch {
+	case len(lines) == 0:
+		return none
+	case p.Page < p.Pages:
+		lines = append(lines, fmt.Sprintf("Page %d of %d. Add `--page %d` for the next.", p.Page, p.Pages, p.Page+1))
+	case p.Pages > 1:
+		lines = append(lines, fmt.Sprintf("Page %d of %[1]d.", p.Page))
+	}
+	return strings.Join(lines, "\n")
+}
+
+// An Assignment is a role that a user or a group has.
+type Assignment struct {
+	Role    string    `json:"role"`
+	User    string    `json:"user,omitempty"`
+	Group   string    `json:"group,omitempty"`
+	Channel string    `json:"channel,omitempty"`
+	Expires time.Time `json:"expires,omitzero"`
+}
+
+// A Session is the result of session get.
+type Session struct {
+	User       string       `json:"user"` // empty when not logged in
+	Identity   string       `json:"identity,omitempty"`
+	Owner      bool         `json:"owner"`
+	Proof      bot.Proof    `json:"proof,omitempty"`
+	Token      string       `json:"token_id,omitempty"`
+	Roles      []string     `json:"roles"` // those that count here, included ones too
+	Assigned   []Assignment `json:"assigned"`
+	Identities []string     `json:"identities"`
+
+	Via        string             `json:"via,omitempty"` // the outside login, of which the rest tell
+	Level      int                `json:"level,omitempty"`
+	Title      string             `json:"title,omitempty"`
+	Privileges []string           `json:"privileges,omitempty"` // as grants
+	Links      []access.LoginLink `json:"links,omitempty"`
+}
+
+// A Token is a token without its secret.
+type Token struct {
+	ID      string    `json:"id"`
+	User    string    `json:"user"`
+	Label   string    `json:"label,omitempty"`
+	Grants  []string  `json:"grants"`
+	Parent  string    `json:"parent,omitempty"`
+	Created time.Time `json:"created"`
+	Expires time.Time `json:"expires"`
+}
+
+// A Device is one that a user has approved.
+type Device struct {
+	ID       string    `json:"id"`
+	Approver string    `json:"approver"`
+	Grants   []string  `json:"grants"`
+	Parent   string    `json:"parent,omitempty"`
+	Token    string    `json:"token_id,omitempty"`
+	Waiting  bool      `json:"waiting,omitempty"` // it has yet to fetch its key
+	Created  time.Time `json:"created"`
+}
+
+// A Code is a one-time code, or a URL that holds one.
+type Code struct {
+	Code    string    `json:"code,omitempty"`
+	URL     string    `json:"url,omitempty"`
+	Expires time.Time `json:"expires"`
+}
+
+// A MatrixRow is one form of a command. Basic is how everyone and member allow it, and Links who else has a say.
+type MatrixRow struct {
+	Command    string        `json:"command"`
+	Permission string        `json:"permission"`
+	Builtin    bool          `json:"builtin"`
+	Approvals  int           `json:"approvals,omitempty"`
+	Links      []string      `json:"links"`
+	Basic      []access.Path `json:"basic"`
+	Cells      []MatrixCell  `json:"cells"` // one for each role
+}
+
+// A MatrixCell says whether, and how, a role allows a command.
+type MatrixCell struct {
+	Allowed bool          `json:"allowed"`
+	Paths   []access.Path `json:"paths,omitempty"`
+}
+
+// Tokens is the result of token list.
+type Tokens struct {
+	Tokens []Token `json:"tokens"`
+	Paging
+}
+
+// Devices is the result of device list.
+type Devices struct {
+	Devices []Device `json:"devices"`
+	Paging
+}
+
+// Asking is what a device asks for, from device approve --dry-run.
+type Asking struct {
+	ID       string   `json:"id"`
+	Grants   []string `json:"grants"`
+	Commands []string `json:"commands"`
+	From     string   `json:"from"`
+	Replaces int      `json:"replaces,omitempty"`
+}
+
+// Linking is the two sides that a link code joins.
+type Linking struct {
+	Linked   bool   `json:"linked"`
+	User     string `json:"user"`
+	Identity string `json:"identity"`
+	Label    string `json:"label,omitempty"`
+	Device   string `json:"device,omitempty"`
+	Blocked  bool   `json:"blocked,omitempty"`
+}
+
+// Matrix is the result of role matrix.
+type Matrix struct {
+	Roles    []string    `json:"roles"`
+	Commands []MatrixRow `json:"commands"`
+	More     bool        `json:"more,omitempty"`
+	Paging
+}
+
+// Entries is the result of audit list.
+type Entries struct {
+	Entries []audit.Entry `json:"entries"`
+	Next    string        `json:"next,omitempty"`
+}
