@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"strings"
 	"time"
@@ -42,7 +41,7 @@ type Config struct {
 func Load(file string, env func(string) (string, bool)) (*Config, error) {
 	src := Source{Name: "reference config", Data: []byte(Reference), Env: env}
 	if file != "" {
-		data, err := os.ReadFile(file)
+		data, err := readBounded(file)
 		if errors.Is(err, fs.ErrNotExist) {
 			return nil, fmt.Errorf("there is no config file %s; `grantbot init` writes one", file)
 		} else if err != nil {

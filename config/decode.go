@@ -33,6 +33,7 @@ func (p Pos) Errorf(format string, args ...any) error {
 // Decode reads YAML into a struct, by its yaml tags. An error names the file and line, and
 // never quotes a value, which may be a secret. Keys ignore case, a scalar is read as written
 // (so 007 and long ids stay whole), and a lone value stands for a list of one.
+// A top-level key that starts with x- is passed over, as a place for anchors.
 func Decode[T any](src Source) (*T, error) {
 	root, err := parse(src)
 	if err != nil {
@@ -134,6 +135,8 @@ func (s Source) decodeStruct(n *node, v reflect.Value, key string) error {
 		name := canonical(child.key)
 		field, ok := fields[name]
 		switch {
+		case !ok && n.top && isExtension(name):
+			continue
 		case !ok && n.flow && child.shape == null: // it may be the rest of a secret
 			return s.at(child).Errorf(`a word here is not a key; put a value that has a comma in "quotes"`)
 		case !ok:

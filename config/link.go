@@ -102,10 +102,11 @@ func (l *Link) check() error {
 	return nil
 }
 
-// ReadFile reads a file that is watched for changes. It refuses what could block or never end, such as a pipe.
+// ReadFile reads a file that is watched for changes. It refuses what could block or never end, such as a pipe,
+// and a file over 16 MiB.
 func ReadFile(path string) ([]byte, error) {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%s is not a plain file", path)
 	}
-	return os.ReadFile(path)
+	return readBounded(path)
 }

@@ -4,53 +4,16 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"regexp"
-	"slices"
 	"strings"
 	"unicode/utf8"
 
-	"github.com/goccy/go-yaml"
-	"github.com/goccy/go-yaml/ast"
-	"github.com/goccy/go-yaml/parser"
+	"go.yaml.in/yaml/v4"
+	"go.yaml.in/yaml/v4/plugin/loaderlimits"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
-
-type shape string
-
-const (
-	null    shape = "nothing"
-	scalar  shape = "one value"
-	list    shape = "a list"
-	mapping shape = "a set of keys"
-)
-
-// A node is YAML with its aliases resolved and its scalars left as text.
-type node struct {
-	shape     shape
-	line      int
-	key, text string
-	bare      bool // a number or a boolean, with no quotes
-	flow      bool // a mapping written in { }
-	children  []*node
-	size      int // nodes at and below this one, counting each use of an alias
-}
-
-// maxNodes stops aliases of aliases from expanding without end.
-const maxNodes = 2_000_000
-
-func canonical(key string) string {
-	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(key)), "-", "_")
-}
-
-func (n *node) get(key string) *node {
-	for _, child := range n.children {
-		if canonical(child.key) == key {
-			return child
-		}
-	}
-	return nil
-}
 
 // Text returns a file's content as UTF-8 with LF line ends, however an editor saved it.
 func Text(data []byte) ([]byte, error) {
@@ -61,146 +24,146 @@ func Text(data []byte) ([]byte, error) {
 	return bytes.ReplaceAll(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n")), nil
 }
 
-func parse(src Source) (root *node, err error) {
-	data, err := Text(src.Data)
+// parse is the one way from YAML to nodes, so that the limits hold for every file.
+func parse(src Source) (*node, error) {
+	standIns := newStandIns()
+	text, err := prepare(src.Data, standIns)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", src.Name, err)
 	}
-	defer func() {
-		if recover() != nil {
-			root, err = nil, fmt.Errorf("%s: it is not valid YAML", src.Name)
-		}
-	}()
-	if !bytes.HasSuffix(data, []byte("\n")) { // else the library drops a last value that starts with !
-		data = append(data, '\n')
+	if line := findLongLookahead(text); line > 0 {
+		return nil, Pos{src.Name, line}.Errorf("what starts here may run on for over %d KiB; write it with a key or an item to a line", maxLookahead>>10)
 	}
-	file, err := parser.ParseBytes(data, 0)
+	documents, err := loadLeniently(text, standIns)
+	switch {
+	case err != nil:
+		return nil, syntaxError(src.Name, text, err)
+	case len(documents) == 0:
+		return &node{shape: null, line: 1}, nil
+	}
+	c := converter{file: src.Name, standIns: standIns, anchors: map[*yaml.Node]anchored{}}
+	root, _, err := c.convert(documents[0])
 	if err != nil {
-		return nil, syntaxError(src.Name, string(data), err)
+		return nil, err
 	}
-	root = &node{shape: null, line: 1}
-	c := converter{file: src.Name, anchors: map[string]*node{}}
-	for _, doc := range file.Docs {
-		if doc.Body == nil || doc.Body.Type() == ast.DirectiveType {
-			continue
-		}
-		if root.shape != null {
-			return nil, c.at(doc.Body).Errorf("a second YAML document starts here; use one")
-		}
-		if root, err = c.convert(doc.Body); err != nil {
-			return nil, err
-		}
+	if len(documents) > 1 {
+		return nil, c.at(documents[1]).Errorf("a second YAML document starts here; use one")
 	}
+	root.top = true
 	return root, nil
 }
 
-// noBreakSpace finds one where YAML needs a plain space: in the indent, or after a key or a dash.
-var noBreakSpace = regexp.MustCompile(`^[ -]*(\w+:)?\x{a0}`)
-
-// syntaxError leaves out the library's excerpt of the file, which may show a secret.
-func syntaxError(file, text string, err error) error {
-	var bad yaml.Error
-	if !errors.As(err, &bad) || bad.GetToken() == nil {
-		return fmt.Errorf("%s: it is not valid YAML", file)
+// prepare returns a file as the library is to see it, with each line in its place, or refuses it for its size.
+func prepare(data []byte, standIns standIns) (string, error) {
+	if len(data) > maxFileBytes {
+		return "", errTooLarge
 	}
-	at, hint := Pos{file, bad.GetToken().Position.Line}, ""
-	lines := strings.Split(text, "\n")
-	if i := slices.IndexFunc(lines, noBreakSpace.MatchString); i >= 0 { // the library notices only lines later
-		return Pos{file, i + 1}.Errorf("not valid YAML: this line has a no-break space, so type its spaces again")
+	data, err := Text(data)
+	if err != nil {
+		return "", err
 	}
-	if at.Line >= 1 && at.Line <= len(lines) {
-		switch line := lines[at.Line-1]; {
-		case strings.Contains(line, "\t"):
-			hint = "; indent with spaces, not tabs"
-		case strings.Contains(line, "${") || strings.Contains(line, "*"):
-			hint = `; put a value with * or ${VAR} in "quotes"`
-		}
+	text := strings.TrimSuffix(string(data), "\n") + "\n"
+	if countItems(text) > maxItems {
+		return "", errTooManyItems
 	}
-	problem := bad.GetMessage()
-	if strings.HasPrefix(problem, "invalid header option") { // it goes on to quote the value
-		problem, hint = "invalid block header", `; put a value that starts with | or > in "quotes"`
-	}
-	return at.Errorf("not valid YAML: %s%s", problem, hint)
+	return standIns.hideMisread(markStart(skipDirectives(text)))
 }
 
-type converter struct {
-	file    string
-	anchors map[string]*node
+// load returns the first two documents that are not empty.
+func load(text string) (documents []*yaml.Node, err error) {
+	defer func() {
+		if recover() != nil { // a fault in the library must not stop the bot
+			documents, err = nil, errors.New("the parser failed")
+		}
+	}()
+	loader, err := yaml.NewLoader(strings.NewReader(text), yaml.WithPlugin(loaderlimits.New(loaderlimits.DepthFunc(checkDepth))))
+	for err == nil && len(documents) < 2 {
+		var document yaml.Node
+		err = loader.Load(&document)
+		if err == nil && document.Content[0].Tag != "!!null" {
+			documents = append(documents, document.Content[0])
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return documents, nil
+	}
+	return documents, err
 }
 
-func (c converter) at(n ast.Node) Pos { return Pos{c.file, n.GetToken().Position.Line} }
-
-func (c converter) convert(in ast.Node) (*node, error) {
-	out := &node{shape: scalar, line: c.at(in).Line, size: 1}
-	switch in := in.(type) {
-	case *ast.NullNode:
-		out.shape = null
-	case *ast.LiteralNode:
-		out.text = in.Value.Value
-	case *ast.StringNode:
-		out.text = in.Value
-		if !strings.ContainsAny(in.Token.Origin, `"'`) && strings.ContainsAny(string([]rune(in.Value + " ")[:1]), "“”„‘’") {
-			return nil, c.at(in).Errorf(`this value has curly quotes; use straight ones (")`)
-		}
-	case *ast.TagNode:
-		if in.Start.Value != "!!str" {
-			return nil, c.at(in).Errorf(`put a value that starts with ! in "quotes"`)
-		}
-		return c.convert(in.Value)
-	case *ast.AnchorNode:
-		value, err := c.convert(in.Value)
-		c.anchors[in.Name.GetToken().Value] = value
-		return value, err
-	case *ast.AliasNode:
-		anchored := c.anchors[in.Value.GetToken().Value]
-		if anchored == nil {
-			return nil, c.at(in).Errorf(`put a value that starts with * in "quotes"`)
-		}
-		*out = *anchored
-	case *ast.SequenceNode:
-		out.shape = list
-		for _, item := range in.Values {
-			child, err := c.convert(item)
-			if err != nil {
-				return nil, err
-			}
-			out.children, out.size = append(out.children, child), out.size+child.size
-		}
-	case *ast.MappingNode:
-		out.flow = in.IsFlowStyle
-		if err := c.fill(out, in.Values); err != nil {
-			return nil, err
-		}
-	default:
-		out.text, out.bare = in.GetToken().Value, true
-	}
-	if out.size > maxNodes {
-		return nil, c.at(in).Errorf("the aliases here expand to too much")
-	}
-	return out, nil
-}
-
-func (c converter) fill(out *node, pairs []*ast.MappingValueNode) error {
-	out.shape = mapping
-	var merged []*node
-	for _, pair := range pairs {
-		value, err := c.convert(pair.Value)
-		if err != nil {
-			return err
-		}
-		out.size += value.size
-		if pair.Key.IsMergeKey() {
-			merged = append(merged, value.children...)
-			continue
-		}
-		child := *value
-		child.key, child.line = pair.Key.GetToken().Value, c.at(pair.Key).Line
-		out.children = append(out.children, &child)
-	}
-	for _, child := range merged {
-		if out.get(canonical(child.key)) == nil {
-			out.children = append(out.children, child)
-		}
+func checkDepth(depth int, _ *yaml.DepthContext) error {
+	if depth > maxDepth {
+		return errTooDeep
 	}
 	return nil
+}
+
+const quoteTag = `put a value that starts with ! in "quotes"`
+
+// noBreakSpace finds one where YAML needs a plain space: in the indent, or after a key or a dash.
+var noBreakSpace = regexp.MustCompile(`(?m)^[ -]*(\w+:)?\x{a0}`)
+
+var tabIndent = regexp.MustCompile(`^ *\t`)
+
+// syntaxError puts the library's error in plain words. It passes on no message that quotes the file, which may show a secret.
+func syntaxError(file, text string, err error) error {
+	bad, ok := errors.AsType[*yaml.LoadError](err)
+	if !ok || bad.Mark.Line == 0 {
+		return fmt.Errorf("%s: it is not valid YAML", file)
+	}
+	at := Pos{file, bad.Mark.Line}
+	if bad.Message == errTooDeep.Error() {
+		return at.Errorf("%w", errTooDeep)
+	}
+	if found := noBreakSpace.FindStringIndex(text); found != nil { // the library notices only lines later
+		at.Line = 1 + strings.Count(text[:found[0]], "\n")
+		return at.Errorf("not valid YAML: this line has a no-break space, so type its spaces again")
+	}
+	problem, isStart := describe(bad)
+	if isStart || at.Line > strings.Count(text, "\n") && bad.ContextMark.Line > 0 {
+		at.Line = bad.ContextMark.Line
+	}
+	at.Line = min(at.Line, strings.Count(text, "\n"))
+	line, _, _ := strings.Cut(text[offsets(text, []place{{at.Line, 1}})[0]:], "\n")
+	switch {
+	case strings.HasPrefix(line, "```"):
+		problem = "this line is a Markdown fence; remove it"
+	case tabIndent.MatchString(line):
+		problem = "indent with spaces, not tabs"
+	case !strings.Contains(problem, `"quotes"`) && (strings.Contains(line, "${") || strings.Contains(line, "*")):
+		problem += `; put a value with * or ${VAR} in "quotes"`
+	}
+	return at.Errorf("not valid YAML: %s", problem)
+}
+
+// describe says what is wrong, and whether that is where the value starts rather than where the library gave up.
+func describe(bad *yaml.LoadError) (problem string, isStart bool) {
+	switch message, context := bad.Message, bad.ContextMsg; {
+	case strings.Contains(message, "tab character"):
+		return "indent with spaces, not tabs", false
+	case strings.Contains(context, "tag") || strings.Contains(message, " tag"):
+		return quoteTag, false
+	case strings.Contains(context, "alias") || strings.HasPrefix(message, "unknown anchor"):
+		return `this alias has no anchor above it; put a value that starts with * in "quotes"`, false
+	case strings.Contains(context, "anchor"):
+		return `put a value that starts with & in "quotes"`, false
+	case strings.Contains(context, "block scalar"):
+		return `invalid block header; put a value that starts with | or > in "quotes"`, true
+	case strings.Contains(context, "quoted scalar") && strings.HasPrefix(message, "found unexpected"):
+		return "a quote that opens here is never closed", true
+	case strings.Contains(context, "quoted scalar"):
+		return `a \ here starts no known escape; write \\, or use single quotes`, false
+	case strings.Contains(context, "simple key"):
+		return "this line needs a colon and a space after its key, or more indent", true
+	case strings.HasPrefix(message, "did not find expected ','"):
+		return "a [ or { here lacks a comma or its end, or holds another with no quotes around it", true
+	case strings.HasPrefix(message, "mapping values are not allowed"):
+		return `check the indent here, and put a value that has a colon and a space in "quotes"`, false
+	case strings.Contains(context, "block mapping") || strings.Contains(context, "block collection"):
+		return "this does not line up with what is above it, or follows the end of a value", false
+	case strings.HasPrefix(message, "found character that cannot start"), strings.HasSuffix(message, "node content"):
+		return "a value here is missing, or starts with a sign and needs quotes", false
+	case bad.Stage == yaml.ScannerStage || bad.Stage == yaml.ParserStage: // the rest of their messages are fixed
+		return message, false
+	}
+	return "this cannot be read", false
 }
