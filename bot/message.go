@@ -141,6 +141,13 @@ type Listener interface {
 	Ready() error
 }
 
+// A GroupFinder is a Listener that can tell a person's groups with no channel to go by.
+type GroupFinder interface {
+	// GroupsAmong returns those of some groups that a person is in now. All are in the form of Endpoint.Group.
+	// It returns errors.ErrUnsupported if it has no way to tell.
+	GroupsAmong(ctx context.Context, uid string, among []string) ([]string, error)
+}
+
 // A Messenger is a Listener that can speak first.
 type Messenger interface {
 	// Post sends to a channel, and Tell to one person. The ids are the platform's own.

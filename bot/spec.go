@@ -36,6 +36,8 @@ type Approvals struct {
 	Count int
 	By    string                    // a role's name; empty for whoever holds the command's permission
 	When  func(*Call) (bool, error) // nil for always
+	// ReadsRole, if set, reports whether When goes by the role with a name.
+	ReadsRole func(name string) bool
 }
 
 // A Type says how an argument is read and checked.
@@ -128,4 +130,10 @@ func (s *Spec) Fingerprint() string {
 		text += fmt.Sprint("\x00", s.Approvals.Count, "\x00", s.Approvals.By)
 	}
 	return fmt.Sprintf("%x", sha256.Sum256([]byte(text)))
+}
+
+// NamesRole reports whether being in the role with a name decides who approves the command, or whether anyone must.
+func (s *Spec) NamesRole(name string) bool {
+	a := s.Approvals
+	return a != nil && (FoldName(a.By) == FoldName(name) || a.ReadsRole != nil && a.ReadsRole(name))
 }

@@ -1,12 +1,14 @@
 package controllers
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
 	"strings"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/chain"
 	"github.com/grantbot/grantbot/bot/shiro"
 )
 
@@ -67,7 +69,7 @@ func (g *Gate) subject(ctx context.Context, call *bot.Call, arg, word string) (s
 	}
 	if !call.Spec.Builtin() {
 		if err := g.toIdentity(call, &who); err != nil {
-			return "", err
+			return "", cmp.Or(g.mayTry(ctx, call), err)
 		}
 	}
 	if call.Who == nil {
@@ -106,4 +108,20 @@ func (g *Gate) channel(ctx context.Context, call *bot.Call, word string) (string
 		return channel, nil
 	}
 	return "", bot.Errorf(bot.Invalid, "%s is not a channel. Mention one, or write LISTENER/CHANNEL.", bot.Code(word))
+}
+
+// mayTry refuses a caller who could not run a command with any arguments. It comes ahead of an error that would tell
+// them something, such as whether a user exists.
+func (g *Gate) mayTry(ctx context.Context, call *bot.Call) error {
+	rights, err := g.Engine.Rights(&call.Caller)
+	if err != nil {
+		return err
+	}
+	grants := rights.Grants()
+	for _, form := range chain.Forms(call.Spec, grants) {
+		if g.Chain.Decide(ctx, chain.Question{Rights: rights, Permission: form.Sample(), Survey: true}).Answer == chain.Allow {
+			return nil
+		}
+	}
+	return g.decide(ctx, chain.Question{Rights: rights, Permission: call.Spec.Permission()})
 }

@@ -2,7 +2,6 @@
 package controllers
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"runtime/debug"
@@ -152,6 +151,7 @@ func (g *Gate) run(ctx context.Context, m *bot.Message, command bot.Command, req
 	if err := g.bind(ctx, call, command.Args); err != nil {
 		return bot.Reply{}, err
 	}
+	decided := g.footing(call)
 	if err := g.check(ctx, call); err != nil {
 		return bot.Reply{}, err
 	}
@@ -161,10 +161,14 @@ func (g *Gate) run(ctx context.Context, m *bot.Message, command bot.Command, req
 		return g.Hold(ctx, call)
 	}
 	if !spec.Builtin() { // it acts on the world, so the trail must know before it starts
-		entry = audit.Of(call)
+		entry = g.entryOf(call)
 		entry.Type, entry.Result = audit.Ran, audit.Started
+		asked := time.Now()
 		if err := g.Trail.Write(ctx, &entry); err != nil {
 			return bot.Reply{}, &bot.Error{Kind: bot.Unavailable, Msg: "The audit trail cannot be written, so the command was not run.", Err: err}
+		}
+		if err := g.decideLast(ctx, call, decided, time.Since(asked)); err != nil {
+			return bot.Reply{}, err
 		}
 	}
 	return r.handlers[[2]string{spec.Noun, spec.Verb}](ctx, call)
@@ -194,38 +198,4 @@ func (g *Gate) check(ctx context.Context, call *bot.Call) error {
 		}
 	}
 	return nil
-}
-
-// record ends a call's audit entry. A change has its own already, stored with it.
-func (g *Gate) record(ctx context.Context, call *bot.Call, started audit.Entry, reply bot.Reply, err error) {
-	entry := started
-	if started.ID == "" {
-		entry = audit.Of(call)
-	}
-	entry = outcome(entry, reply, err)
-	if g.Observer != nil {
-		g.Observer.Handled(call.Spec.Name(), entry.Result)
-	}
-	switch {
-	case started.ID != "" && g.Trail.Write(context.WithoutCancel(ctx), &entry) == nil:
-	case started.ID != "" || call.Recorded == "" || err != nil:
-		g.Trail.Record(entry)
-	}
-}
-
-func outcome(entry audit.Entry, reply bot.Reply, err error) audit.Entry {
-	entry.Type, entry.Result = audit.Ran, audit.OK
-	if reply.Pending {
-		entry.Result = audit.Held
-	}
-	if e := bot.AsError(err); e != nil {
-		entry.Result = string(e.Kind)
-		if e.Kind == bot.Denied || e.Kind == bot.Unauthenticated || e.Kind == bot.Limited {
-			entry.Type = audit.Refused
-		}
-		if e.Kind == bot.Denied && !e.Private {
-			entry.Detail = bot.Redact(cmp.Or(e.Detail, e.Msg))
-		}
-	}
-	return entry
 }

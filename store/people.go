@@ -22,6 +22,10 @@ type User struct {
 	Tie           string   `json:"tie,omitempty"`           // the Identity that an outside login knows the user by
 	Former        []string `json:"former,omitempty"`        // identities that were unlinked, newest last
 	Shield        string   `json:"shield,omitempty"`        // a permission needed to act against the user
+
+	// These tell what rests on today's password and links from what rested on earlier ones.
+	PasswordSince time.Time `json:"password_since,omitzero"`
+	LastUnlink    time.Time `json:"last_unlink,omitzero"`
 }
 
 // Kind implements Record.
@@ -44,10 +48,11 @@ const TiePrefix = "login/"
 
 // An Identity links LISTENER/UID to a user.
 type Identity struct {
-	ID        string `json:"id"`
-	User      string `json:"user"`
-	LoggedOut bool   `json:"logged_out,omitempty"`
-	By        Givers `json:"by,omitempty"` // who had a hand in the credential that linked it
+	ID        string    `json:"id"`
+	User      string    `json:"user"`
+	LoggedOut bool      `json:"logged_out,omitempty"`
+	By        Givers    `json:"by,omitempty"`   // who had a hand in the credential that linked it
+	Since     time.Time `json:"since,omitzero"` // tells the link from an earlier one of the same identity
 }
 
 // Kind implements Record.
@@ -95,11 +100,12 @@ type Token struct {
 	User     string    `json:"user"`
 	Label    string    `json:"label,omitempty"`
 	Grants   []string  `json:"grants"`
-	Parent   string    `json:"parent,omitempty"`   // the token it was made from
-	Login    string    `json:"login,omitempty"`    // the outside login it was made in
-	Origin   string    `json:"origin,omitempty"`   // the user's identity that made it, whose blocks it shares
-	Password bool      `json:"password,omitempty"` // it stands for a password login, and ends with the password
-	By       Givers    `json:"by,omitempty"`       // who made it, if not the user
+	Parent   string    `json:"parent,omitempty"`    // the token it was made from
+	Login    string    `json:"login,omitempty"`     // the outside login it was made in
+	Origin   string    `json:"origin,omitempty"`    // the user's identity that made it, whose blocks it shares
+	Password bool      `json:"password,omitempty"`  // it stands for a password login, and ends with the password
+	By       Givers    `json:"by,omitempty"`        // who made it, if not the user
+	MadeWith []string  `json:"made_with,omitempty"` // other users' tokens that it stems from; they do not limit it
 	Created  time.Time `json:"created"`
 	Expires  time.Time `json:"expires"`
 }

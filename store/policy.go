@@ -3,7 +3,7 @@ package store
 import "time"
 
 // A Role is a named set of grants. A deleted one stays as a tombstone: it gives nothing,
-// and its assignments stay in place, so that deleting it is one write and can be undone.
+// and its assignments stay in place, so that deleting it is a small write and can be undone.
 type Role struct {
 	ID          string   `json:"id"`
 	Name        string   `json:"name"`
@@ -30,6 +30,7 @@ type Assignment struct {
 	Channel string    `json:"channel,omitempty"` // LISTENER/ID; empty for everywhere
 	Expires time.Time `json:"expires,omitzero"`
 	By      Givers    `json:"by,omitempty"`
+	Given   time.Time `json:"given,omitzero"` // not known for one of format 1
 }
 
 // Kind implements Record.

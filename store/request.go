@@ -12,7 +12,8 @@ type Request struct {
 	Reason string `json:"reason,omitempty"`
 
 	Role    string        `json:"role,omitempty"`
-	For     time.Duration `json:"for,omitempty"` // from the approval; zero is for good
+	For     time.Duration `json:"for,omitempty"`   // from the approval; zero is for good
+	Shown   *RoleContents `json:"shown,omitempty"` // the role as it was when it was asked for
 	Command *HeldCommand  `json:"command,omitempty"`
 
 	Status    string    `json:"status"`
@@ -23,6 +24,12 @@ type Request struct {
 
 	Announce bool `json:"announce,omitempty"` // it has yet to be posted in the channel for requests
 	Tell     bool `json:"tell,omitempty"`     // the asker has yet to hear the outcome
+}
+
+// RoleContents is all that a role gives.
+type RoleContents struct {
+	Grants []string `json:"grants,omitempty"`
+	Roles  []string `json:"roles,omitempty"` // the IDs of the role and of all that it includes
 }
 
 // A HeldCommand is a command with its arguments frozen.
@@ -55,6 +62,8 @@ type Party struct {
 	Token  string `json:"token,omitempty"`
 	Login  string `json:"login,omitempty"`
 	Device string `json:"device,omitempty"`
+	// Since tells the password or the link that it rests on from a later one.
+	Since time.Time `json:"since,omitzero"`
 	// DeviceSince tells the device from a later one with its ID.
 	DeviceSince time.Time `json:"device_since,omitzero"`
 	Sponsor     string    `json:"sponsor,omitempty"` // the device's approver

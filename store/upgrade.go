@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/json"
 	"fmt"
+	"time"
 )
 
 // Format is the version of the stored data. A store of a later format is refused untouched.
@@ -13,6 +14,8 @@ const Format = 2
 // Install is the one record that describes the store itself. A store that has rows and lacks it is of format 1.
 type Install struct {
 	Format int `json:"format"`
+	// Upgraded is when the store last had an older format. It is zero if it never had.
+	Upgraded time.Time `json:"upgraded,omitzero"`
 	// Added has the grants that the upgrade to each format gave to everyone.
 	Added map[int][]string `json:"added,omitempty"`
 	// Kinds are the kinds of listener, beyond the built-in ones, that a bot has started with.

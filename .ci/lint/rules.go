@@ -11,6 +11,12 @@ func hiddenAssignment(m dsl.Matcher) {
 	m.Match(`$*_, $last = $*_`).
 		Where(m["$$"].Node.Parent().Is("IfStmt") && m["last"].Text != "err").
 		Report(advice)
+	m.Match(`$_, $_ = $_, $_`, `$_, $_, $_ = $_, $_, $_`).
+		Where(m["$$"].Node.Parent().Is("IfStmt")).
+		Report(advice)
+	m.Match(`if $*_ = $_; $test { $*_ }`, `if $*_ = $_; $test { $*_ } else { $*_ }`).
+		Where(!m["test"].Text.Matches(`\berr\b`)).
+		Report(advice)
 	m.Match(`$_ += $_`, `$_ -= $_`, `$_ *= $_`, `$_ /= $_`, `$_ |= $_`, `$_ &= $_`).
 		Where(m["$$"].Node.Parent().Is("IfStmt") || m["$$"].Node.Parent().Is("SwitchStmt")).
 		Report(advice)

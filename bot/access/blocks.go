@@ -2,7 +2,6 @@ package access
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/grantbot/grantbot/bot"
 )
@@ -22,32 +21,21 @@ func (s *State) Rebound(b *Block) *Block {
 	return &wider
 }
 
-// seenOn returns the listener that has just told who's groups, or "". Only a mention in a channel comes with them.
-func (tx *Tx) seenOn(who bot.Who) string {
-	if who.Label == "" || tx.Caller.Channel == "" {
-		return ""
+// NewBlock returns a block on someone, bound to their user and all its identities, or to the identity alone.
+func (tx *Tx) NewBlock(who bot.Who) (*Block, error) {
+	s := tx.State
+	tx.Saw(who)
+	if bot.IsGroup(who.ID) {
+		return nil, bot.Errorf(bot.Invalid, "A group cannot be blocked. Unassign its roles, or block each person.")
 	}
-	return tx.Caller.Listener.Name
-}
-
-// Saw lets the rules use what the platform has just told about someone.
-func (tx *Tx) Saw(who bot.Who) { tx.seen = who }
-
-// groupsOf returns the groups that a blocked person is known to be in, and those that they may be in:
-// every group with a role, on each listener of theirs that has not told.
-func (tx *Tx) groupsOf(b *Block) (known, possible []string) {
-	known, told := b.Groups, []string{b.SeenOn}
-	if slices.Contains(b.Binds, tx.seen.ID) {
-		known, told = slices.Concat(known, tx.seen.Groups), append(told, tx.seenOn(tx.seen))
+	b := &Block{ID: NewID(), Who: who.ID, Binds: []string{who.ID}, Groups: who.Groups, SeenOn: tx.seenOn(who), Grants: []string{"*"}}
+	if who.Name == "" && s.UserOf(who.ID) == nil {
+		return b, nil
 	}
-	for a := range All[*Assignment](tx.State) {
-		if !bot.IsGroup(a.Subject) || slices.Contains(possible, a.Subject) {
-			continue
-		}
-		listener, _, _ := strings.Cut(a.Subject, "/")
-		if !slices.Contains(told, listener) && slices.ContainsFunc(b.Binds, func(id string) bool { return strings.HasPrefix(id, listener+"/") }) {
-			possible = append(possible, a.Subject)
-		}
+	u, err := s.FindUser(who)
+	if err != nil {
+		return nil, err
 	}
-	return known, possible
+	b.Who, b.Binds = u.Name, s.handles(u)
+	return b, nil
 }

@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,7 +37,8 @@ type job struct {
 
 	ruled   bool
 	dry     bool
-	cleared []string
+	cleared []string                // permissions that the gate has allowed, the command's own first
+	groups  map[string]groupsAnswer // by identity
 
 	stored *store.Entry
 	err    error
@@ -47,12 +49,17 @@ type job struct {
 // Change returns nil. Changes are made one at a time, so edit must be quick and must not wait.
 // It may be run more than once, and must have no effect but on the Tx and its own results.
 func (e *Engine) Change(ctx context.Context, call *bot.Call, edit func(*Tx) error) error {
-	cleared := []string{call.Permission}
+	cleared, groups := []string{call.Permission}, map[string]groupsAnswer{}
 	for {
 		entry := audit.Of(call)
 		entry.Undoable = call.Spec.Previews
-		j := &job{ctx: ctx, caller: &call.Caller, edit: edit, entry: &entry, ruled: true, dry: call.Args.Bool("dry-run"), cleared: cleared}
+		j := &job{ctx: ctx, caller: &call.Caller, edit: edit, entry: &entry, ruled: true, dry: call.Args.Bool("dry-run"), cleared: cleared, groups: groups}
 		err := e.submit(j)
+		// The chain and the platforms may be slow, so they are asked out here, and the change is then built again.
+		if questions, ok := errors.AsType[unaskedGroups](err); ok {
+			e.askGroups(ctx, &call.Caller, questions, groups)
+			continue
+		}
 		more, ok := errors.AsType[unchecked](err)
 		if !ok {
 			if err == nil && j.stored != nil {
@@ -60,7 +67,6 @@ func (e *Engine) Change(ctx context.Context, call *bot.Call, edit func(*Tx) erro
 			}
 			return err
 		}
-		// The chain may be slow, so it is asked out here, and the change is then built again.
 		for _, permission := range more {
 			if err := call.Require(ctx, permission); err != nil {
 				return err
@@ -177,6 +183,7 @@ func (e *Engine) run(j *job, before *State, batch *store.Batch) (after *State, e
 		}
 	}()
 	tx := newTx(before, j.caller, e.Now())
+	tx.around = *e.around.Load()
 	if err := j.build(tx); err != nil {
 		return before, err
 	}
@@ -188,6 +195,7 @@ func (e *Engine) run(j *job, before *State, batch *store.Batch) (after *State, e
 		j.entry.Type, j.entry.Result, j.entry.Changes, j.entry.Undoes = audit.Changed, audit.OK, changes, tx.Undoes
 		j.entry.Format = tx.installed().Format
 		j.entry.Undoable = j.entry.Undoable && tx.undoable()
+		tx.narrate(j.entry)
 		e.trail.Stamp(j.entry)
 		stored, err := j.entry.Encode()
 		if err != nil {
@@ -199,29 +207,35 @@ func (e *Engine) run(j *job, before *State, batch *store.Batch) (after *State, e
 	return tx.State, nil
 }
 
+// build runs the edit and the rules. A missing permission is reported ahead of any rule's refusal, which would tell more.
 func (j *job) build(tx *Tx) (err error) {
 	if err := j.ctx.Err(); err != nil {
 		return err
 	}
-	if j.ruled {
-		if tx.rights, err = tx.Before.Rights(j.caller, tx.Now); err != nil {
-			return err
-		}
+	if !j.ruled {
+		err := j.edit(tx)
+		return cmp.Or(err, tx.err)
 	}
-	if err := j.edit(tx); err != nil {
+	tx.permission, tx.groupAnswers = j.cleared[0], j.groups
+	if tx.rights, err = tx.Before.Rights(j.caller, tx.Now); err != nil {
 		return err
 	}
-	if tx.err != nil || !j.ruled {
-		return tx.err
+	refusal := j.edit(tx)
+	if refusal == nil {
+		tx.dropDeletedIncludes()
+		refusal = tx.enforce()
 	}
-	if err := tx.enforce(); err != nil {
-		return err
-	}
-	if more := slices.DeleteFunc(tx.needs, func(p string) bool { return slices.Contains(j.cleared, p) }); len(more) > 0 {
+	more := slices.DeleteFunc(tx.needs, func(p string) bool { return slices.Contains(j.cleared, p) })
+	denied := bot.AsError(refusal)
+	switch {
+	case len(more) > 0:
 		return unchecked(more)
-	}
-	if j.dry {
+	case refusal != nil && len(tx.unasked) > 0:
+		return tx.unasked
+	case refusal != nil && tx.assumedGroups && denied.Kind == bot.Denied:
+		return bot.Errorf(bot.Denied, "%s I could not learn their groups, so I take them to be in any.", denied.Msg)
+	case refusal == nil && j.dry:
 		return &DryRun{tx}
 	}
-	return nil
+	return refusal
 }

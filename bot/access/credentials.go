@@ -12,7 +12,18 @@ type Credential struct{ Hash, Authenticator string }
 
 // MayGiveCredential is what GiveCredential asks of the caller, for use before the slow work.
 func (r *Rights) MayGiveCredential() error {
-	return r.MustBeAdmin("set a user's password or authenticator")
+	return r.mayGiveWayIn("set a user's password or authenticator")
+}
+
+// MayGiveWayIn needs a lasting * to give anyone a way to act as a user. A device may not, whatever it holds:
+// the way in would outlive the device. The deed completes "… to ".
+func (tx *Tx) MayGiveWayIn(deed string) error { return tx.rights.mayGiveWayIn(deed) }
+
+func (r *Rights) mayGiveWayIn(deed string) error {
+	if r.Caller.Device != nil {
+		return bot.Errorf(bot.Denied, "A device may not %s, since that would outlive it.", deed)
+	}
+	return r.MustBeAdmin(deed)
 }
 
 // GiveCredential replaces a user's credential on an admin's authority, and ends its password logins.
@@ -50,18 +61,20 @@ func (tx *Tx) ChangePassword(u *User, hash string, seat bot.Seat) {
 	tx.saveCredential(&changed, tx.Caller, seat)
 }
 
-// saveCredential stores u, a copy with a new credential, and ends all that rested on the old one,
+// saveCredential stores u, a copy with a new credential, and ends all that rested on the old one, and the user's browsers,
 // but for what the spared caller is using at its seat.
 func (tx *Tx) saveCredential(u *User, spared *bot.Caller, seat bot.Seat) {
 	u.Credentials++
+	u.PasswordSince = tx.Now
 	if u.Password != "" || u.Authenticator != "" {
-		u.CredentialBy = merge(u.CredentialBy, without(tx.Givers(tx.Caller), tx.handles(u)))
+		u.CredentialBy = merge(u.CredentialBy, without(tx.Givers(tx.Caller), tx.PersonOf(u.ID).ever))
 	}
 	for _, s := range Owned[*Session](tx.State, u.ID) {
 		if bot.Proof(s.Proof) == bot.ByPassword && s.ID != seat.ID {
 			tx.Delete(s)
 		}
 	}
+	tx.endBrowsers(u.ID, seat)
 	inUse := tx.lineage(spared.TokenID)
 	tx.RevokeTokens(u.ID, func(t *Token) bool { return t.Password && !slices.Contains(inUse, t.ID) })
 	for _, login := range Owned[*Login](tx.State, u.ID) {

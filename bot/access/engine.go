@@ -32,6 +32,7 @@ type Engine struct {
 	shared bool
 
 	state   atomic.Pointer[State]
+	around  atomic.Pointer[Surroundings]
 	contact atomic.Pointer[time.Time] // when the State was last known to be the store's
 
 	mu      sync.Mutex
@@ -53,6 +54,7 @@ func Open(ctx context.Context, s store.Store, trail *audit.Trail, now func() tim
 	e := &Engine{store: s, trail: trail, now: now, log: log, shared: isShared, changed: make(chan struct{}), jobs: make(chan *job)}
 	e.polled, e.wake = make(chan struct{}), make(chan struct{}, 1)
 	e.state.Store(&State{})
+	e.Attach(Surroundings{})
 	if err := e.refresh(ctx); err != nil {
 		return nil, fmt.Errorf("cannot load the store: %w", err)
 	}

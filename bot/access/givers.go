@@ -56,25 +56,23 @@ func (s *State) CredentialBy(c *bot.Caller) store.Givers {
 	return by
 }
 
-// Givers returns who stands behind what the caller does: its user, its identity, and whoever gave it its credential.
+// Givers returns who stands behind what the caller does: the person, and whoever gave them their credential.
+// An owner who is logged in as someone else does not speak for that user.
 func (s *State) Givers(c *bot.Caller) store.Givers {
-	givers := slices.Clone(s.CredentialBy(c))
-	if c.Proof != bot.ByOwner {
-		givers = append(givers, c.UserID)
+	own := *c
+	if c.Proof == bot.ByOwner {
+		own.UserID = ""
 	}
-	if u := s.UserOf(c.Identity()); u != nil {
-		givers = append(givers, u.ID)
-	}
-	givers = append(givers, c.Identity())
+	givers := slices.Concat(s.CredentialBy(c), s.PersonBehind(&own).ever)
 	slices.Sort(givers)
-	return slices.DeleteFunc(slices.Compact(givers), func(id string) bool { return id == "" })
+	return slices.Compact(givers)
 }
 
 // behindAssigning returns, for an assignment to the caller itself, who gave it the rights that this takes.
 // Without them, anyone could shed a giver by assigning itself the role again.
 func (tx *Tx) behindAssigning(a *Assignment) store.Givers {
 	r := tx.Role(a.Role)
-	if tx.rights == nil || r == nil || a.Subject != tx.Caller.UserID && !slices.Contains(tx.Caller.Groups, a.Subject) {
+	if tx.rights == nil || r == nil || !tx.self().HasBeen(a.Subject) && !slices.Contains(tx.Caller.Groups, a.Subject) {
 		return nil
 	}
 	return tx.rights.behind(append(tx.RoleRights(r.ID).Grants(), AssignPermission(r)))
@@ -87,7 +85,7 @@ func (tx *Tx) behindWidening(r *Role) store.Givers {
 	if tx.rights == nil || old == nil || tx.MustBeAdmin("") == nil {
 		return nil
 	}
-	if own := tx.Before.Reach(tx.Now, append([]string{tx.Caller.UserID}, tx.Caller.Groups...)...); !own.Includes(r.ID) {
+	if own := tx.Before.Reach(tx.Now, slices.Concat(tx.self().ever, tx.Caller.Groups)...); !own.Includes(r.ID) {
 		return nil
 	}
 	included := tx.RoleRights(slices.Concat(without(r.Includes, old.Includes), without(r.Manages, old.Manages))...)

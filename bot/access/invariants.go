@@ -46,10 +46,14 @@ func (s *State) hasAdmin(now time.Time) bool {
 
 // checkAssertions refuses a change that breaks a stored "cannot". A "can" never stands in the way.
 func (tx *Tx) checkAssertions() error {
-	if broken := tx.brokenAssertion(); broken != nil {
-		return bot.Errorf(bot.Denied, "That would break the assertion that %s. To allow it, change the policy file and apply it with `--prune`.", Statement(broken))
+	broken := tx.brokenAssertion()
+	switch {
+	case broken == nil:
+		return nil
+	case !tx.rights.mayReadRoles():
+		return bot.Errorf(bot.Denied, "That would break an assertion in the policy. Ask an admin.")
 	}
-	return nil
+	return bot.Errorf(bot.Denied, "That would break the assertion that %s. To allow it, change the policy file and apply it with `--prune`.", Statement(broken))
 }
 
 // brokenAssertion returns a "cannot" that was true before the change and is false after it, or nil.

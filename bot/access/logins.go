@@ -2,7 +2,6 @@ package access
 
 import (
 	"slices"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/store"
@@ -62,9 +61,4 @@ func (tx *Tx) EndLogin(login *Login) {
 			tx.Delete(s)
 		}
 	}
-}
-
-func (s *State) loginLive(id string, now time.Time) bool {
-	login := Get[*Login](s, id)
-	return login != nil && Live(login.Expires, now)
 }

@@ -105,19 +105,26 @@ func (s *State) RoleNamed(name string) *Role {
 	return nil
 }
 
-// FindRole is RoleNamed, with an error for the person who asked.
+// FindRole is RoleNamed, with an error for someone who may list the roles.
 func (s *State) FindRole(name string) (*Role, error) {
 	if r := s.RoleNamed(name); r != nil {
 		return r, nil
 	}
+	return nil, s.errNoRole(name, "", func(*Role) bool { return true })
+}
+
+// errNoRole suggests the nearest name among the roles that may be shown.
+func (s *State) errNoRole(name, which string, mayShow func(*Role) bool) error {
 	var names []string
 	for _, r := range s.Roles() {
-		names = append(names, bot.FoldName(r.Name))
+		if mayShow(r) {
+			names = append(names, bot.FoldName(r.Name))
+		}
 	}
 	if near := bot.Nearest(bot.FoldName(name), names); near != "" {
-		return nil, bot.Errorf(bot.NotFound, "There is no role %s. Did you mean %s?", bot.Code(name), bot.Code(near))
+		return bot.Errorf(bot.NotFound, "There is no role %s%s. Did you mean %s?", bot.Code(name), which, bot.Code(near))
 	}
-	return nil, bot.Errorf(bot.NotFound, "There is no role %s.", bot.Code(name))
+	return bot.Errorf(bot.NotFound, "There is no role %s%s.", bot.Code(name), which)
 }
 
 // Roles returns the roles that are not deleted, by name.

@@ -1,7 +1,10 @@
 package access
 
 import (
+	"cmp"
+	"maps"
 	"slices"
+	"strings"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/shiro"
@@ -79,14 +82,95 @@ func (tx *Tx) DeleteRole(r *Role) error {
 	return nil
 }
 
+// dropDeletedIncludes leaves no role that includes or manages a deleted one. Such an inclusion would show nowhere, and would
+// come back with the deleted role, to whoever has the other by then. Undoing a deletion puts back the ones that it dropped,
+// as changes of their own that the rules can see.
+func (tx *Tx) dropDeletedIncludes() {
+	var changed []*Role
+	gone := map[string]bool{}
+	for before, after := range tx.Changed {
+		if r, ok := cmp.Or(after, before).(*Role); ok {
+			changed = append(changed, r)
+			gone[r.ID] = tx.Role(r.ID) == nil || before != nil && tx.Before.Role(r.ID) == nil
+		}
+	}
+	if slices.Contains(slices.Collect(maps.Values(gone)), true) {
+		changed = tx.Roles()
+	}
+	for _, r := range changed {
+		old := cmp.Or(tx.Before.Role(r.ID), &Role{})
+		isDead := func(id string) bool {
+			hidden := tx.Before.Role(id) == nil && slices.Contains(slices.Concat(old.Includes, old.Manages), id) // left by format 1
+			return tx.Role(id) == nil || hidden
+		}
+		if tx.Role(r.ID) != nil && slices.ContainsFunc(slices.Concat(r.Includes, r.Manages), isDead) {
+			less := *r
+			less.Includes, less.Manages = slices.DeleteFunc(slices.Clone(r.Includes), isDead), slices.DeleteFunc(slices.Clone(r.Manages), isDead)
+			tx.Put(&less)
+		}
+	}
+}
+
+// ContentsOf returns all that a role gives now.
+func (s *State) ContentsOf(roleID string) *store.RoleContents {
+	rights := s.RoleRights(roleID)
+	contents := &store.RoleContents{Grants: rights.Grants()}
+	for _, included := range rights.sources {
+		contents.Roles = append(contents.Roles, included.ID)
+	}
+	return contents
+}
+
 // Assign gives a role, in place of any assignment of it to that subject in that channel.
 func (tx *Tx) Assign(a Assignment) error {
 	if a.Role == Everyone || a.Role == Member {
 		return bot.Errorf(bot.Invalid, "%s is not assigned: everyone is every caller, and member is whoever is logged in.", a.Role)
 	}
 	if old := Get[*Assignment](tx.State, a.Key()); old == nil || !old.Expires.Equal(a.Expires) {
+		a.Given = tx.Now
 		a.By = merge(merge(a.By, tx.Givers(tx.Caller)), tx.behindAssigning(&a))
 		tx.Put(&a)
 	}
 	return nil
+}
+
+// DescribeRole words what the change does to a role. A side that does not exist, or is deleted, is nil.
+func (tx *Tx) DescribeRole(was, is *Role) string {
+	switch {
+	case is == nil:
+		return "Delete the role " + was.Name
+	case was == nil && Get[*Role](tx.Before, is.ID) != nil:
+		return "Bring back the role " + is.Name + ", with its " + bot.Count(tx.HolderCount(is.ID), "holder")
+	case was == nil:
+		return strings.TrimSuffix("Make the role "+is.Name+": "+beyond(tx.State, is, &Role{}), ": ")
+	}
+	var parts []string
+	if added := beyond(tx.State, is, was); added != "" {
+		parts = append(parts, "add "+added)
+	}
+	if removed := beyond(tx.Before, was, is); removed != "" {
+		parts = append(parts, "remove "+removed)
+	}
+	if parts == nil {
+		return ""
+	}
+	return "In the role " + is.Name + ", " + strings.Join(parts, "; ")
+}
+
+// beyond words what one role has that the other does not.
+func beyond(state *State, r, other *Role) string {
+	parts := []string{bot.Codes(without(r.Grants, other.Grants))}
+	for _, name := range state.RoleNames(without(r.Includes, other.Includes)) {
+		parts = append(parts, "include "+name)
+	}
+	for _, name := range state.RoleNames(without(r.Manages, other.Manages)) {
+		parts = append(parts, "manages "+name)
+	}
+	if r.Joinable && !other.Joinable {
+		parts = append(parts, "joinable")
+	}
+	if r.Requestable && !other.Requestable {
+		parts = append(parts, "requestable")
+	}
+	return strings.TrimPrefix(strings.Join(parts, ", "), ", ")
 }

@@ -2,6 +2,7 @@ package access
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
@@ -29,18 +30,18 @@ func (e *Engine) Identify(ctx context.Context, c *bot.Caller, seat bot.Seat) {
 
 // resume logs the caller in by a session, if all that the session rests on still stands.
 func (s *State) resume(c *bot.Caller, session *Session, seat bot.Seat, now time.Time) bool {
-	u, proof := Get[*User](s, session.User), bot.Proof(session.Proof)
 	switch {
-	case u == nil || !Live(session.Expires, now),
+	case !Live(session.Expires, now),
 		seat.TTL > 0 && !Live(session.Started.Add(seat.TTL), now),
-		seat.Idle > 0 && !Live(session.Seen.Add(seat.Idle), now),
-		proof == bot.ByOwner && !c.Owner,
-		proof == bot.ByLink && (u.Authenticator != "" || c.UID != "" && s.UserOf(c.Identity()) != u),
-		session.Token != "" && Get[*Token](s, session.Token) == nil,
-		session.Login != "" && !s.loginLive(session.Login, now):
+		seat.Idle > 0 && !Live(session.Seen.Add(seat.Idle), now):
 		return false
 	}
-	c.UserID, c.User, c.Proof, c.TokenID, c.LoginID = u.ID, u.Name, proof, session.Token, session.Login
+	as := *c
+	as.UserID, as.User, as.Proof, as.TokenID, as.LoginID = session.User, s.SubjectName(session.User), bot.Proof(session.Proof), session.Token, session.Login
+	if s.credentialStands(&as, now) != nil {
+		return false
+	}
+	*c = as
 	return true
 }
 
@@ -93,5 +94,17 @@ func (tx *Tx) SetLoggedOut(identity string, out bool) {
 		changed := *link
 		changed.LoggedOut = out
 		tx.Put(&changed)
+	}
+}
+
+// BrowserSeats starts the ID of each seat that is a browser's.
+const BrowserSeats = "browser "
+
+// endBrowsers logs a user's browsers out, but for the one at a seat.
+func (tx *Tx) endBrowsers(userID string, spared bot.Seat) {
+	for _, s := range Owned[*Session](tx.State, userID) {
+		if strings.HasPrefix(s.ID, BrowserSeats) && s.ID != spared.ID {
+			tx.Delete(s)
+		}
 	}
 }

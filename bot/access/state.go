@@ -33,6 +33,7 @@ type (
 	Assertion  = store.Assertion
 	Login      = store.Login
 	Device     = store.Device
+	Party      = store.Party
 )
 
 // A State is every record at one moment, with the indexes that decisions need.
@@ -50,6 +51,8 @@ type State struct {
 	roleNames pmap.Map[*role]
 	assigned  pmap.Map[[]*Assignment]         // by subject
 	holders   pmap.Map[pmap.Map[*Assignment]] // by role
+	groups    pmap.Map[string]                // those that have an assignment
+	formerOf  pmap.Map[[]*User]               // by an identity that they have unlinked
 	blocksOn  pmap.Map[[]*Block]              // by user ID or identity
 	owned     pmap.Map[[]store.Record]        // by user ID
 	tries     pmap.Map[*shiro.Trie]           // of tokens, logins and devices, by ID; nil for *
@@ -172,6 +175,9 @@ func (s *State) index(id string, r store.Record) error {
 	switch r := r.(type) {
 	case *User:
 		s.names.Set(s.edit, bot.Skeleton(r.Name), r)
+		for _, identity := range r.Former {
+			addTo(&s.formerOf, s.edit, identity, r)
+		}
 	case *Role:
 		if !r.Deleted.IsZero() {
 			return nil
@@ -184,6 +190,9 @@ func (s *State) index(id string, r store.Record) error {
 		s.roleNames.Set(s.edit, bot.Skeleton(r.Name), compiled)
 	case *Assignment:
 		addTo(&s.assigned, s.edit, r.Subject, r)
+		if bot.IsGroup(r.Subject) {
+			s.groups.Set(s.edit, r.Subject, r.Subject)
+		}
 		holders := s.holders.Get(r.Role)
 		holders.Set(s.edit, id, r)
 		s.holders.Set(s.edit, r.Role, holders)
@@ -220,6 +229,9 @@ func (s *State) unindex(id string, r store.Record) {
 		if name := bot.Skeleton(r.Name); s.names.Get(name) == r {
 			s.names.Delete(s.edit, name)
 		}
+		for _, identity := range r.Former {
+			removeFrom(&s.formerOf, s.edit, identity, r)
+		}
 	case *Role:
 		if name := bot.Skeleton(r.Name); s.roleNames.Get(name) == s.roles.Get(id) {
 			s.roleNames.Delete(s.edit, name)
@@ -227,6 +239,9 @@ func (s *State) unindex(id string, r store.Record) {
 		s.roles.Delete(s.edit, id)
 	case *Assignment:
 		removeFrom(&s.assigned, s.edit, r.Subject, r)
+		if bot.IsGroup(r.Subject) && s.assigned.Get(r.Subject) == nil {
+			s.groups.Delete(s.edit, r.Subject)
+		}
 		holders := s.holders.Get(r.Role)
 		holders.Delete(s.edit, id)
 		if holders.Len() == 0 {

@@ -1,7 +1,9 @@
 package access
 
 import (
+	"cmp"
 	"slices"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/shiro"
@@ -29,7 +31,8 @@ func (tx *Tx) CreateToken(maker *bot.Caller, t Token) (*Token, error) {
 		if err := tx.MustBeAdmin("make a token for someone else"); err != nil {
 			return nil, err
 		}
-		if tx.isSelf(t.User) {
+		t.MadeWith = tx.stemsFrom(maker.TokenID)
+		if tx.self().Is(t.User) {
 			t.Origin = maker.Identity()
 		} else {
 			t.By = tx.Givers(maker)
@@ -79,9 +82,29 @@ func (s *State) lineage(id string) (ids []string) {
 	return ids
 }
 
+// stemsFrom returns a token's lineage, and the tokens of other users with which any of those was made.
+func (s *State) stemsFrom(id string) []string {
+	ids := s.lineage(id)
+	for _, own := range s.lineage(id) {
+		ids = merge(ids, Get[*Token](s, own).MadeWith)
+	}
+	return ids
+}
+
+// MadeWith returns the live tokens of other users that were made with any of some tokens, which may be gone, by ID.
+func (s *State) MadeWith(now time.Time, ids ...string) (made []*Token) {
+	for t := range All[*Token](s) {
+		if Live(t.Expires, now) && slices.ContainsFunc(t.MadeWith, func(id string) bool { return slices.Contains(ids, id) }) {
+			made = append(made, t)
+		}
+	}
+	slices.SortFunc(made, func(a, b *Token) int { return cmp.Compare(a.ID, b.ID) })
+	return made
+}
+
 // RevokeTokens deletes those of a user's tokens that doomed picks, the tokens made from them,
-// and the sessions of all these. It returns how many tokens that was. If the user is shielded
-// from the caller, the whole change is refused.
+// and the sessions of all these. It returns how many tokens that was. Unless the caller
+// MayRevokeFrom the user, the whole change is refused.
 func (tx *Tx) RevokeTokens(userID string, doomed func(*Token) bool) int {
 	if tx.rights != nil && tx.err == nil {
 		tx.err = tx.MayRevokeFrom(userID)

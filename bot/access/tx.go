@@ -27,8 +27,16 @@ type Tx struct {
 	err     error    // from a record that could not be indexed
 	rights  *Rights  // the caller's, before the change; nil for the bot's own upkeep
 	joining string   // the user that !!join is making
-	seen    bot.Who  // someone whose groups the platform has just told
 	needs   []string // permissions that the gate must allow too
+
+	permission string  // of the command that makes the change
+	person     *Person // the caller's, once it is needed
+	around     Surroundings
+
+	seen          bot.Who // someone whose groups came with a mention
+	groupAnswers  map[string]groupsAnswer
+	unasked       unaskedGroups
+	assumedGroups bool // a platform could not be asked
 }
 
 type change struct {
@@ -37,7 +45,7 @@ type change struct {
 }
 
 func newTx(before *State, caller *bot.Caller, now time.Time) *Tx {
-	return &Tx{State: before.fork(), Before: before, Now: now, Caller: caller, at: map[[2]string]int{}}
+	return &Tx{State: before.fork(), Before: before, Now: now, Caller: caller, at: map[[2]string]int{}, unasked: unaskedGroups{}}
 }
 
 // NewID returns a random ID that is easy to type.

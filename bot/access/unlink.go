@@ -8,7 +8,7 @@ import (
 	"github.com/grantbot/grantbot/store"
 )
 
-// Unlink parts an identity from its user, and returns the user. Blocks stay on both.
+// Unlink parts an identity from its user, and returns the user. Blocks stay on both, and any session of the identity ends.
 // It can lock someone out, so another's identity needs what blocking them would.
 func (tx *Tx) Unlink(identity string) (*User, error) {
 	u := tx.UserOf(identity)
@@ -23,13 +23,18 @@ func (tx *Tx) Unlink(identity string) (*User, error) {
 		}
 	}
 	tx.Delete(&Identity{ID: identity})
+	tx.EndSession(bot.Seat{ID: identity})
 	parted := *u
+	parted.LastUnlink = tx.Now
 	parted.Former = slices.Concat(without(u.Former, []string{identity}), []string{identity})
 	tx.Put(&parted)
 	return &parted, nil
 }
 
-// MayRevokeFrom refuses to end what a user has made, if the user is shielded from the caller.
+// MayRevokeFrom needs what blocking a user would, to end another's tokens or devices: either can stop their work.
 func (tx *Tx) MayRevokeFrom(userID string) error {
-	return tx.checkShield(Get[*User](tx.Before, userID))
+	if tx.self().Is(userID) {
+		return nil
+	}
+	return tx.mustOutrank([]string{userID}, "revoke what belongs to "+tx.Before.SubjectName(userID))
 }

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/store"
 )
 
@@ -90,12 +92,37 @@ func (tx *Tx) upgrade() (leftOut map[string]error) {
 			}
 		}
 	}
-	for role := range All[*Role](tx.Before) { // so far, no other kind of record differs between formats
+	for role := range All[*Role](tx.Before) {
 		if next := upgraded(role, from, added); next != Record(role) {
 			tx.Put(next)
 		}
 	}
-	install.Format, install.Added = store.Format, added
+	for r := range All[*store.Request](tx.Before) { // no undo brings one back, so only the store's need this
+		if r.Command == nil && r.Outcome == nil && r.Shown == nil {
+			shown := *r
+			shown.Shown = tx.ContentsOf(r.Role)
+			tx.Put(&shown)
+		}
+	}
+	install.Format, install.Added, install.Upgraded = store.Format, added, tx.Now
 	tx.Put(&install)
 	return leftOut
+}
+
+// UpgradedAt returns when the store last had an older format, or the zero time.
+func (s *State) UpgradedAt() time.Time { return s.installed().Upgraded }
+
+// WithholdNewGrants takes from everyone each grant that a format after the first has brought, if it breaks one of the
+// assertions, and returns those. It is what the upgrade would have done, had the assertions been there first.
+func (tx *Tx) WithholdNewGrants(assertions []*Assertion) (withheld []string) {
+	for _, grant := range grantsSince(1) {
+		breaks := func(a *Assertion) bool { return !a.Can && shiro.Overlaps(grant, a.Permission) && !tx.Meets(a, tx.Now) }
+		less := *tx.Role(Everyone)
+		if slices.Contains(less.Grants, grant) && slices.ContainsFunc(assertions, breaks) {
+			less.Grants = without(less.Grants, []string{grant})
+			tx.Put(&less)
+			withheld = append(withheld, grant)
+		}
+	}
+	return withheld
 }

@@ -1,6 +1,7 @@
 package access
 
 import (
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -22,9 +23,33 @@ func (s *State) checkName(name, userID string) (string, error) {
 	return clean, nil
 }
 
+// checkNewName also refuses a name that could pass for a platform's id, or its user would be given what was meant for that id.
+func (s *State) checkNewName(name, userID string) (string, error) {
+	clean, err := s.checkName(name, userID)
+	if err == nil && looksLikeID(clean) {
+		return "", bot.Errorf(bot.Invalid, "%s will not do as a name: it looks like a chat platform's id.", bot.Code(name))
+	}
+	return clean, err
+}
+
+// platformID matches Discord's ids, which are long numbers, and Slack's, such as U024BE7LH.
+var platformID = regexp.MustCompile(`^(\d{15,}|(?i:[UW]\d[A-Z\d]{7,11}))$`)
+
+func looksLikeID(name string) bool { return platformID.MatchString(name) }
+
 // CreateUser makes a user with no identity.
-func (tx *Tx) CreateUser(name string) (*User, error) {
-	name, err := tx.checkName(name, "")
+func (tx *Tx) CreateUser(name string) (*User, error) { return tx.createUser(name, tx.checkNewName) }
+
+// CreateListedUser is CreateUser for a policy file. An admin's may have any name that an export can.
+func (tx *Tx) CreateListedUser(name string) (*User, error) {
+	if tx.MustBeAdmin("") != nil {
+		return tx.CreateUser(name)
+	}
+	return tx.createUser(name, tx.checkName)
+}
+
+func (tx *Tx) createUser(name string, check func(name, userID string) (string, error)) (*User, error) {
+	name, err := check(name, "")
 	if err != nil {
 		return nil, err
 	}
@@ -42,6 +67,8 @@ func (s *State) FreeName(label string) string {
 	stem, err := bot.CleanName(string(base[:min(len(base), 48)]))
 	if err != nil {
 		stem = "user"
+	} else if looksLikeID(stem) {
+		stem = "user-" + stem
 	}
 	name := stem
 	for n := 2; s.names.Get(bot.Skeleton(name)) != nil; n++ {
@@ -90,7 +117,7 @@ func (tx *Tx) link(u *User, identity string) error {
 	if other := tx.UserOf(identity); other != nil {
 		return bot.Errorf(bot.Conflict, "%s is already linked to the user %s.", bot.Code(identity), other.Name)
 	}
-	tx.Put(&Identity{ID: identity, User: u.ID})
+	tx.Put(&Identity{ID: identity, User: u.ID, Since: tx.Now})
 	for _, b := range tx.BlocksOn(tx.Now, u.ID, identity) {
 		wider := *b
 		wider.Binds = slices.Concat(b.Binds, without(tx.handles(u), b.Binds))
@@ -127,7 +154,7 @@ func (tx *Tx) Join(name string, roles []string, link bool) (*User, error) {
 		}
 	}
 	for _, roleName := range roles {
-		r, err := tx.FindRole(roleName)
+		r, err := tx.FindOpenRole(roleName, "take", func(r *Role) bool { return r.Joinable })
 		if err != nil {
 			return nil, err
 		}
@@ -144,7 +171,7 @@ func (tx *Tx) Join(name string, roles []string, link bool) (*User, error) {
 
 // RenameUser changes a user's name. Assertions about the user follow it.
 func (tx *Tx) RenameUser(u *User, name string) (*User, error) {
-	name, err := tx.checkName(name, u.ID)
+	name, err := tx.checkNewName(name, u.ID)
 	if err != nil {
 		return nil, err
 	}
@@ -180,22 +207,4 @@ func (tx *Tx) untie(u *User) {
 	if u.Tie != "" {
 		tx.Delete(&Identity{ID: u.Tie})
 	}
-}
-
-// NewBlock returns a block on someone, bound to their user and all its identities, or to the identity alone.
-func (tx *Tx) NewBlock(who bot.Who) (*Block, error) {
-	s := tx.State
-	if bot.IsGroup(who.ID) {
-		return nil, bot.Errorf(bot.Invalid, "A group cannot be blocked. Unassign its roles, or block each person.")
-	}
-	b := &Block{ID: NewID(), Who: who.ID, Binds: []string{who.ID}, Groups: who.Groups, SeenOn: tx.seenOn(who), Grants: []string{"*"}}
-	if who.Name == "" && s.UserOf(who.ID) == nil {
-		return b, nil
-	}
-	u, err := s.FindUser(who)
-	if err != nil {
-		return nil, err
-	}
-	b.Who, b.Binds = u.Name, s.handles(u)
-	return b, nil
 }

@@ -23,9 +23,10 @@ const (
 
 // Results other than a bot.Kind.
 const (
-	OK      = "ok"
-	Started = "started" // replaced by the result, unless the process dies first
-	Held    = "held"
+	OK       = "ok"
+	Started  = "started"  // replaced by the result, unless the process dies first
+	Held     = "held"     // it waits for approval
+	approved = "approved" // one approval of a request, which may need more
 )
 
 // An Entry is one item of the trail. It holds no secrets.
@@ -51,10 +52,28 @@ type Entry struct {
 	Result     string   `json:"result"`
 	Detail     string   `json:"detail,omitempty"`
 
+	// Concerns is the permission of the command that an approval or a denial is about.
+	Concerns  string   `json:"concerns,omitempty"`
+	Approvers []string `json:"approvers,omitempty"` // of the request that a run carries out, by name
+	// Repeats counts the further times that it happened, up to Last.
+	Repeats int       `json:"repeats,omitempty"`
+	Last    time.Time `json:"last,omitzero"`
+
+	// Says has a change in words, a sentence to an item. Receivers and Roles are whom and what it is about.
+	Says      []string `json:"says,omitempty"`
+	Receivers []Named  `json:"receivers,omitempty"`
+	Roles     []Named  `json:"roles,omitempty"`
+
 	Changes  []Change `json:"changes,omitempty"`
 	Format   int      `json:"format,omitempty"` // of the records in Changes; 0 stands for 1
 	Undoable bool     `json:"undoable,omitempty"`
 	Undoes   string   `json:"undoes,omitempty"`
+}
+
+// Named is a user, an identity, a group or a role, with the name that it had at the time.
+type Named struct {
+	ID   string `json:"id"`
+	Name string `json:"name,omitempty"`
 }
 
 // A Change is one record as it was and as it became. A side that is empty did not exist.
@@ -119,26 +138,55 @@ func LoggedOut(identity string) string { return "out " + identity }
 
 // Encode returns the entry as the store keeps it.
 func (e *Entry) Encode() (store.Entry, error) {
-	keys := make([]string, 0, 3)
-	for _, key := range []string{e.UserID, e.Identity} {
-		if key != "" {
-			keys = append(keys, key)
+	value, err := json.Marshal(e)
+	return store.Entry{ID: e.ID, Keys: e.keys(), Value: value}, err
+}
+
+// keys returns all that the entry can be looked up by.
+func (e *Entry) keys() []string {
+	keys := make([]string, 0, 4)
+	add := func(key func(string) string, value string) {
+		if value != "" {
+			keys = append(keys, key(value))
 		}
 	}
-	if e.UserID == "" && e.Identity != "" {
-		keys = append(keys, LoggedOut(e.Identity))
+	itself := func(id string) string { return id }
+	add(itself, e.UserID)
+	add(itself, e.Identity)
+	add(nameKey, e.User)
+	if e.UserID == "" {
+		add(LoggedOut, e.Identity)
 	}
 	if e.Undoable {
 		keys = append(keys, e.undoKey())
 	}
-	value, err := json.Marshal(e)
-	return store.Entry{ID: e.ID, Keys: keys, Value: value}, err
+	for _, receiver := range e.Receivers {
+		add(Receiving, receiver.ID)
+		add(nameKey, receiver.Name)
+	}
+	for _, role := range e.Roles {
+		add(roleKey, role.ID)
+		add(roleKey, role.Name)
+	}
+	slices.Sort(keys)
+	return slices.Compact(keys)
 }
+
+// Receiving returns the Filter's actor for the changes that were made to a user, an identity or a group.
+func Receiving(id string) string { return "to " + id }
+
+func nameKey(name string) string { return "name " + bot.FoldName(name) }
+
+func roleKey(idOrName string) string { return "role " + bot.FoldName(idOrName) }
 
 // Decode reads an entry from the store. Encoding it again gives back its keys.
 func Decode(stored store.Entry) (Entry, error) {
 	var e Entry
 	err := json.Unmarshal(stored.Value, &e)
+	if e.Format < 2 {
+		e.ReadRequest()
+		e.readReceivers()
+	}
 	return e, err
 }
 

@@ -17,12 +17,63 @@ const maxScan = 200_000
 
 // A Filter selects entries. An empty field selects all.
 type Filter struct {
-	Actors []string // any of these users' IDs, identities and LoggedOut identities; indexed
-	Name   string   // a user's name at the time, for one who is gone
-	Grants []string // one of them overlaps the entry's permission
+	// An entry matches if it has one of the Actors, or the Name.
+	Actors []string // users' IDs, identities, LoggedOut identities and Receiving subjects
+	Name   string   // of a user who acted or received, at the time; it finds one who is gone
+	Roles  []string // the ID or the name of a role that a change is about
+	Grants []string // one of them overlaps the entry's permission, or the one that it concerns
 	Type   Type
 	Since  time.Time
+	Until  time.Time
 	Before string // an entry's ID
+	// NoReads leaves out the built-in commands that changed nothing.
+	NoReads bool
+	// Upgraded is when the store last had format 1. Entries from before it are not indexed by receiver, name or role.
+	Upgraded time.Time
+}
+
+// people returns the keys of which an entry needs one, if there are any.
+func (f Filter) people() []string {
+	if f.Name == "" {
+		return f.Actors
+	}
+	return append(slices.Clip(f.Actors), nameKey(f.Name))
+}
+
+func (f Filter) roles() (keys []string) {
+	for _, role := range f.Roles {
+		keys = append(keys, roleKey(role))
+	}
+	return keys
+}
+
+// ranges returns where to look: under the narrowest index, and in all that lacks it.
+func (f Filter) ranges() (ranges []store.Range) {
+	all := store.Range{Before: f.Before}
+	if !f.Since.IsZero() {
+		all.From = firstID(f.Since)
+	}
+	until := func(r store.Range, end time.Time) store.Range {
+		r.Before = min(firstID(end), cmp.Or(r.Before, "~"))
+		return r
+	}
+	if !f.Until.IsZero() {
+		all = until(all, f.Until)
+	}
+	keys := f.roles()
+	if len(keys) == 0 {
+		keys = f.people()
+	}
+	if len(keys) == 0 {
+		return []store.Range{all}
+	}
+	for _, key := range keys {
+		ranges = append(ranges, store.Range{Key: key, From: all.From, Before: all.Before})
+	}
+	if !f.Upgraded.IsZero() {
+		ranges = append(ranges, until(all, f.Upgraded))
+	}
+	return ranges
 }
 
 var idPattern = regexp.MustCompile(`^[0-9a-hjkmnp-tv-z]{15}$`)
@@ -32,20 +83,13 @@ func (t *Trail) Search(ctx context.Context, f Filter, limit int) (found []Entry,
 	if f.Before != "" && !idPattern.MatchString(f.Before) {
 		return nil, "", bot.Errorf(bot.Invalid, "%s is not an audit entry's id.", bot.Code(f.Before))
 	}
-	t.noteSkipped()
+	t.noteCounts()
 	if err := t.Flush(ctx); err != nil {
 		t.log.Error("cannot write the audit trail", "err", err)
 	}
-	from := ""
-	if !f.Since.IsZero() {
-		from = firstID(f.Since)
-	}
-	if len(f.Actors) == 0 {
-		f.Actors = []string{""}
-	}
-	for _, actor := range f.Actors {
-		// Where one actor's scan stops, the page ends for all of them.
-		some, stopped, err := t.scan(ctx, store.Range{Key: actor, From: max(from, next), Before: f.Before}, f, limit)
+	for _, r := range f.ranges() {
+		r.From = max(r.From, next) // where one scan stops, the page ends for all of them
+		some, stopped, err := t.scan(ctx, r, f, limit)
 		if err != nil {
 			return nil, "", err
 		}
@@ -80,9 +124,14 @@ func (t *Trail) scan(ctx context.Context, r store.Range, f Filter, limit int) (f
 }
 
 func (f Filter) matches(e *Entry) bool {
-	return (f.Type == "" || e.Type == f.Type) &&
-		(f.Name == "" || bot.FoldName(e.User) == bot.FoldName(f.Name)) &&
-		(len(f.Grants) == 0 || e.Permission != "" && slices.ContainsFunc(f.Grants, func(g string) bool { return shiro.Overlaps(g, e.Permission) }))
+	hasOne := func(wanted []string) bool {
+		return len(wanted) == 0 || slices.ContainsFunc(e.keys(), func(key string) bool { return slices.Contains(wanted, key) })
+	}
+	overlaps := func(grant string) bool {
+		return e.Permission != "" && shiro.Overlaps(grant, e.Permission) || e.Concerns != "" && shiro.Overlaps(grant, e.Concerns)
+	}
+	return (f.Type == "" || e.Type == f.Type) && (!f.NoReads || !e.isRead()) &&
+		(len(f.Grants) == 0 || slices.ContainsFunc(f.Grants, overlaps)) && hasOne(f.people()) && hasOne(f.roles())
 }
 
 // Get returns the entry with an ID, or nil.

@@ -10,8 +10,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/grantbot/grantbot/bot/limit"
-	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/store"
 )
 
@@ -27,16 +25,13 @@ type Trail struct {
 	log    *slog.Logger
 	mirror io.Writer
 
-	// What costs the caller nothing is rationed: by caller, so that one flood does not hide
-	// other people's refusals, and in all, so that a crowd cannot fill the disk.
-	perCaller, overall *limit.Limiter
+	rations rations
 
 	flushing sync.Mutex
 	mu       sync.Mutex
 	process  uint64
 	last     uint64 // milliseconds and a counter
 	pending  []store.Entry
-	skipped  int
 	timer    *time.Timer
 	closed   bool
 }
@@ -45,8 +40,7 @@ type Trail struct {
 func New(s store.Store, now func() time.Time, log *slog.Logger, mirror io.Writer) *Trail {
 	return &Trail{
 		store: s, now: now, log: log, mirror: mirror, process: rand.Uint64N(1 << 20),
-		perCaller: limit.New(config.Rate{Count: 200, Per: 200 * time.Minute}),
-		overall:   limit.New(config.Rate{Count: 2000, Per: 12 * time.Hour}),
+		rations: newRations(),
 	}
 }
 
@@ -100,39 +94,6 @@ func (t *Trail) Write(ctx context.Context, e *Entry) error {
 		t.Mirror(encoded)
 	}
 	return err
-}
-
-// Record stores an entry within a tenth of a second. A new one has its long arguments cut. Those about
-// refusals, bad input and strangers are rationed; a later entry says how many were left out.
-func (t *Trail) Record(e Entry) {
-	stranger := e.UserID == "" && !e.Owner
-	if e.ID == "" && (e.Result != OK || stranger) {
-		pool, now := "users", t.now()
-		if stranger {
-			pool = "strangers"
-		}
-		if t.perCaller.Take(e.Listener+" "+e.actor(), now) > 0 || t.overall.Take(pool, now) > 0 {
-			t.mu.Lock()
-			t.skipped++
-			t.mu.Unlock()
-			return
-		}
-		t.noteSkipped()
-	}
-	if e.ID == "" {
-		e.trim()
-	}
-	t.enqueue(e)
-}
-
-func (t *Trail) noteSkipped() {
-	t.mu.Lock()
-	skipped := t.skipped
-	t.skipped = 0
-	t.mu.Unlock()
-	if skipped > 0 {
-		t.enqueue(Entry{Type: Refused, Result: "limited", Detail: fmt.Sprintf("%d more refusals, errors and strangers' runs were not recorded", skipped)})
-	}
 }
 
 func (t *Trail) enqueue(e Entry) {
@@ -197,7 +158,7 @@ func (t *Trail) Flush(ctx context.Context) error {
 
 // Close flushes for the last time.
 func (t *Trail) Close(ctx context.Context) error {
-	t.noteSkipped()
+	t.noteCounts()
 	t.mu.Lock()
 	t.closed = true
 	t.mu.Unlock()
@@ -206,6 +167,6 @@ func (t *Trail) Close(ctx context.Context) error {
 
 // Prune deletes the entries older than retention.
 func (t *Trail) Prune(ctx context.Context, retention time.Duration) error {
-	t.noteSkipped()
+	t.noteCounts()
 	return t.store.Prune(ctx, firstID(t.now().Add(-retention)))
 }

@@ -121,8 +121,10 @@ func TestAFloodOfRefusalsIsBoundedAndCounted(t *testing.T) {
 	t.Parallel()
 	trail, _ := open(t)
 	long := strings.Repeat("x", 16000)
+	count := 0
 	refuse := func(identity, user string) {
-		trail.Record(Entry{Type: Refused, Result: "denied", Identity: identity, UserID: user, Args: bot.Args{"text": {long}}, Detail: long})
+		count++
+		trail.Record(Entry{Type: Refused, Result: "denied", Identity: identity, UserID: user, Args: bot.Args{"text": {fmt.Sprint(count, long)}}, Detail: long})
 	}
 	for range 5000 {
 		refuse("net/troll", "")
@@ -141,8 +143,34 @@ func TestAFloodOfRefusalsIsBoundedAndCounted(t *testing.T) {
 	trail.Record(Entry{Type: Ran, Result: "invalid", Identity: "net/ada", Owner: true})
 	refuse("net/lin", "lin")
 	found, _ = search(t, trail, Filter{}, 10000)
-	if len(found) > 2010 || found[0].UserID != "lin" || !found[1].Owner {
+	if len(found) > 2010 || found[1].UserID != "lin" || !found[2].Owner {
 		t.Fatalf("a crowd of strangers left %d entries, the last %+v", len(found), found[0])
+	}
+}
+
+func TestNoFloodHidesARefusedDeploy(t *testing.T) {
+	t.Parallel()
+	trail, _ := open(t)
+	deploy := func(user, ref string) {
+		trail.Record(Entry{Type: Refused, Result: "denied", UserID: user, Command: "app deploy", Permission: "ops:main:app:deploy:prod", Args: bot.Args{"ref": {ref}}})
+	}
+	for i := range 6000 {
+		user := fmt.Sprint("user", i%20)
+		trail.Record(Entry{Type: Refused, Result: "denied", UserID: user, Permission: fmt.Sprint("site:page:", i)})
+		deploy(user, fmt.Sprint(i))
+	}
+	for range 3 {
+		deploy("lin", "v1")
+	}
+	for user, want := range map[string]int{"lin": 3, "user7": 300} {
+		found, _ := search(t, trail, Filter{Actors: []string{user}, Grants: []string{"ops"}}, 1000)
+		counted := 0
+		for _, e := range found {
+			counted += 1 + e.Repeats
+		}
+		if counted != want || len(found) > 201 {
+			t.Errorf("%s was refused %d times, and %d entries count %d", user, want, len(found), counted)
+		}
 	}
 }
 

@@ -94,6 +94,14 @@ func (c *Chain) Added(permission string) []string {
 	return names
 }
 
+// NamesRole reports whether any link is known to go by the role with a name. A Link says so with a method of this name.
+func (c *Chain) NamesRole(name string) bool {
+	return slices.ContainsFunc(*c.links.Load(), func(link Link) bool {
+		reader, ok := link.(interface{ NamesRole(name string) bool })
+		return ok && reader.NamesRole(name)
+	})
+}
+
 // Decide returns the verdict that settles a question. Only Allow allows.
 func (c *Chain) Decide(ctx context.Context, q Question) Verdict { return c.walk(ctx, q, nil) }
 

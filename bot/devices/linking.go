@@ -18,7 +18,7 @@ const (
 	codesPerUser  = 5
 	invitesEach   = 100 // for each device; a chat identity has codesPerUser
 	maxIdentities = 100 // those unlinked since included: the two-person rule must remember each
-	browserPrefix = "browser "
+	browserPrefix = access.BrowserSeats
 )
 
 // BrowserSeat returns the seat of the browser that holds a cookie. The store never sees the cookie itself.
@@ -136,7 +136,7 @@ func (s *Service) Link(ctx context.Context, call *bot.Call, code string, confirm
 		if err := tx.Link(l.User, l.Identity); err != nil {
 			return err
 		}
-		tx.Put(&access.Identity{ID: l.Identity, User: l.User.ID, By: by})
+		tx.Put(&access.Identity{ID: l.Identity, User: l.User.ID, By: by, Since: tx.Now})
 		return nil
 	})
 	return l, err
@@ -185,7 +185,7 @@ func Unlink(tx *access.Tx, identity string, keep bot.Seat) (*access.User, error)
 		}
 	}
 	for _, session := range access.Owned[*access.Session](tx.State, u.ID) {
-		if session.Proof == string(bot.ByLink) && (session.ID == identity || strings.HasPrefix(session.ID, browserPrefix) && session.ID != keep.ID) {
+		if session.Proof == string(bot.ByLink) && strings.HasPrefix(session.ID, browserPrefix) && session.ID != keep.ID {
 			tx.Delete(session)
 		}
 	}

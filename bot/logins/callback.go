@@ -9,9 +9,9 @@ import (
 	"github.com/grantbot/grantbot/bot/logins/internal/remote"
 )
 
-// SignInURL returns where a browser signs in with an outside login, which then sends it to returnTo.
-// secret must be random, kept by that browser alone, and given to Callback again.
-func (s *Service) SignInURL(ctx context.Context, login, returnTo, secret string) (address string, err error) {
+// startSignIn returns where a browser signs in with an outside login, which then sends it to returnTo.
+// secret must be random, kept by that browser alone, and given to finishSignIn again.
+func (s *Service) startSignIn(ctx context.Context, login, returnTo, secret string) (address string, err error) {
 	err = s.byCallback(ctx, login, func(ctx context.Context, _ *outside, service callbackConnector) (err error) {
 		address, err = service.signInURL(ctx, returnTo, secret)
 		return err
@@ -19,8 +19,8 @@ func (s *Service) SignInURL(ctx context.Context, login, returnTo, secret string)
 	return address, err
 }
 
-// Callback checks the query that a browser has brought back from signing in.
-func (s *Service) Callback(ctx context.Context, login, returnTo, secret string, query url.Values) (proof *Proof, err error) {
+// finishSignIn checks the query that a browser has brought back from signing in.
+func (s *Service) finishSignIn(ctx context.Context, login, returnTo, secret string, query url.Values) (proof *Proof, err error) {
 	err = s.byCallback(ctx, login, func(ctx context.Context, o *outside, service callbackConnector) error {
 		answer, err := service.callback(ctx, returnTo, secret, query)
 		if err == nil {

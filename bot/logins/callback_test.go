@@ -42,9 +42,9 @@ func TestACallbackAdmitsByIDAndNeverByName(t *testing.T) {
 	s, tx := &Service{log: slog.New(slog.DiscardHandler), outside: []*outside{o}}, access.Scratch(time.Now())
 	signIn := func(who string) (as bot.Caller, notice string) {
 		t.Helper()
-		address, err := s.SignInURL(t.Context(), "kiosk", "/back", "abc")
+		address, err := s.startSignIn(t.Context(), "kiosk", "/back", "abc")
 		query, _ := url.ParseQuery(strings.TrimPrefix(address, "/back?") + "&" + who)
-		proof, callbackErr := s.Callback(t.Context(), "kiosk", "/back", "abc", query)
+		proof, callbackErr := s.finishSignIn(t.Context(), "kiosk", "/back", "abc", query)
 		err = cmp.Or(err, callbackErr)
 		if err == nil {
 			notice, err = proof.Admit(tx, &as)
@@ -65,7 +65,7 @@ func TestACallbackAdmitsByIDAndNeverByName(t *testing.T) {
 	if other, _ := signIn("id=2&name=lin"); other.UserID == lin.UserID {
 		t.Error("someone took over a user by its name")
 	}
-	if _, err := s.Callback(t.Context(), "kiosk", "/back", "another", url.Values{"state": {"abc"}}); err == nil {
+	if _, err := s.finishSignIn(t.Context(), "kiosk", "/back", "another", url.Values{"state": {"abc"}}); err == nil {
 		t.Error("a refusal gave a proof")
 	}
 }

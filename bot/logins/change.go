@@ -4,10 +4,9 @@ import (
 	"context"
 	"strings"
 
-	"github.com/grantbot/grantbot/bot/logins/internal/colloquy"
-
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/logins/internal/colloquy"
 )
 
 // ChangePassword gives u, the caller's own user, a new password, and ends its other password logins.

@@ -61,6 +61,11 @@ func Apply(tx *access.Tx, file *config.Policy, options Options) (notes []string,
 	for r := range access.All[*access.Assertion](tx.Before) {
 		a.unlisted(r)
 	}
+	if a.untouched() { // a file from before a grant was added to new installs must still apply to one
+		for _, grant := range tx.WithholdNewGrants(statements(file)) {
+			a.notes = append(a.notes, "Left out of everyone, since it would break an assertion: "+bot.Code(grant)+".")
+		}
+	}
 	slices.Sort(a.notes)
 	return a.notes, check(tx.State, statements(file), tx.Now)
 }

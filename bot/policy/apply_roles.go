@@ -132,8 +132,7 @@ func (a *applier) wantedRole(entry config.PolicyRole, exact bool) (*access.Role,
 		ids   *[]string
 		names []string
 	}{{&role.Includes, entry.Include}, {&role.Manages, entry.Manages}} {
-		// A deleted role stays in its place, where undoing the deletion needs it.
-		ids := slices.DeleteFunc(slices.Clone(*part.ids), func(id string) bool { return a.Role(id) != nil })
+		var ids []string
 		for _, name := range part.names {
 			other, err := a.findRole(name)
 			if err != nil {

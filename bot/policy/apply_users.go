@@ -82,7 +82,7 @@ func (a *applier) user(entry config.PolicyUser) (*access.User, error) {
 }
 
 func (a *applier) newUser(name string, entry config.PolicyUser) (*access.User, error) {
-	u, err := a.CreateUser(name)
+	u, err := a.CreateListedUser(name)
 	if err != nil || entry.Authenticator == "" {
 		return u, err
 	}
@@ -101,7 +101,7 @@ func (a *applier) link(u *access.User, listed []string) error {
 	has := a.IdentitiesOf(u.ID)
 	added := missing(listed, has)
 	if len(added) > 1 || len(added) == 1 && access.Get[*access.User](a.Before, u.ID) != nil {
-		if err := a.MustBeAdmin("link an identity to " + u.Name); err != nil {
+		if err := a.MayGiveWayIn("link an identity to " + u.Name); err != nil {
 			return err
 		}
 	}

@@ -59,14 +59,32 @@ func (a *applier) assertions(file *config.Policy) error {
 
 // Test checks a file's assertions, on a new install that is stored nowhere.
 func Test(name, text string, kinds map[string]string, now time.Time) (bot.Reply, error) {
-	file, err := Parse(name, text)
-	if err == nil {
-		_, err = Apply(access.Scratch(now), file, Options{Prune: true, Kinds: kinds})
-	}
+	state, err := Trial(name, text, kinds, now)
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	return passed(len(statements(file)))
+	return TestStored(state, now)
+}
+
+// Trial returns a new install with a file applied, which is stored nowhere. It fails unless the file's assertions hold.
+func Trial(name, text string, kinds map[string]string, now time.Time) (*access.State, error) {
+	file, err := Parse(name, text)
+	if err != nil {
+		return nil, err
+	}
+	tx := access.Scratch(now)
+	_, err = Apply(tx, file, Options{Prune: true, Kinds: kinds})
+	return tx.State, err
+}
+
+// Forbidden returns the permissions of the stored "cannot" assertions.
+func Forbidden(state *access.State) (permissions []string) {
+	for _, a := range stored(state) {
+		if !a.Can {
+			permissions = append(permissions, a.Permission)
+		}
+	}
+	return missing(permissions, nil)
 }
 
 // TestStored checks the assertions that have been applied. A "can" may have stopped being true.

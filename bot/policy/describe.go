@@ -28,7 +28,7 @@ func Describe(tx *access.Tx) []string {
 	return all
 }
 
-// NewGrants returns the grants that a change puts in roles or blocks.
+// NewGrants returns the grants that a change puts in roles or blocks, or forbids with a "cannot".
 func NewGrants(tx *access.Tx) (added []string) {
 	grants := func(r access.Record) []string {
 		switch r := r.(type) {
@@ -36,6 +36,10 @@ func NewGrants(tx *access.Tx) (added []string) {
 			return r.Grants
 		case *access.Block:
 			return r.Grants
+		case *access.Assertion:
+			if !r.Can {
+				return []string{r.Permission}
+			}
 		}
 		return nil
 	}
@@ -66,7 +70,7 @@ func step(tx *access.Tx, before, after access.Record) string {
 	switch r := cmp.Or(after, before).(type) {
 	case *access.Role:
 		was, _ := before.(*access.Role)
-		return roleStep(tx, was, tx.Role(r.ID))
+		return tx.DescribeRole(was, tx.Role(r.ID))
 	case *access.User:
 		if before == nil {
 			return "Make the user " + r.Name
@@ -85,46 +89,6 @@ func step(tx *access.Tx, before, after access.Record) string {
 		return "Replace " + name(tx.Before, before) + " with " + name(tx.State, after)
 	}
 	return ""
-}
-
-func roleStep(tx *access.Tx, was, is *access.Role) string {
-	switch {
-	case is == nil:
-		return "Delete the role " + was.Name
-	case was == nil && access.Get[*access.Role](tx.Before, is.ID) != nil:
-		return "Bring back the role " + is.Name + ", with its " + bot.Count(tx.HolderCount(is.ID), "holder")
-	case was == nil:
-		return strings.TrimSuffix("Make the role "+is.Name+": "+beyond(tx.State, is, &access.Role{}), ": ")
-	}
-	var parts []string
-	if added := beyond(tx.State, is, was); added != "" {
-		parts = append(parts, "add "+added)
-	}
-	if removed := beyond(tx.Before, was, is); removed != "" {
-		parts = append(parts, "remove "+removed)
-	}
-	if parts == nil {
-		return ""
-	}
-	return "In the role " + is.Name + ", " + strings.Join(parts, "; ")
-}
-
-// beyond words what one role has that the other does not.
-func beyond(state *access.State, r, other *access.Role) string {
-	parts := []string{bot.Codes(missing(r.Grants, other.Grants))}
-	for _, name := range state.RoleNames(missing(r.Includes, other.Includes)) {
-		parts = append(parts, "include "+name)
-	}
-	for _, name := range state.RoleNames(missing(r.Manages, other.Manages)) {
-		parts = append(parts, "manages "+name)
-	}
-	if r.Joinable && !other.Joinable {
-		parts = append(parts, "joinable")
-	}
-	if r.Requestable && !other.Requestable {
-		parts = append(parts, "requestable")
-	}
-	return strings.TrimPrefix(strings.Join(parts, ", "), ", ")
 }
 
 // name words a role, an assignment, a block or an assertion.

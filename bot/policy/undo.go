@@ -14,7 +14,10 @@ import (
 )
 
 // A reversal is one record of a change. A side that did not exist is nil.
-type reversal struct{ before, after access.Record }
+type reversal struct {
+	before, after access.Record
+	entry         *audit.Entry
+}
 
 // Undo puts back the roles, assignments, blocks and assertions that a change replaced, if each is still
 // as the change left it. No other kind of record is ever written, so no secret can come back.
@@ -64,7 +67,7 @@ func reversalsOf(state *access.State, entry *audit.Entry) (reversals []reversal,
 	}
 	made := map[string]bool{}
 	for _, c := range entry.Changes {
-		var r reversal
+		r := reversal{entry: entry}
 		if r.before, err = decode(state, entry, c, c.Before); err == nil {
 			r.after, err = decode(state, entry, c, c.After)
 		}
@@ -208,13 +211,17 @@ func (r reversal) checkAssertion(tx *access.Tx) error {
 	return nil
 }
 
-// checkUnused refuses to undo the making of a role that later changes have built on.
+// checkUnused refuses to undo the making, or the bringing back, of a role that later changes have built on.
 func (r reversal) checkUnused(tx *access.Tx) error {
 	role, isRole := r.after.(*access.Role)
-	if !isRole || r.before != nil {
+	if !isRole || !role.Deleted.IsZero() || tx.Role(role.ID) != nil {
 		return nil
 	}
 	for a := range tx.Holders(role.ID, tx.Now) {
+		cameBackWithIt := r.before != nil && r.entry.Format > 1 && a.Given.Before(r.entry.Time) // format 1 does not tell
+		if cameBackWithIt {
+			continue
+		}
 		return bot.Errorf(bot.Conflict, "That cannot be undone: %s has been given to %s since. `!!role delete %[1]s` deletes it all the same.", role.Name, subjectName(tx.State, a.Subject))
 	}
 	for _, other := range tx.Roles() {

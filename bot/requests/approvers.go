@@ -12,20 +12,23 @@ import (
 )
 
 // MayApprove returns nil if the caller's approval of a request counts, and else says why it does not.
+// An approval of a command must come from a second person: not the asker under any identity, and not someone
+// whose credential or right came from the asker, who could otherwise make an approver of a second account.
 func MayApprove(rights *access.Rights, r *Request) error {
 	state, c := rights.State, rights.Caller
+	asker := state.PersonAt(r.Asker)
 	switch {
 	case c.Device != nil:
 		return bot.Errorf(bot.Denied, "A device cannot approve anything.")
-	case Own(state, c, r) && (r.Command != nil || !c.ActsAsOwner()):
+	case r.Command != nil && Own(state, c, r), r.Command == nil && !c.ActsAsOwner() && asker.HasBeen(state.PersonBehind(c).IDs()...):
 		return bot.Errorf(bot.Denied, "You cannot approve your own request. Someone else must.")
 	case r.Command == nil:
 		return mayAssign(rights, r)
 	case c.Proof == bot.ByOwner:
 		return bot.Errorf(bot.Denied, "An owner's login as someone else does not count as that person's approval.")
 	}
-	asker, permission := recordedAs(state, r.Asker), r.Command.Permission
-	if overlap(asker, slices.Concat(state.Givers(c), origins(state, c.TokenID), former(state, c.UserID))) {
+	permission := r.Command.Permission
+	if asker.HasBeen(state.Givers(c)...) {
 		return bot.Errorf(bot.Denied, "The asker had a hand in the identity, token or password that you are using, so your approval does not count.")
 	}
 	var roleID string
@@ -42,7 +45,7 @@ func MayApprove(rights *access.Rights, r *Request) error {
 	default:
 		roleID = role.ID
 	}
-	if !rights.Independent(asker, roleID, permission) {
+	if !rights.Independent(asker.IDs(), roleID, permission) {
 		return bot.Errorf(bot.Denied, "The asker gave you the right to approve that, so your approval does not count.")
 	}
 	return nil
@@ -54,12 +57,10 @@ func mayAssign(rights *access.Rights, r *Request) error {
 	if role == nil {
 		return bot.Errorf(bot.Conflict, "The role that was asked for has been deleted.")
 	}
-	for _, grant := range append([]string{access.AssignPermission(role)}, rights.State.RoleRights(role.ID).Grants()...) {
-		if !rights.Holds(grant) {
-			return bot.Errorf(bot.Denied, "You need to hold %s yourself to approve that.", bot.Code(grant))
-		}
+	if permission := access.AssignPermission(role); !rights.Holds(permission) {
+		return bot.Errorf(bot.Denied, "You need to hold %s yourself to approve that.", bot.Code(permission))
 	}
-	return nil
+	return rights.MustHold(rights.State.RoleRights(role.ID).Grants(), "approve that")
 }
 
 // approversGroups looks up the groups that a request's approvers have now, by identity.
@@ -68,7 +69,7 @@ func (d *Desk) approversGroups(ctx context.Context, id string) map[string][]stri
 	groups := map[string][]string{}
 	if r, err := Find(d.Engine.LastKnown(), id, d.Engine.Now()); err == nil {
 		for _, p := range r.Approvers {
-			groups[identity(p)], _ = d.groupsNow(ctx, p)
+			groups[access.IdentityOf(p)], _ = d.groupsNow(ctx, p)
 		}
 	}
 	return groups
@@ -77,7 +78,7 @@ func (d *Desk) approversGroups(ctx context.Context, id string) map[string][]stri
 // standing returns the earlier approvals that would still count if they were given now.
 func (d *Desk) standing(tx *access.Tx, r *Request, groups map[string][]string) (kept []store.Party) {
 	for _, p := range r.Approvers {
-		if now, ok := groups[identity(p)]; ok {
+		if now, ok := groups[access.IdentityOf(p)]; ok {
 			p.Groups = now
 		}
 		c, err := d.caller(tx.State, p)

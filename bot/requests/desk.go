@@ -12,6 +12,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/store"
 )
@@ -34,7 +35,8 @@ const (
 const (
 	keepEnded   = 7 * 24 * time.Hour
 	startWithin = 5 * time.Minute // of the last approval
-	lease       = time.Minute     // renewed while a command runs
+	lease       = 3 * time.Minute // renewed while a command runs
+	renewEvery  = 15 * time.Second
 
 	maxPendingEach = 20
 	maxHourlyEach  = 120
@@ -66,7 +68,8 @@ type Desk struct {
 	waiters waiters
 }
 
-// Current returns a request as it stands at a moment: ended, if its status has lapsed.
+// Current returns a request as it stands at a moment: ended, if it has waited too long.
+// One that runs is not given up by the clock alone, since its result may only be waiting for the store.
 func Current(r *Request, now time.Time) *Request {
 	if r.Outcome != nil || now.Before(r.Due) {
 		return r
@@ -77,7 +80,7 @@ func Current(r *Request, now time.Time) *Request {
 	case Approved:
 		return ended(r, Failed, store.Outcome{Error: string(bot.Failed), Text: "It was approved, but could not be started in time, and was not run."}, r.Due)
 	}
-	return interrupted(r, r.Due)
+	return r
 }
 
 func interrupted(r *Request, now time.Time) *Request {
@@ -102,20 +105,21 @@ func Find(state *access.State, id string, now time.Time) (*Request, error) {
 
 func findPending(tx *access.Tx, id string) (*Request, error) {
 	r, err := Find(tx.State, id, tx.Now)
-	if err == nil && r.Status != Pending {
-		return nil, bot.Errorf(bot.Conflict, "Request %s no longer waits: its status is %s.", bot.Code(r.ID), r.Status)
+	if err != nil || r.Status == Pending {
+		return r, err
 	}
-	return r, err
+	var why string
+	if r.Status == Failed && r.Outcome.Reply == nil && r.Outcome.Sealed == nil {
+		why = " " + r.Outcome.Text
+	}
+	return nil, bot.Errorf(bot.Conflict, "Request %s no longer waits: its status is %s.%s", bot.Code(r.ID), r.Status, why)
 }
 
 // open stores a new request, once fill has said what it is for.
 func (d *Desk) open(ctx context.Context, call *bot.Call, fill func(*access.Tx, *Request) error) (r *Request, err error) {
 	err = d.Engine.Change(ctx, call, func(tx *access.Tx) error {
-		asker, err := party(tx, call.Message)
+		asker, err := tx.Party(call.Message)
 		if err != nil {
-			return err
-		}
-		if err := checkRoom(tx, asker.User); err != nil {
 			return err
 		}
 		r = &Request{
@@ -128,33 +132,46 @@ func (d *Desk) open(ctx context.Context, call *bot.Call, fill func(*access.Tx, *
 		if err := fill(tx, r); err != nil {
 			return err
 		}
+		if err := checkRoom(tx, r); err != nil {
+			return err
+		}
 		tx.Put(r)
 		return nil
 	})
 	return r, err
 }
 
-func checkRoom(tx *access.Tx, userID string) error {
-	var all, own, recent int
+// checkRoom bounds the requests that wait. Commands have room of their own, and so do people who hold some role:
+// anyone can ask for a role, and a crowd of strangers must not stop a deploy or the person on call.
+func checkRoom(tx *access.Tx, next *Request) error {
+	pool := func(r *Request) [2]bool {
+		return [2]bool{r.Command != nil, r.Command == nil && isStranger(tx, r.Asker.User)}
+	}
+	var alike, own, recent int
 	for r := range access.All[*Request](tx.State) {
-		pending := r.Status == Pending && tx.Now.Before(r.Due)
-		if pending {
-			all++
+		pending, theirs := r.Status == Pending && tx.Now.Before(r.Due), r.Asker.User == next.Asker.User
+		if pending && pool(r) == pool(next) {
+			alike++
 		}
-		if pending && r.Asker.User == userID {
+		if pending && theirs {
 			own++
 		}
-		if r.Asker.User == userID && tx.Now.Sub(r.Created) < time.Hour {
+		if theirs && tx.Now.Sub(r.Created) < time.Hour {
 			recent++
 		}
 	}
 	switch {
 	case own >= maxPendingEach:
 		return bot.Errorf(bot.Limited, "You have %d requests waiting. Withdraw one first, with `!!request delete ID`.", own)
-	case recent >= maxHourlyEach || all >= maxPending:
+	case recent >= maxHourlyEach || alike >= maxPending:
 		return bot.Errorf(bot.Limited, "There are too many requests. Try again later.")
 	}
 	return nil
+}
+
+// isStranger is true of a user with no role but those that anyone can take.
+func isStranger(tx *access.Tx, userID string) bool {
+	return !slices.ContainsFunc(tx.Assignments(userID, tx.Now), func(a *access.Assignment) bool { return !tx.Role(a.Role).Joinable })
 }
 
 // AskForRole makes a request for a role, for a time that starts with its approval, or with zero for good.
@@ -163,7 +180,7 @@ func (d *Desk) AskForRole(ctx context.Context, call *bot.Call, name string, span
 		return nil, bot.Errorf(bot.Denied, "A device cannot ask for a role.")
 	}
 	return d.open(ctx, call, func(tx *access.Tx, r *Request) error {
-		role, err := tx.FindRole(name)
+		role, err := tx.FindOpenRole(name, "ask for", func(r *access.Role) bool { return r.Requestable })
 		if err != nil {
 			return err
 		}
@@ -171,6 +188,7 @@ func (d *Desk) AskForRole(ctx context.Context, call *bot.Call, name string, span
 			return bot.Errorf(bot.Denied, "%s cannot be asked for. An admin can assign it, or mark it `--requestable`.", role.Name)
 		}
 		r.Role, r.For, r.Reason = role.ID, span, bot.Redact(reason)
+		r.Shown = tx.ContentsOf(role.ID)
 		if held := access.Get[*access.Assignment](tx.State, assignment(r, tx.Now).Key()); held != nil && held.Expires.IsZero() {
 			return bot.Errorf(bot.Conflict, "You already have %s for good.", role.Name)
 		}
@@ -226,7 +244,10 @@ func (d *Desk) Approve(ctx context.Context, call *bot.Call, id string) (r *Reque
 		if err := MayApprove(rights, old); err != nil {
 			return err
 		}
-		approver, err := party(tx, call.Message)
+		if _, err := d.caller(tx.State, old.Asker); err != nil {
+			return bot.Errorf(bot.Conflict, "Request %s no longer counts. %s", bot.Code(old.ID), bot.AsError(err).Msg)
+		}
+		approver, err := tx.Party(call.Message)
 		if err != nil {
 			return err
 		}
@@ -256,11 +277,28 @@ func grant(tx *access.Tx, r *Request) (*Request, error) {
 	if !role.Requestable {
 		return nil, bot.Errorf(bot.Conflict, "%s can no longer be asked for.", role.Name)
 	}
+	if hasGained(r.Shown, tx.ContentsOf(role.ID)) {
+		return nil, bot.Errorf(bot.Conflict, "%s gives more now than when it was asked for, so this cannot be approved. Deny it, and have them ask again.", role.Name)
+	}
 	if held := access.Get[*access.Assignment](tx.State, a.Key()); held != nil && !a.Expires.IsZero() && access.Live(held.Expires, a.Expires) {
 		a = held // an approval never shortens
 	}
 	text := "Approved by " + approverNames(tx.State, r) + ": " + tx.SubjectName(a.Subject) + " has " + role.Name + until(a.Expires) + "."
 	return ended(r, Done, store.Outcome{Text: text}, tx.Now), tx.Assign(*a)
+}
+
+// hasGained reports whether a role gives anything that it did not when it was asked for. An approver approves what was
+// shown; otherwise an asker who can edit the role could add to it between the approver's look and the click.
+func hasGained(shown, now *store.RoleContents) bool {
+	if shown == nil {
+		return true
+	}
+	had, err := shiro.New(shown.Grants...)
+	isNewGrant := func(grant string) bool {
+		return slices.ContainsFunc(shiro.Expand(grant), func(part string) bool { return !had.Check(part) })
+	}
+	isNewRole := func(id string) bool { return !slices.Contains(shown.Roles, id) }
+	return err != nil || slices.ContainsFunc(now.Grants, isNewGrant) || slices.ContainsFunc(now.Roles, isNewRole)
 }
 
 // End denies or withdraws a request that waits, if may lets the caller.

@@ -67,7 +67,7 @@ func (d *Desk) Report(state *access.State, r *Request, toAsker bool) bot.Reply {
 	}
 	encoded := r.Outcome.Reply
 	if r.Outcome.Sealed != nil && !toAsker {
-		reply.Text += " Its output is for the asker alone."
+		reply.Text += " Its output is for the asker alone, while they may run the command."
 	} else if r.Outcome.Sealed != nil {
 		var err error
 		if encoded, err = d.sealer(r.ID).Open(nil, nil, r.Outcome.Sealed, nil); err != nil {

@@ -37,7 +37,7 @@ const maxInline = 500
 // Summary says who asks for what, in one line.
 func Summary(state *access.State, r *Request) string {
 	text := bot.Code(r.ID) + ": " + state.SubjectName(r.Asker.User)
-	if id := identity(r.Asker); id != "" { // anyone can choose any free name
+	if id := access.IdentityOf(r.Asker); id != "" { // anyone can choose any free name
 		text += " (" + bot.Code(id) + ")"
 	}
 	switch {

@@ -11,6 +11,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/shiro"
+	"github.com/grantbot/grantbot/store"
 )
 
 const platformTimeout = 30 * time.Second
@@ -25,13 +26,16 @@ func (d *Desk) Work(ctx, work context.Context) {
 	defer tasks.Wait()
 	defer d.waiters.stop()
 	tick, done := time.Tick(time.Second), make(chan struct{}, 1)
-	for {
+	for inTouchSince := d.Engine.Now(); ; {
 		changed, now := d.Engine.Changed(), d.Engine.Now()
+		if _, err := d.Engine.State(); err != nil {
+			inTouchSince = now
+		}
 		for r := range access.All[*Request](d.Engine.LastKnown()) {
 			if _, taken := busy.Load(r.ID); taken {
 				continue
 			}
-			task := d.task(r, now)
+			task := d.task(r, now, now.Sub(inTouchSince))
 			if task == nil {
 				continue
 			}
@@ -66,11 +70,15 @@ func pause(ctx context.Context, d time.Duration) {
 }
 
 // task returns what this process has to do about a request that it is not working on, or nil.
-func (d *Desk) task(r *Request, now time.Time) func(context.Context, *Request) error {
+func (d *Desk) task(r *Request, now time.Time, inTouch time.Duration) func(context.Context, *Request) error {
 	announcer, _ := d.channel()
+	// After an outage of the store, whoever runs a command gets time to renew its lease, or to store its result.
+	abandoned := r.Status == Running && (d.Alone || !now.Before(r.Due) && inTouch > 4*renewEvery)
 	switch {
-	case Current(r, now) != r || r.Status == Running && d.Alone:
+	case Current(r, now) != r || abandoned:
 		return d.lapse
+	case r.Status == Pending && d.lostCredential(r) != nil:
+		return d.void
 	case r.Status == Approved && d.ready(r.Asker.Listener): // only there can the asker's groups and ownership be checked
 		return d.run
 	case r.Announce && d.messenger(announcer) != nil:
@@ -124,6 +132,23 @@ func (d *Desk) lapse(ctx context.Context, r *Request) error {
 	return err
 }
 
+func (d *Desk) lostCredential(r *Request) error {
+	_, err := d.caller(d.Engine.LastKnown(), r.Asker)
+	return err
+}
+
+// void ends a request whose asker's credential has ended.
+func (d *Desk) void(ctx context.Context, r *Request) error {
+	lost := d.lostCredential(r)
+	if lost == nil {
+		return errOvertaken
+	}
+	_, err := d.step(ctx, r, "request "+r.ID+" lost its credential", func(next *Request, now time.Time) {
+		*next = *ended(next, Failed, store.Outcome{Error: string(bot.Denied), Text: "It no longer counts. " + bot.AsError(lost).Msg}, now)
+	})
+	return err
+}
+
 func (d *Desk) run(ctx context.Context, r *Request) error {
 	r, err := d.step(ctx, r, "", func(next *Request, now time.Time) { next.Status, next.Due = Running, now.Add(lease) })
 	if err != nil {
@@ -131,12 +156,12 @@ func (d *Desk) run(ctx context.Context, r *Request) error {
 	}
 	finished := make(chan bot.Reply)
 	go func() { finished <- d.carryOut(ctx, r) }()
-	for renew := time.Tick(lease / 4); ; {
+	for renew := time.Tick(renewEvery); ; {
 		select {
 		case <-renew:
 			_ = d.update(ctx, r.ID, func(next *Request, tx *access.Tx) { next.Due = tx.Now.Add(lease) }) // there are more tries before it lapses
 		case reply := <-finished:
-			return d.finish(context.WithoutCancel(ctx), r.ID, reply)
+			return d.finish(ctx, r.ID, reply)
 		}
 	}
 }
@@ -155,15 +180,9 @@ func (d *Desk) update(ctx context.Context, id string, edit func(*Request, *acces
 
 // carryOut runs the command as the asker, through the gate.
 func (d *Desk) carryOut(ctx context.Context, r *Request) bot.Reply {
-	c, err := d.caller(d.Engine.LastKnown(), r.Asker)
+	c, err := d.callerNow(ctx, r)
 	if err != nil {
 		return bot.Failure(err)
-	}
-	asking, cancel := context.WithTimeout(ctx, platformTimeout)
-	defer cancel()
-	if c.Groups, err = d.groupsNow(asking, r.Asker); err != nil {
-		d.Log.Warn("cannot look up an asker's groups, so they do not count", "request", r.ID, "err", err)
-		c.Groups = nil
 	}
 	m := &bot.Message{Caller: c, Format: bot.Format(r.Asker.Format)}
 	reply, err := d.Gate.RunApproved(ctx, m, bot.Command{Noun: r.Command.Noun, Verb: r.Command.Verb, Args: r.Command.Args}, r.ID, r.Command.Version)
@@ -176,7 +195,8 @@ func (d *Desk) carryOut(ctx context.Context, r *Request) bot.Reply {
 	return bot.Failure(err)
 }
 
-// finish stores the result, even over a lapse: the truth is better late. It outlasts a short loss of the store.
+// finish stores the result, even over a lapse: the truth is better late. It keeps trying for as long as
+// the store is away, and only a shutdown that runs out of time ends that.
 func (d *Desk) finish(ctx context.Context, id string, reply bot.Reply) (err error) {
 	status, verdict := Done, ", and run."
 	if final(reply.Error) == bot.Denied {
@@ -184,16 +204,15 @@ func (d *Desk) finish(ctx context.Context, id string, reply bot.Reply) (err erro
 	} else if reply.Error != "" {
 		status, verdict = Failed, ", but it failed."
 	}
-	for range 30 {
-		err = d.update(ctx, id, func(next *Request, tx *access.Tx) {
+	for {
+		err = d.update(context.WithoutCancel(ctx), id, func(next *Request, tx *access.Tx) {
 			*next = *ended(next, status, d.keep(id, "Approved by "+approverNames(tx.State, next)+verdict, reply), tx.Now)
 		})
-		if err == nil || d.waiters.stopping() {
-			break
+		if err == nil || ctx.Err() != nil {
+			return err
 		}
 		pause(ctx, time.Second)
 	}
-	return err
 }
 
 // notify claims a notice, so that no other replica sends it too, and then sends it.
@@ -227,7 +246,7 @@ func (d *Desk) tell(ctx context.Context, r *Request) error {
 	}
 	return d.notify(ctx, r, func(next *Request) { next.Tell = false }, func(ctx context.Context, r *Request) error {
 		state := d.Engine.LastKnown()
-		c, err := d.caller(state, r.Asker)
+		c, err := d.callerNow(ctx, r)
 		if err != nil || !d.Gate.Allows(ctx, &c, c.Listener.Permission(bot.FormatText)) {
 			return errOvertaken
 		}
@@ -237,7 +256,8 @@ func (d *Desk) tell(ctx context.Context, r *Request) error {
 		if channel != "" && r.Outcome.Reply != nil && post() == nil {
 			return nil
 		}
-		err = messenger.Tell(ctx, c.UID, d.Report(state, r, true).WithPrefix(d.Prefix))
+		mayRead := r.Command == nil || d.Gate.Allows(ctx, &c, r.Command.Permission)
+		err = messenger.Tell(ctx, c.UID, d.Report(state, r, mayRead).WithPrefix(d.Prefix))
 		if err != nil && channel != "" {
 			return post()
 		}

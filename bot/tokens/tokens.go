@@ -129,7 +129,12 @@ func (s *Service) Leaked(ctx context.Context, m *bot.Message, raw string) (bool,
 	} else if t == nil {
 		return false, nil
 	}
-	return true, s.Revoke(ctx, &m.Caller, t, "token posted in public")
+	return true, s.engine.Maintain(ctx, &m.Caller, "token posted in public", func(tx *access.Tx) error {
+		for _, doomed := range append(tx.MadeWith(tx.Now, t.ID), t) { // a reader may have made those
+			tx.RevokeTokens(doomed.User, func(other *access.Token) bool { return other.ID == doomed.ID })
+		}
+		return nil
+	})
 }
 
 // trim cuts off what follows a token with no space between, such as the _ that closes Markdown's italics.

@@ -6,11 +6,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
@@ -73,6 +73,8 @@ type Bot struct {
 
 	stop                context.CancelFunc
 	stopping            <-chan struct{}
+	stoppedAt           atomic.Pointer[time.Time]
+	listening           sync.WaitGroup
 	running             sync.WaitGroup
 	allListenersStopped chan error // gets the last listener's error, if all give up
 }
@@ -115,27 +117,4 @@ func Open(ctx context.Context, c *config.Config, dataDir string, options Options
 // Handle runs one command as the owner at the terminal.
 func (b *Bot) Handle(ctx context.Context, command bot.Command) bot.Reply {
 	return b.host.Ask(ctx, &bot.Message{Caller: shell.Owner(), Format: bot.FormatText, Command: &command, Addressed: true, Private: true})
-}
-
-// Close stops the listeners, lets running commands finish up to the shutdown timeout, and closes the store.
-func (b *Bot) Close() error {
-	if b.stop != nil {
-		b.stop()
-	}
-	b.running.Wait()
-	for _, server := range b.servers {
-		server.Close()
-	}
-	if b.core.Engine != nil {
-		b.core.Engine.Close()
-	}
-	var err error
-	if b.core.Trail != nil {
-		ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
-		defer cancel()
-		if err = b.core.Trail.Close(ctx); err != nil {
-			err = fmt.Errorf("cannot write the last audit entries: %w", err)
-		}
-	}
-	return errors.Join(err, b.store.Close())
 }

@@ -16,36 +16,43 @@ type checkCmd struct {
 }
 
 // Run wires a bot on a store of its own, so that it finds what a start would, and can run beside the real one.
-func (c *checkCmd) Run(v *invocation) (err error) {
+func (c *checkCmd) Run(v *invocation) error {
 	settings, err := v.config()
 	if err != nil {
 		return err
 	}
+	if err := checkStore(v, settings); err != nil {
+		return err
+	}
+	return v.withScratchBot(settings, func(b *Bot) error {
+		if c.Login != "" {
+			return b.checkLogin(v, c.Login)
+		}
+		for _, server := range b.servers {
+			if err := server.Check(); err != nil {
+				return err
+			}
+		}
+		v.say("%s is valid: %s and %s.", cmp.Or(settings.File, "The built-in config"),
+			bot.Count(len(b.listeners), "listener"), bot.Count(len(b.gate.Catalog().Specs()), "command"))
+		return b.checkPlatforms(v)
+	})
+}
+
+// withScratchBot wires a bot on an empty store of its own, and removes that after use.
+func (v *invocation) withScratchBot(settings *config.Config, use func(*Bot) error) (err error) {
 	scratch, err := os.MkdirTemp("", "grantbot-check")
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
-	if err := checkStore(v, settings); err != nil {
-		return err
-	}
 	settings.Store.Postgres, settings.Audit.Log = "", false
 	b, err := Open(v.ctx, settings, scratch, v.Options)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, b.Close()) }()
-	if c.Login != "" {
-		return b.checkLogin(v, c.Login)
-	}
-	for _, server := range b.servers {
-		if err := server.Check(); err != nil {
-			return err
-		}
-	}
-	v.say("%s is valid: %s and %s.", cmp.Or(settings.File, "The built-in config"),
-		bot.Count(len(b.listeners), "listener"), bot.Count(len(b.gate.Catalog().Specs()), "command"))
-	return b.checkPlatforms(v)
+	return use(b)
 }
 
 // A checker is a listener that can try its credentials without running. It returns what it found, a line to an item.

@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
@@ -38,8 +40,10 @@ func (b *Bot) addServer(settings config.Listener) bot.Listener {
 	return server
 }
 
+var kindName = regexp.MustCompile(`^[\w.-]+$`)
+
 // makeListeners makes the configured listeners that this replica runs, and those that the program adds.
-func (b *Bot) makeListeners(ctx context.Context) error {
+func (b *Bot) makeListeners() error {
 	chosen, err := chooseListeners(b.config.Listeners, b.options.only)
 	if err != nil {
 		return err
@@ -60,16 +64,25 @@ func (b *Bot) makeListeners(ctx context.Context) error {
 	}
 	for _, listener := range b.options.Listeners(b.host) {
 		endpoint := listener.Endpoint()
+		if !kindName.MatchString(endpoint.Kind) || slices.Contains([]string{"bot", "ras", "login"}, shiro.Fold(endpoint.Kind)) {
+			return fmt.Errorf("listener %s: its kind %q must be one word that is not bot, ras or login, since it starts a permission", endpoint.Name, endpoint.Kind)
+		}
 		if b.core.Kinds[endpoint.Name] != "" {
 			return fmt.Errorf("two listeners are named %s", endpoint.Name)
 		}
-		b.core.Kinds[endpoint.Name] = endpoint.Kind
+		b.core.Kinds[endpoint.Name] = shiro.Fold(endpoint.Kind)
+		if owned, ok := listener.(interface{ Owners() []string }); ok {
+			for _, uid := range owned.Owners() {
+				b.core.Owners = append(b.core.Owners, endpoint.Qualify(uid))
+			}
+		}
 		b.listeners = append(b.listeners, listener)
 	}
-	return b.introduceKinds(ctx)
+	return nil
 }
 
 // introduceKinds makes sure that a listener of a kind that the program adds is heard, or that the log says why not.
+// It comes after the commands are loaded, which shows that none of them is in that scope.
 func (b *Bot) introduceKinds(ctx context.Context) error {
 	for _, kind := range bot.Kinds(b.core.Kinds).Added() {
 		if err := b.core.Engine.Introduce(ctx, kind); err != nil {
@@ -118,12 +131,13 @@ func (b *Bot) Start(ctx context.Context) error {
 	}
 	ctx, b.stop = context.WithCancel(ctx)
 	b.stopping = ctx.Done()
+	context.AfterFunc(ctx, func() { b.stoppedAt.Store(new(time.Now())) })
 	for _, worker := range b.workers {
 		b.running.Go(func() { worker(ctx) })
 	}
 	var gaveUp atomic.Int32
 	for _, listener := range b.listeners {
-		b.running.Go(func() {
+		b.listening.Go(func() {
 			if err := listener.Run(ctx); err != nil && ctx.Err() == nil {
 				b.log.Error("listener stopped", "listener", listener.Endpoint().Name, "err", err)
 				if int(gaveUp.Add(1)) == len(b.listeners) {

@@ -70,9 +70,7 @@ func (f policyFile) run(v *invocation, verb string, args bot.Args) (bot.Reply, e
 	args["policy"] = []string{text}
 	var reply bot.Reply
 	if verb == "test" && f.Remote.URL == "" {
-		if reply, err = policy.Test(f.File, text, nil, v.Now()); err != nil {
-			err = errors.New(bot.Failure(err).String())
-		}
+		reply, err = v.testPolicy(f.File, text)
 	} else {
 		reply, err = v.runPolicy(f.Remote, verb, args)
 	}
@@ -161,4 +159,24 @@ func (v *invocation) runPolicy(r remote, verb string, args bot.Args) (reply bot.
 		return reply, errors.New("the answer was cut short, or is not grantbot's")
 	}
 	return bot.Reply{Text: result.Text, Data: result.Data}, nil
+}
+
+// testPolicy needs no store and no config. Where there is a config that loads, its commands are judged too.
+func (v *invocation) testPolicy(name, text string) (bot.Reply, error) {
+	reply, err := policy.Test(name, text, nil, v.Now())
+	if err != nil {
+		return reply, errors.New(bot.Failure(err).String())
+	}
+	settings, err := v.config()
+	if err != nil || settings.File == "" {
+		return reply, nil //nolint:nilerr // a CI job that tests a policy may lack the config's secrets
+	}
+	settings.Log.Level = "error"
+	_ = v.withScratchBot(settings, func(b *Bot) error { // likewise
+		if fuller := b.Handle(v.ctx, bot.Command{Noun: "policy", Verb: "test", Args: bot.Args{"policy": {text}}}); fuller.Error == "" {
+			reply = fuller
+		}
+		return nil
+	})
+	return reply, nil
 }

@@ -68,7 +68,7 @@ func (unwritten) Prune(context.Context, string) error { return nil }
 
 func (unwritten) Update(_ context.Context, since store.Revision, build func([]store.Row) (store.Batch, error)) (store.Revision, error) {
 	_, err := build(nil)
-	return since, err
+	return since + 1, err
 }
 
 // checkStore tries the database, if there is one, and leaves it as it is.

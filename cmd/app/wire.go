@@ -34,7 +34,7 @@ func (b *Bot) wire(ctx context.Context) error {
 	b.host = listeners.Host{Pipeline: new(bot.Pipeline), Engine: b.core.Engine, Log: b.log, Grace: time.Duration(b.config.ShutdownTimeout)}
 	*b.host.Pipeline = bot.Pipeline{Prefix: b.config.Prefix, Parser: parsers.Args{Prefix: b.config.Prefix}, Gate: b.gate, Tokens: b.core.Tokens, Log: b.log}
 	b.core.Kinds, b.core.Owners = directory(b.config)
-	if err := b.makeListeners(ctx); err != nil {
+	if err := b.makeListeners(); err != nil {
 		return err
 	}
 	b.core.Chain = chain.For(b.core.Kinds)
@@ -66,7 +66,11 @@ func (b *Bot) wire(ctx context.Context) error {
 	}
 	b.host.Pipeline.Codes = codes
 	b.host.Pipeline.Observer = metrics.turnedAway
-	return declared.load(builtIn)
+	b.core.Engine.Attach(b.surroundings())
+	if err := declared.load(builtIn); err != nil {
+		return err
+	}
+	return b.introduceKinds(ctx)
 }
 
 func (b *Bot) coreFeature() feature {

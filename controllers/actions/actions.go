@@ -159,6 +159,7 @@ func (c *command) approvals() (*bot.Approvals, error) {
 	if err != nil {
 		return nil, fmt.Errorf("approvals.when: %w", err)
 	}
+	a.ReadsRole = when.NamesRole
 	a.When = func(call *bot.Call) (bool, error) {
 		rights, err := c.runner.Engine.Rights(&call.Caller)
 		if err != nil {

@@ -4,15 +4,11 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/grantbot/grantbot/bot"
-	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/config"
@@ -24,10 +20,13 @@ func (t trail) specs() []bot.Spec {
 	return []bot.Spec{{
 		Noun: "audit", Verb: "list", Summary: "Search changes, runs and refusals, newest first.", Run: t.list,
 		Args: []bot.Arg{
-			{Name: "user", Type: bot.Subject, Flag: true, Summary: "Only what this person did."},
+			{Name: "user", Type: bot.Subject, Flag: true, Summary: "Only what this person did, or was given or lost."},
+			{Name: "role", Type: bot.Role, Flag: true, Summary: "Only changes of this role, and of who has it."},
 			{Name: "permission", Type: bot.Grant, Flag: true, Summary: "Only permissions that overlap this, such as ops."},
 			{Name: "commands", Flag: true, List: true, Summary: "Only these commands, such as \"app deploy prod\"."},
-			{Name: "since", Type: bot.Text, Flag: true, Summary: "How far back, such as 2h, or from a date such as 2026-01-31."},
+			{Name: "since", Type: bot.Text, Flag: true, Summary: "How far back, such as 2h, today or 2026-01-31."},
+			{Name: "until", Type: bot.Text, Flag: true, Summary: "Up to when, such as 1h, yesterday or 2026-01-31; a day counts whole."},
+			{Name: "all", Type: bot.Bool, Flag: true, Summary: "In chat, also show help, whoami and other reads."},
 			{Name: "type", Flag: true, Choices: []string{string(audit.Changed), string(audit.Ran), string(audit.Refused)}, Summary: "Only entries of one type."},
 			{Name: "before", Flag: true, Summary: "Go on from this entry's id."},
 			limitArg(),
@@ -40,32 +39,22 @@ func (t trail) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	grants, err := commandGrants(call.Catalog, call.Args["commands"])
+	f, err := t.filter(call)
 	if err != nil {
 		return bot.Reply{}, err
-	}
-	f := audit.Filter{Grants: union(call.Args["permission"], grants), Type: audit.Type(call.Args.Get("type")), Before: strings.ToLower(call.Args.Get("before"))}
-	if call.Args.Has("since") {
-		if f.Since, err = since(call.Args.Get("since"), t.Engine.Now()); err != nil {
-			return bot.Reply{}, err
-		}
-	}
-	if who, given := call.Who["user"]; given {
-		if bot.IsGroup(who.ID) {
-			return bot.Reply{}, bot.Errorf(bot.Invalid, "%s is a group, and `--user` takes one person.", access.Describe(who))
-		}
-		f.Actors = t.actors(who)
-		if f.Actors == nil {
-			f.Name = who.Name
-		}
 	}
 	entries, next, err := t.Trail.Search(ctx, f, size)
 	if err != nil {
 		return bot.Reply{}, err
 	}
 	var lines []string
+	sought := call.Who["user"].ID
+	if u, err := t.Engine.LastKnown().FindUser(call.Who["user"]); err == nil {
+		sought = u.Name
+	}
 	for _, e := range entries {
-		lines = append(lines, entryLine(e))
+		e.Says = mentioning(e.Says, cmp.Or(sought, f.Name), call.Args.Get("role"))
+		lines = append(lines, entryLine(t.Engine.LastKnown(), e))
 	}
 	if next != "" && len(lines) == 0 {
 		lines = append(lines, "Nothing matches among the entries that one search reads.")
@@ -76,18 +65,46 @@ func (t trail) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing in the audit trail matches."+t.unmatched(call.Catalog, f.Grants)), results.Entries{Entries: list(entries), Next: next})
 }
 
+func (t trail) filter(call *bot.Call) (f audit.Filter, err error) {
+	args, state := call.Args, t.Engine.LastKnown()
+	grants, err := commandGrants(call.Catalog, args["commands"])
+	if err != nil {
+		return f, err
+	}
+	f = audit.Filter{
+		Grants: union(args["permission"], grants), Type: audit.Type(args.Get("type")), Before: strings.ToLower(args.Get("before")), Upgraded: state.UpgradedAt(),
+	}
+	f.NoReads = call.Chat && !args.Bool("all") && len(f.Grants) == 0
+	if f.Since, _, err = period(args, "since", t.Engine.Now()); err != nil {
+		return f, err
+	}
+	if _, f.Until, err = period(args, "until", t.Engine.Now()); err != nil {
+		return f, err
+	}
+	if args.Has("role") { // by its name too, which finds a role that has been deleted
+		f.Roles = []string{args.Get("role")}
+		if role := state.RoleNamed(args.Get("role")); role != nil {
+			f.Roles = append(f.Roles, role.ID)
+		}
+	}
+	if who, given := call.Who["user"]; given {
+		f.Actors, f.Name = t.actors(who), who.Name
+	}
+	return f, nil
+}
+
 // actors returns all that a person's entries are kept under, so that neither a token nor logging out
-// hides one. It is nil for a name that no user has now.
+// hides one. What they were given or lost is among those.
 func (t trail) actors(who bot.Who) (actors []string) {
 	if who.ID != "" {
-		actors = append(actors, who.ID)
+		actors = append(actors, who.ID, audit.Receiving(who.ID))
 	}
 	state := t.Engine.LastKnown()
 	u, err := state.FindUser(who)
 	if err != nil {
 		return actors
 	}
-	actors = append(actors, u.ID)
+	actors = append(actors, u.ID, audit.Receiving(u.ID))
 	for _, id := range state.IdentitiesOf(u.ID) {
 		if id != who.ID && !bot.Kinds(t.Kinds).Of(id).Anonymous {
 			actors = append(actors, audit.LoggedOut(id))
@@ -96,51 +113,23 @@ func (t trail) actors(who bot.Who) (actors []string) {
 	return actors
 }
 
-func since(text string, now time.Time) (time.Time, error) {
+// period reads a flag that names a moment or a whole day, in UTC. Both ends are zero if it is not given.
+func period(args bot.Args, flag string, now time.Time) (start, end time.Time, err error) {
+	const day = 24 * time.Hour
+	text := strings.TrimSuffix(args.Get(flag), " UTC")
+	if daysAgo := slices.Index([]string{"today", "yesterday"}, strings.ToLower(text)); daysAgo >= 0 {
+		text = now.AddDate(0, 0, -daysAgo).Format(time.DateOnly)
+	}
+	if !args.Has(flag) {
+		return start, end, nil
+	}
 	if ago, err := config.ParseDuration(text); err == nil {
-		return now.Add(-ago), nil
+		return now.Add(-ago), now.Add(-ago), nil
 	}
-	for _, layout := range []string{time.DateOnly, time.DateTime, "2006-01-02 15:04", time.RFC3339} {
-		if moment, err := time.Parse(layout, strings.TrimSuffix(text, " UTC")); err == nil {
-			return moment, nil
+	for layout, length := range map[string]time.Duration{time.DateOnly: day, "2006-01-02 15:04": time.Minute, time.DateTime: time.Second, time.RFC3339: time.Second} {
+		if moment, err := time.Parse(layout, text); err == nil {
+			return moment, moment.Add(length), nil
 		}
 	}
-	return time.Time{}, bot.Errorf(bot.Invalid, "%s will not do for `--since`: write a time like 2h, or a date like 2026-01-31.", bot.Code(text))
-}
-
-func entryLine(e audit.Entry) string {
-	var via []string
-	for _, part := range [][2]string{{"", e.Identity}, {"token ", e.Token}, {"device ", e.Device}, {"in ", e.Channel}, {"request ", e.Request}} {
-		if part[1] != "" {
-			via = append(via, part[0]+bot.Code(part[1]))
-		}
-	}
-	if e.Proof == bot.ByOwner {
-		via = append(via, "an owner")
-	}
-	who := strings.Join(via, ", ")
-	if e.User != "" && who != "" {
-		who = e.User + " (" + who + ")"
-	}
-	return fmt.Sprintf("%s %s: %s → %s [%s]", e.Time.Format(time.DateTime), cmp.Or(who, e.User, e.Listener, "the bot"),
-		bot.Code(cmp.Or(commandLine(e), e.Permission, e.Detail)), e.Result, bot.Code(e.ID))
-}
-
-// commandLine cuts and quotes each value, so that none can hide another or pass for one.
-func commandLine(e audit.Entry) string {
-	line := e.Command
-	for _, name := range slices.Sorted(maps.Keys(e.Args)) {
-		line += " --" + name
-		for _, value := range e.Args[name][:min(len(e.Args[name]), 5)] {
-			value = bot.Clip(value, 60)
-			if value == "" || value[0] == '-' || strings.ContainsFunc(value, func(r rune) bool { return r == '"' || unicode.IsSpace(r) }) {
-				value = strconv.Quote(value)
-			}
-			line += " " + value
-		}
-		if len(e.Args[name]) > 5 {
-			line += " …"
-		}
-	}
-	return line
+	return start, end, bot.Errorf(bot.Invalid, "%s will not do for `--%s`: write a time like 2h, a date like 2026-01-31, today or yesterday.", bot.Code(text), flag)
 }

@@ -2,6 +2,7 @@ package auth
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -67,11 +68,43 @@ func (p policyCommands) apply(ctx context.Context, call *bot.Call) (bot.Reply, e
 	return bot.Answer(text+report.lines(call), report)
 }
 
-func (p policyCommands) test(_ context.Context, call *bot.Call) (bot.Reply, error) {
+func (p policyCommands) test(_ context.Context, call *bot.Call) (reply bot.Reply, err error) {
+	state, now := p.Engine.LastKnown(), p.Engine.Now()
 	if call.Args.Has("policy") {
-		return policy.Test("policy", call.Args.Get("policy"), p.Kinds, p.Engine.Now())
+		if state, err = policy.Trial("policy", call.Args.Get("policy"), p.Kinds, now); err != nil {
+			return bot.Reply{}, err
+		}
 	}
-	return policy.TestStored(p.Engine.LastKnown(), p.Engine.Now())
+	if reply, err = policy.TestStored(state, now); err != nil {
+		return bot.Reply{}, err
+	}
+	var result struct {
+		Assertions int               `json:"assertions"`
+		Alone      []policy.Loophole `json:"alone,omitempty"`
+	}
+	if err := json.Unmarshal(reply.Data, &result); err != nil {
+		return bot.Reply{}, err
+	}
+	result.Alone = policy.Loopholes(state, call.Catalog, now)
+	return bot.Answer(reply.Text+p.unmatched(call.Catalog, policy.Forbidden(state))+loopholeLines(result.Alone), result)
+}
+
+// loopholeLines puts the commands that the same people could pass alone on one line.
+func loopholeLines(loopholes []policy.Loophole) (text string) {
+	var people []string
+	commands := map[string][]string{}
+	for _, hole := range loopholes {
+		who := "Only an owner"
+		if len(hole.Who) > 0 {
+			who = "Beside the owners, " + someCodes(hole.Who, 20)
+		}
+		people = union(people, []string{who})
+		commands[who] = append(commands[who], hole.Command)
+	}
+	for _, who := range people {
+		text += fmt.Sprintf("\n%s could pass %s alone.", who, someCodes(commands[who], 10))
+	}
+	return text
 }
 
 func (p policyCommands) undo(ctx context.Context, call *bot.Call) (bot.Reply, error) {

@@ -88,12 +88,11 @@ func viewRequest(state *access.State, r *requests.Request) requestView {
 }
 
 // report answers with a request in full. Its id is also under "request", where a held command's caller looks.
-func (r requestCommands) report(call *bot.Call, request *requests.Request) (reply bot.Reply, err error) {
+func (r requestCommands) report(ctx context.Context, call *bot.Call, request *requests.Request) (reply bot.Reply, err error) {
 	state, c := r.Engine.LastKnown(), &call.Caller
 	asker := c.UserID == request.Asker.User && c.Device == nil || c.UserID == "" && !request.Asker.LoggedIn && requests.Own(state, c, request)
-	if asker && request.Command != nil { // a narrower token of the same user does not get private output
-		rights, err := r.Engine.Rights(c)
-		asker = err == nil && rights.Within(request.Command.Permission)
+	if asker && request.Outcome != nil && request.Outcome.Sealed != nil { // private output is for someone who could get it by running the command now
+		asker = call.Require(ctx, request.Command.Permission) == nil
 	}
 	reply = r.desk.Report(state, request, asker)
 	view := viewRequest(state, request)
@@ -113,7 +112,7 @@ func (r requestCommands) hold(ctx context.Context, call *bot.Call) (bot.Reply, e
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	reply, err := r.report(call, request)
+	reply, err := r.report(ctx, call, request)
 	reply.Pending = true
 	return reply, err
 }
@@ -134,7 +133,7 @@ func (r requestCommands) create(ctx context.Context, call *bot.Call) (bot.Reply,
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	return r.report(call, request)
+	return r.report(ctx, call, request)
 }
 
 // involved reports whether a request is the caller's own, or one that it may approve.
@@ -197,7 +196,7 @@ func (r requestCommands) get(ctx context.Context, call *bot.Call) (bot.Reply, er
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	reply, err := r.report(call, request)
+	reply, err := r.report(ctx, call, request)
 	switch {
 	case err != nil || wait == 0:
 		return reply, err
@@ -221,7 +220,7 @@ func (r requestCommands) approve(ctx context.Context, call *bot.Call) (bot.Reply
 			request = later
 		}
 	}
-	reply, err := r.report(call, request)
+	reply, err := r.report(ctx, call, request)
 	if request.Outcome != nil && request.Asker.Channel != "" && request.Asker.Channel == call.Caller.Channel {
 		reply.Text, reply.Output = request.Outcome.Text, "" // the rest is about to be told here
 	}
@@ -263,5 +262,5 @@ func (r requestCommands) end(ctx context.Context, call *bot.Call, status string,
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	return r.report(call, request)
+	return r.report(ctx, call, request)
 }

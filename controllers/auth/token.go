@@ -37,6 +37,7 @@ func (t tokenCommands) specs() []bot.Spec {
 		Args: []bot.Arg{
 			{Name: "id", Optional: true, Summary: "Its id, from the list."},
 			{Name: "all", Type: bot.Bool, Flag: true, Summary: "Revoke every one."},
+			{Name: "made", Type: bot.Bool, Flag: true, Summary: "Also revoke the tokens that it made for other users, even if it is gone."},
 			user,
 		},
 	}}
@@ -157,36 +158,4 @@ func (t tokenCommands) get(ctx context.Context, call *bot.Call) (bot.Reply, erro
 		text += " from " + bot.Code(token.Parent) + ", which limits it too"
 	}
 	return bot.Answer(text+".", view)
-}
-
-func (t tokenCommands) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {
-	all := call.Args.Bool("all")
-	if all == call.Args.Has("id") {
-		return bot.Reply{}, bot.Errorf(bot.Invalid, "Give a token's id, or `--all`. `!!token list` shows the ids.")
-	}
-	var userID, id string
-	if all {
-		u, err := t.target(ctx, call, changeOthers)
-		if err != nil {
-			return bot.Reply{}, err
-		}
-		userID = u.ID
-	} else {
-		token, err := t.find(ctx, call, changeOthers)
-		if err != nil {
-			return bot.Reply{}, err
-		}
-		userID, id = token.User, token.ID
-	}
-	var revoked int
-	err := t.Engine.Change(ctx, call, func(tx *access.Tx) error {
-		revoked = tx.RevokeTokens(userID, func(t *access.Token) bool { return all || t.ID == id })
-		return nil
-	})
-	if err != nil {
-		return bot.Reply{}, err
-	}
-	return bot.Answer("Revoked "+bot.Count(revoked, "token")+".", struct {
-		Revoked int `json:"revoked"`
-	}{revoked})
 }

@@ -34,6 +34,7 @@ type Wire interface {
 type Listener struct {
 	host     listeners.Host
 	endpoint bot.Endpoint
+	owners   []string
 	open     func(*Term) Wire
 	current  atomic.Pointer[Term] // the one that runs, or else the one that will run next
 
@@ -46,7 +47,7 @@ type Listener struct {
 // New returns a Listener. open makes a Wire, and must not connect. The owners in settings are in the form that uids have.
 func New(host listeners.Host, endpoint bot.Endpoint, settings config.Chat, open func(*Term) Wire) *Listener {
 	l := &Listener{
-		host: host, endpoint: endpoint, open: open, chat: listeners.NewChat(host, endpoint, settings),
+		host: host, endpoint: endpoint, owners: settings.Owners, open: open, chat: listeners.NewChat(host, endpoint, settings),
 		seen: limit.NewCache[struct{}](1 << 15), quickAnswers: limit.New(config.Rate{Count: 60, Per: 10 * time.Second}),
 	}
 	l.prepareTerm()
@@ -102,3 +103,14 @@ func (l *Listener) Tell(ctx context.Context, uid string, reply bot.Reply) error 
 func (l *Listener) Groups(ctx context.Context, channel, uid string) ([]string, error) {
 	return l.wire().Groups(ctx, channel, uid)
 }
+
+// GroupsAmong implements bot.GroupFinder, if the Wire does.
+func (l *Listener) GroupsAmong(ctx context.Context, uid string, among []string) ([]string, error) {
+	if finder, ok := l.wire().(bot.GroupFinder); ok {
+		return finder.GroupsAmong(ctx, uid, among)
+	}
+	return nil, errors.ErrUnsupported
+}
+
+// Owners returns the uids of the listener's owners.
+func (l *Listener) Owners() []string { return l.owners }

@@ -5,10 +5,9 @@ import (
 	"context"
 	"encoding/json"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
-
-	"github.com/grantbot/grantbot/listeners/chatkit"
 
 	"github.com/bwmarrin/discordgo"
 
@@ -16,6 +15,7 @@ import (
 	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners"
+	"github.com/grantbot/grantbot/listeners/chatkit"
 	"github.com/grantbot/grantbot/listeners/discord/internal/gateway"
 	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
 )
@@ -147,6 +147,29 @@ func (w *wire) Groups(ctx context.Context, channel, uid string) ([]string, error
 	}
 	m, err := w.servers.member(ctx, c.guild, uid)
 	return w.groups(c.guild, m), err
+}
+
+// GroupsAmong implements bot.GroupFinder. It asks in each server that has one of the roles.
+// A role whose server is not known cannot be asked about, so the person may have it.
+func (w *wire) GroupsAmong(ctx context.Context, uid string, among []string) (found []string, err error) {
+	asked := map[string]bool{}
+	for _, group := range among {
+		role, known := w.servers.roles.Get(strings.TrimPrefix(group, w.term.Endpoint.Group("")))
+		if !known {
+			found = append(found, group)
+			continue
+		}
+		if asked[role.guild] {
+			continue
+		}
+		asked[role.guild] = true
+		member, err := w.servers.member(ctx, role.guild, uid)
+		if err != nil {
+			return nil, err
+		}
+		found = append(found, w.groups(role.guild, member)...)
+	}
+	return found, nil
 }
 
 // groups returns a member's roles in a server. @everyone has the server's own id.

@@ -9,11 +9,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/grantbot/grantbot/listeners/chatkit"
-
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/listeners/chatkit"
 	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
 )
 

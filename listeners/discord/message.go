@@ -6,11 +6,10 @@ import (
 	"net/http"
 	"sync/atomic"
 
-	"github.com/grantbot/grantbot/listeners/chatkit"
-
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/listeners/chatkit"
 	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
 )
 

@@ -6,12 +6,11 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/grantbot/grantbot/listeners/chatkit"
-
 	"github.com/ergochat/irc-go/ircmsg"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/shiro"
+	"github.com/grantbot/grantbot/listeners/chatkit"
 )
 
 // hear passes on a PRIVMSG or NOTICE, of size bytes, if it is a command or shows a secret in public.

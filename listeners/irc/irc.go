@@ -9,13 +9,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/grantbot/grantbot/listeners/chatkit"
-
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners"
+	"github.com/grantbot/grantbot/listeners/chatkit"
 )
 
 // timing is how long the listener waits for things.

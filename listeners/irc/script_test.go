@@ -10,8 +10,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/grantbot/grantbot/listeners/chatkit"
-
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
@@ -20,6 +18,7 @@ import (
 	"github.com/grantbot/grantbot/controllers"
 	"github.com/grantbot/grantbot/controllers/util"
 	"github.com/grantbot/grantbot/listeners"
+	"github.com/grantbot/grantbot/listeners/chatkit"
 	"github.com/grantbot/grantbot/parsers"
 	"github.com/grantbot/grantbot/store/badger"
 )

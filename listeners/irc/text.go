@@ -8,13 +8,12 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/grantbot/grantbot/listeners/chatkit"
-
 	"github.com/ergochat/irc-go/ircfmt"
 	"golang.org/x/text/encoding/charmap"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/listeners"
+	"github.com/grantbot/grantbot/listeners/chatkit"
 )
 
 const (

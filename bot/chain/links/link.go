@@ -26,6 +26,7 @@ type link struct {
 	scope    *shiro.Trie
 	answer   func(context.Context, chain.Question) (chain.Verdict, error)
 	logged   *limit.Limiter // anyone can make a link fail, as often as they like
+	when     *rule.Rule     // nil if it has none
 	warnings []error
 }
 
@@ -71,6 +72,9 @@ func (f Folder) namesMessages(grant string) bool {
 }
 
 func (l *link) Name() string { return l.name }
+
+// NamesRole reports whether the link is a rule that goes by the role.
+func (l *link) NamesRole(name string) bool { return l.when != nil && l.when.NamesRole(name) }
 
 // Covers goes by overlap, as a block does, so that a question about all deploys meets a freeze on one.
 func (l *link) Covers(permission string) bool {
@@ -119,6 +123,7 @@ func (l *link) makeRule() error {
 	if err != nil {
 		return l.WhenPos.Errorf("when: %w", err)
 	}
+	l.when = when
 	if err := when.Check(commandsUnder(l.folder.Catalog(), l.grants...)...); err != nil {
 		l.warn(l.WhenPos, "when: %w", err)
 	}

@@ -22,6 +22,7 @@ import (
 type Rule struct {
 	program *vm.Program
 	secrets outside.Secrets
+	roles   roleReading
 	reading
 }
 
@@ -31,6 +32,7 @@ func Compile(source config.Template) (*Rule, error) {
 	tree, err := parser.Parse(text)
 	if err == nil {
 		ast.Walk(&tree.Node, &r.reading)
+		ast.Walk(&tree.Node, &r.roles)
 		r.program, err = expr.Compile(text, expr.Env(Facts{}), expr.Patch(clock{}), foldFunction(), expr.Patch(caseless{}))
 	}
 	if err != nil {

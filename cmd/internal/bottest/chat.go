@@ -163,6 +163,18 @@ func (c *Chat) Groups(_ context.Context, _, uid string) ([]string, error) {
 	return slices.Clone(c.groups[uid]), nil
 }
 
+// GroupsAmong implements bot.GroupFinder. It fails for someone in the group &unknown.
+func (c *Chat) GroupsAmong(ctx context.Context, uid string, _ []string) ([]string, error) {
+	groups, err := c.Groups(ctx, "", uid)
+	if slices.Contains(groups, c.Endpoint().Group("unknown")) {
+		return nil, errors.New("the platform is down")
+	}
+	return groups, err
+}
+
+// Owners returns the uids of the listener's owners.
+func (*Chat) Owners() []string { return []string{"ada"} }
+
 type conversation struct {
 	*Chat
 	uid     string

@@ -117,12 +117,12 @@ func TestLimitsOnConcurrentRuns(t *testing.T) {
 	if len(started) != 2 || started[0].Result != audit.Started || started[1].Result != audit.Started {
 		t.Errorf("while they run, the trail has %+v", started)
 	}
-	// Those are refusals like any other, so a flood of them is rationed.
+	// Those are refusals like any other, so a flood of them is counted in one entry.
 	for range 300 {
 		b.Ask("ada", "!!one x")
 	}
-	if refused := bottest.Field[[]audit.Entry](t, b.Do("ada", "!!audit list --permission ops --type refusal --limit 1000").Data, "entries"); len(refused) != 200 {
-		t.Errorf("the trail has %d refusals", len(refused))
+	if refused := bottest.Field[[]audit.Entry](t, b.Do("ada", "!!audit list --permission ops --type refusal --limit 1000").Data, "entries"); len(refused) != 2 || refused[1].Repeats != 300 {
+		t.Errorf("the trail has %+v", refused)
 	}
 	want(t, b.Ask("ada", "!!held x"), "", "approval")
 	b.Write("go", "")

@@ -12,7 +12,7 @@ func TestOnePersonInTwoGuises(t *testing.T) {
 	t.Parallel()
 	for name, transcript := range map[string]string{
 		"a role assigned to oneself again": `
-ada> !!role update ops --add bot:auth:role:assign:ops
+ada> !!role update ops --add bot:auth:role:assign,unassign:ops
 lin> !!role assign ops @pal
 lin> !!app deploy prod
 bot> Request '{id}'…

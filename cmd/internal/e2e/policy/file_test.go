@@ -280,6 +280,7 @@ bot(denied)> That would break the assertion that user lyn cannot…
 ada> !!user update lyn --rename lin
 ada> !!policy test
 bot> The policy passes its 4 assertions.
+     Note: …matches no command.…
 ada> !!role unassign intern lin
 ada> !!policy test
 bot(invalid)> The policy fails 1 of its 4 assertions.

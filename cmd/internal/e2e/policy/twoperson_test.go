@@ -205,17 +205,18 @@ bot> …Approved by sam. It waits…`)
 
 func TestAskerIsCheckedAgain(t *testing.T) {
 	t.Parallel()
-	for name, meanwhile := range map[string]string{
-		"unassigned": "ada> !!role unassign ops lin",
-		"blocked":    "ada> !!block create lin",
-		"revoked":    "lin> !!token delete --all",
-		"expired":    "(2h later)",
+	const refused, void = "bot> …but the asker was refused.…", "bot(conflict)> …no longer counts. That token has expired or been revoked."
+	for name, story := range map[string][2]string{
+		"unassigned": {"ada> !!role unassign ops lin", refused},
+		"blocked":    {"ada> !!block create lin", refused},
+		"revoked":    {"lin> !!token delete --all", void},
+		"expired":    {"(2h later)", void},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			d := startDeployer(t)
 			id := bottest.Field[string](t, d.Post(d.Token("lin", "--for 1h"), "app deploy prod").Data, "request")
-			d.Play(meanwhile + "\nkim> !!approve " + id + "\nbot> …but the asker was refused.…")
+			d.Play(story[0] + "\nkim> !!approve " + id + "\n" + story[1])
 			d.wantRuns(t, 0)
 		})
 	}

@@ -97,7 +97,7 @@ func testUndoAcrossAnUpgrade(u upgrade) {
 func testReadingDoesNotUpgrade(u upgrade) {
 	u.current.run("", "backup", "bot.backup")
 	exported := u.current.run("", "policy", "export")
-	wantWords(u, exported, "root")
+	wantWords(u, exported, "root", "bot:run:lock:list")
 	wantWords(u, u.current.run("roles: [{name: new}]\n", "policy", "diff", "-"), "new")
 	wantWords(u, u.old.run("user get root"), "admin")
 
@@ -147,4 +147,13 @@ func TestAnUnknownKindOfRecordIsKept(t *testing.T) {
 	copied.run("", "restore", filepath.Join(in.dir, "first.backup"))
 	copied.run("", "backup", "second.backup")
 	wantWords(t, string(unzip(t, filepath.Join(copied.dir, "second.backup"))), `"gadget"`, `"later"`)
+}
+
+func TestAnOlderPolicyStillPassesOnANewInstall(t *testing.T) {
+	t.Parallel()
+	const policy = "assertions: [{role: everyone, cannot: ['bot:*:role']}]\n"
+	in := emptyInstall(t, signed, nil)
+	wantWords(t, in.run(policy, "policy", "test", "-"), "passes")
+	wantWords(t, in.run(policy, "policy", "apply", "-"), "Left out of everyone", "bot:run:role:take")
+	wantWords(t, in.run("role get everyone"), "bot:run:lock:list")
 }

@@ -10,12 +10,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/grantbot/grantbot/listeners/chatkit"
-
 	"github.com/bwmarrin/discordgo"
 	"github.com/gorilla/websocket"
 	"golang.org/x/time/rate"
 
+	"github.com/grantbot/grantbot/listeners/chatkit"
 	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
 )
 

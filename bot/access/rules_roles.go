@@ -1,0 +1,188 @@
+package access
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/grantbot/grantbot/bot"
+)
+
+// AssignPermission returns the permission that it takes to give a role.
+func AssignPermission(r *Role) string { return "bot:auth:role:assign:" + bot.FoldName(r.Name) }
+
+func unassignPermission(r *Role) string { return "bot:auth:role:unassign:" + bot.FoldName(r.Name) }
+
+func (tx *Tx) checkRole(before, after *Role) error {
+	id := cmp.Or(after, before).ID
+	was, is := tx.Before.Role(id), tx.Role(id)
+	if was != nil && (is == nil || tx.narrows(was, is)) {
+		if err := tx.checkNarrowing(was); err != nil {
+			return err
+		}
+	}
+	if is == nil {
+		return nil
+	}
+	if was != nil && bot.FoldName(was.Name) != bot.FoldName(is.Name) {
+		if err := tx.checkRenaming(was, is); err != nil {
+			return err
+		}
+	}
+	return tx.checkWidening(was, is)
+}
+
+// narrows reports whether a role has lost anything. Losing a role that is deleted is judged as that role's deletion.
+func (tx *Tx) narrows(was, is *Role) bool {
+	dropped := slices.Concat(without(was.Includes, is.Includes), without(was.Manages, is.Manages))
+	return len(without(was.Grants, is.Grants)) > 0 || len(tx.RoleNames(dropped)) > 0 ||
+		was.Joinable && !is.Joinable || was.Requestable && !is.Requestable
+}
+
+// checkNarrowing needs all that a role gave, everywhere, to narrow or delete it. A role that gave * needs a lasting *,
+// or an admin for one minute could remove the lasting ones.
+func (tx *Tx) checkNarrowing(was *Role) error {
+	had, deed := tx.Before.RoleRights(was.ID), "narrow or delete "+was.Name
+	if err := tx.mustTake(had.Grants(), "", deed); err != nil {
+		return err
+	}
+	if had.Granted("*") {
+		return tx.MustBeAdmin(deed)
+	}
+	has := tx.RoleRights(was.ID)
+	lost := slices.DeleteFunc(tx.namedRoles(had), func(r *Role) bool { return has.Includes(r.ID) })
+	return tx.mustGiveUp(lost, "", deed)
+}
+
+// checkRenaming keeps a role from slipping out from under the permissions and the config that go by its name.
+func (tx *Tx) checkRenaming(was, is *Role) error {
+	if tx.isNamed(was) || tx.isNamed(is) {
+		return bot.Errorf(bot.Denied, "%s cannot be renamed to %s, since the config names one of the two.", was.Name, is.Name)
+	}
+	for _, r := range []*Role{was, is} {
+		tx.Need(AssignPermission(r))
+		tx.Need(unassignPermission(r))
+	}
+	return nil
+}
+
+// checkWidening needs all that a role gains, for good and everywhere. A role that is opened to strangers gains
+// nothing itself, but gives them all that it has. was is nil for a role that is new, or brought back.
+func (tx *Tx) checkWidening(was, is *Role) error {
+	old := cmp.Or(was, &Role{})
+	lasting, deed := term{toSelf: tx.assignedToSelf(is.ID)}, "put it in "+is.Name
+
+	grants := without(is.Grants, old.Grants)
+	if was != nil { // what is left of a list that was narrowed is not new
+		grants = slices.DeleteFunc(grants, tx.Before.roles.Get(was.ID).allows)
+	}
+	written := lasting
+	written.typed = true
+	if err := tx.mustGive(grants, written, deed); err != nil {
+		return err
+	}
+
+	gained := tx.RoleRights()
+	gained.add(source{role: &role{Role: &Role{Includes: without(is.Includes, old.Includes), Manages: without(is.Manages, old.Manages)}}})
+	opened := is.Joinable && !old.Joinable || is.Requestable && !old.Requestable
+	backWithHolders := was == nil && tx.HolderCount(is.ID) > 0
+	if opened || backWithHolders {
+		gained = tx.RoleRights(is.ID)
+	}
+	if backWithHolders {
+		tx.Need(AssignPermission(is))
+	}
+	if err := tx.mustGive(gained.Grants(), lasting, deed); err != nil {
+		return err
+	}
+	for _, named := range tx.namedRoles(gained) {
+		if err := tx.mustGive([]string{AssignPermission(named)}, lasting, deed+", since being in it is a right"); err != nil {
+			return err
+		}
+		tx.Need(AssignPermission(named))
+	}
+	return nil
+}
+
+// isNamed reports whether being in a role is a right of its own, because approvals.by or a rule names it.
+// Such a role may have no grant, so holding all that it gives proves nothing: it takes the right to assign it.
+func (tx *Tx) isNamed(r *Role) bool { return tx.around.NamesRole != nil && tx.around.NamesRole(r.Name) }
+
+// namedRoles returns the named roles among those that count for some rights. Everybody is in everyone and member already.
+func (tx *Tx) namedRoles(rights *Rights) (named []*Role) {
+	for _, s := range rights.sources {
+		if r := rights.State.Role(s.ID); r != nil && r.ID != Everyone && r.ID != Member && tx.isNamed(r) {
+			named = append(named, r)
+		}
+	}
+	return named
+}
+
+// mustGiveUp needs the right to unassign each named role that people drop out of. A rule may deny things to those who are in one.
+func (tx *Tx) mustGiveUp(named []*Role, channel, deed string) error {
+	for _, r := range named {
+		if err := tx.mustTake([]string{unassignPermission(r)}, channel, deed+", since the config gives a meaning to a role that would be lost"); err != nil {
+			return err
+		}
+		tx.Need(unassignPermission(r))
+	}
+	return nil
+}
+
+// assignedToSelf reports whether the caller is assigned the role, or one that includes it. Widening such a role is giving to oneself.
+func (tx *Tx) assignedToSelf(roleID string) bool {
+	own := &Rights{State: tx.State, Now: tx.Now}
+	for _, id := range tx.self().ever {
+		own.addAssigned(id, func(*Assignment) bool { return true })
+	}
+	return own.Includes(roleID)
+}
+
+// checkAssignment needs the right to assign a role, and all that it gives, as long and as widely as it is given.
+// Only a joinable role needs nothing, of someone who takes it for themselves. Shortening an assignment is unassigning.
+func (tx *Tx) checkAssignment(before, after *Assignment) error {
+	if before != nil && (!Live(before.Expires, tx.Now) || tx.Before.Role(before.Role) == nil) {
+		before = nil
+	}
+	switch {
+	case before == nil && after == nil:
+		return nil
+	case after == nil || before != nil && !lasts(after.Expires, before.Expires):
+		return tx.checkUnassigning(before)
+	}
+	r := tx.Role(after.Role)
+	if r == nil {
+		return bot.Errorf(bot.Conflict, "That role has been deleted.")
+	}
+	if after.Subject == tx.joining && r.Joinable {
+		return nil
+	}
+	tx.Need(AssignPermission(r))
+	given := term{until: after.Expires, channel: after.Channel, toSelf: tx.self().HasBeen(after.Subject)}
+	return tx.mustGive(tx.RoleRights(r.ID).Grants(), given, "assign "+r.Name)
+}
+
+// checkUnassigning mirrors assigning: it needs the right to unassign the role, and all that it gives, where it gave it.
+func (tx *Tx) checkUnassigning(a *Assignment) error {
+	r, had := tx.Before.Role(a.Role), tx.Before.RoleRights(a.Role)
+	deed := "unassign " + r.Name
+	if !bot.IsGroup(a.Subject) && Get[*User](tx.State, a.Subject) == nil { // the rest is judged as the user's deletion
+		return tx.mustGiveUp(tx.namedRoles(had), a.Channel, "delete "+tx.Before.SubjectName(a.Subject))
+	}
+	tx.Need(unassignPermission(r))
+	grants := had.Grants()
+	if tx.rights.Holds(unassignPermission(r)) {
+		grants = append(grants, unassignPermission(r))
+	}
+	if err := tx.mustTake(grants, a.Channel, deed); err != nil {
+		return err
+	}
+	switch {
+	case tx.self().HasBeen(a.Subject):
+		if err := tx.mustGiveUp(tx.namedRoles(had), a.Channel, deed); err != nil {
+			return err
+		}
+	case bot.IsGroup(a.Subject) && had.Granted("*") && a.Expires.IsZero() && a.Channel == "":
+		return tx.MustBeAdmin(deed)
+	}
+	return tx.checkProtected([]string{a.Subject}, deed)
+}

@@ -1,0 +1,57 @@
+package audit
+
+import (
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/grantbot/grantbot/store"
+)
+
+// ReadRequest makes the entry of a step of a request tell that step: held, approved, denied, withdrawn, expired or failed.
+// With "ok" in its place, a command that was only asked for would read as one that ran.
+func (e *Entry) ReadRequest() {
+	isStep := e.Command == "" || strings.HasPrefix(e.Permission, "bot:auth:request:") || !strings.HasPrefix(e.Permission, "bot:")
+	at := slices.IndexFunc(e.Changes, func(c Change) bool { return c.Kind == "request" && c.After != nil })
+	var r store.Request
+	if !isStep || at < 0 || strings.HasPrefix(e.Detail, "upgrade") || json.Unmarshal(e.Changes[at].After, &r) != nil {
+		return
+	}
+	e.Request = r.ID
+	switch {
+	case e.Changes[at].Before == nil:
+		e.Result = Held
+		return
+	case e.Permission == "bot:auth:request:approve":
+		e.Result = approved
+	default:
+		e.Result = r.Status
+	}
+	if r.Command != nil {
+		e.Concerns = r.Command.Permission
+	}
+}
+
+// readReceivers finds whom and which roles a change of format 1 is about. Those have only their records to tell.
+func (e *Entry) readReceivers() {
+	for _, c := range e.Changes {
+		switch c.Kind {
+		case "assignment":
+			subject, rest, _ := strings.Cut(c.ID, " ")
+			role, _, _ := strings.Cut(rest, " ")
+			e.Receivers = append(e.Receivers, Named{ID: subject})
+			e.Roles = append(e.Roles, Named{ID: role})
+		case "user":
+			e.Receivers = append(e.Receivers, Named{ID: c.ID})
+		case "role":
+			e.Roles = append(e.Roles, Named{ID: c.ID})
+		}
+	}
+}
+
+// isRead is true of a built-in command that succeeded and changed nothing, such as help.
+// Those that hand over all the data are worth seeing, and so is echo, which stands for a team's command.
+func (e *Entry) isRead() bool {
+	notable := []string{"bot:util:echo:run", "bot:util:backup:get", "bot:auth:policy:export"}
+	return e.Type == Ran && e.Result == OK && strings.HasPrefix(e.Permission, "bot:") && !slices.Contains(notable, e.Permission)
+}
