@@ -15,6 +15,9 @@ import (
 	"github.com/grantbot/grantbot/config"
 )
 
+// maxPolicyAnswer bounds what is read from --url. It has room for an export far over what can be applied at once.
+const maxPolicyAnswer = 256 << 20
+
 type policyCmd struct {
 	Export policyExportCmd `cmd:"" help:"Write the policy to standard output."`
 	Diff   policyDiffCmd   `cmd:"" help:"Show what applying a file would change, and for whom."`
@@ -155,7 +158,7 @@ func (v *invocation) runPolicy(r remote, verb string, args bot.Args) (reply bot.
 		Text string          `json:"text"`
 		Data json.RawMessage `json:"data"`
 	}
-	if err := json.NewDecoder(response).Decode(&result); err != nil || !result.OK {
+	if err := json.NewDecoder(io.LimitReader(response, maxPolicyAnswer)).Decode(&result); err != nil || !result.OK {
 		return reply, errors.New("the answer was cut short, or is not grantbot's")
 	}
 	return bot.Reply{Text: result.Text, Data: result.Data}, nil

@@ -187,6 +187,21 @@ func errBodyTooLarge() error {
 	return bot.Errorf(bot.TooLarge, "The request is over the limit of 1 MiB (4 MiB for a policy file).")
 }
 
+// bytesOutsideStrings measures the part of JSON that costs many times its size to decode. A file adds nothing to it.
+func bytesOutsideStrings(data []byte) (count int) {
+	inString, escaped := false, false
+	for _, b := range data {
+		if b == '"' && !escaped {
+			inString = !inString
+		}
+		escaped = inString && !escaped && b == '\\'
+		if !inString {
+			count++
+		}
+	}
+	return count
+}
+
 // readJSON reads one object with no unknown field. Its errors quote no value.
 func readJSON[T any](r *http.Request, limit int64) (body T, size int, err error) {
 	if r.ContentLength > limit {
@@ -194,7 +209,7 @@ func readJSON[T any](r *http.Request, limit int64) (body T, size int, err error)
 	}
 	data, err := io.ReadAll(io.LimitReader(r.Body, limit+1))
 	size = len(data)
-	if int64(size) > limit {
+	if int64(size) > limit || size > maxBody && bytesOutsideStrings(data) > maxBody {
 		return body, size, errBodyTooLarge()
 	} else if err != nil {
 		return body, size, bot.Errorf(bot.Invalid, "The request's body did not arrive whole.")

@@ -125,6 +125,21 @@ func unzip(file []byte) string {
 	return string(text)
 }
 
+func TestAnEndlessLineIsRefused(t *testing.T) {
+	t.Parallel()
+	zip := func(text string) []byte {
+		var file bytes.Buffer
+		w := gzip.NewWriter(&file)
+		_, err := io.WriteString(w, text)
+		must(t, errors.Join(err, w.Close()))
+		return file.Bytes()
+	}
+	file := append(zip(`{"grantbot_backup":1}`+"\n"), bytes.Repeat(zip(strings.Repeat("[", 1<<20)), 257)...)
+	if err := verify(file); err == nil || err.Error() != "the backup is damaged: it has a line of over 256 MiB" {
+		t.Fatal(err)
+	}
+}
+
 func TestEveryCutAndEveryChangedByteIsRefused(t *testing.T) {
 	t.Parallel()
 	_, file := filled(t, 3, 1)

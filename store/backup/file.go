@@ -112,7 +112,7 @@ func read(r io.Reader, progress func(Counts), each func(line) error) (header Hea
 	}
 	sum := sha256.New()
 	for n := 1; ; n++ {
-		text, err := lines.ReadBytes('\n')
+		text, err := readLine(lines)
 		if err != nil {
 			return header, counts, damaged(err)
 		}
@@ -137,6 +137,24 @@ func read(r io.Reader, progress func(Counts), each func(line) error) (header Hea
 			progress(counts)
 		}
 		sum.Write(text)
+	}
+}
+
+// maxLine has room for the audit entry of the largest change. Without it, a small file could unzip to fill the memory.
+const maxLine = 256 << 20
+
+func readLine(lines *bufio.Reader) ([]byte, error) {
+	var parts [][]byte
+	for size := 0; ; {
+		part, err := lines.ReadSlice('\n')
+		size += len(part)
+		if size > maxLine {
+			return nil, fmt.Errorf("it has a line of over %d MiB", maxLine>>20)
+		}
+		if !errors.Is(err, bufio.ErrBufferFull) {
+			return bytes.Join(append(parts, part), nil), err
+		}
+		parts = append(parts, bytes.Clone(part))
 	}
 }
 

@@ -45,6 +45,8 @@ func TestRoutes(t *testing.T) {
 		{commands, token, `echo hi`, 400, "not a valid JSON object"},
 		{commands, token, bottest.TextBody("echo " + strings.Repeat("a", 16<<10)), 413, "16 KiB"},
 		{commands, token, `{"text": "echo hi"` + strings.Repeat(" ", 1<<20) + "}", 413, "1 MiB"},
+		{commands, token, `{"noun": "policy", "verb": "test", "args": {"policy": [` + strings.Repeat("1,", 1<<20) + "1]}}", 413, "1 MiB"},
+		{commands, token, `{"noun": "echo", "args": {"text": ` + strings.Repeat("[", 60_000) + strings.Repeat("]", 60_000) + "}}", 400, "not a valid JSON"},
 		{commands, "", `{"text": "help"}`, 401, `"unauthenticated"`},
 		{commands, token + "x", `{"text": "help"}`, 401, "not a valid token"},
 		{"GET /v1/commands", token, "", 405, "takes POST"},

@@ -72,6 +72,23 @@ func TestOverTLS(t *testing.T) {
 	}
 }
 
+func TestAMessageIsBounded(t *testing.T) {
+	for name, frames := range map[string]string{
+		"one frame":  "\x81\x7f\x00\x00\x00\x00\x04\x00\x00\x01",
+		"two frames": "\x01\x01x" + "\x80\x7f\x00\x00\x00\x00\x04\x00\x00\x00",
+		"compressed": "\x82\x01x",
+	} {
+		near, far := net.Pipe()
+		go func() {
+			_, _ = io.WriteString(far, "HTTP/1.1 101 Switching Protocols\r\n\r\n"+frames)
+			_ = far.Close()
+		}()
+		if _, err := io.ReadAll(newLink(near)); !errors.Is(err, errTooLarge) {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+}
+
 func TestDialThroughAProxy(t *testing.T) {
 	const target = "127.0.0.1:1" // the proxy only echoes, so nothing connects to it
 	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

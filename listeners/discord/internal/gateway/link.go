@@ -16,9 +16,12 @@ import (
 )
 
 const (
-	textFrame  = 0x81
-	closeFrame = 0x88
-	smallFrame = 1024 // every frame that steers the connection is shorter
+	textFrame   = 0x81
+	closeFrame  = 0x88
+	binaryFrame = 0x02
+	opcodeBits  = 0x0f
+	maxMessage  = 64 << 20 // room for the largest server, with all its channels and roles
+	smallFrame  = 1024     // every frame that steers the connection is shorter
 
 	opReconnect      = 7
 	opInvalidSession = 9
@@ -28,6 +31,7 @@ const (
 var (
 	errReconnect      = errors.New("the gateway asked for a new connection")
 	errInvalidSession = errors.New("the gateway ended the session")
+	errTooLarge       = errors.New("the gateway sent a message that is compressed, or over 64 MiB")
 	errStopped        = errors.New("stopped")
 )
 
@@ -42,6 +46,7 @@ type link struct {
 	upgraded bool
 	interval time.Duration // between heartbeats, within bounds
 	left     uint64        // of the current frame, or of the handshake
+	message  uint64        // the size of the current message so far, which may span frames
 
 	patience atomic.Int64 // how long an answer may take
 	awaiting atomic.Bool
@@ -145,6 +150,9 @@ func (l *link) nextFrame() error {
 			size = size<<8 | uint64(b)
 		}
 	}
+	if err := l.count(kind, size); err != nil {
+		return err
+	}
 	l.left = uint64(start) + size
 	if size > smallFrame {
 		return nil
@@ -154,6 +162,20 @@ func (l *link) nextFrame() error {
 		return err
 	}
 	return l.inspect(kind, frame[start:])
+}
+
+// count bounds a message, which discordgo would read whole. It would also unzip a binary one, which the bot never asks for.
+func (l *link) count(kind byte, size uint64) error {
+	if kind&opcodeBits == textFrame&opcodeBits {
+		l.message = 0
+	}
+	if kind&opcodeBits == binaryFrame || size > maxMessage-l.message {
+		return errTooLarge
+	}
+	if kind&opcodeBits < closeFrame&opcodeBits { // the others only steer the connection
+		l.message += size
+	}
+	return nil
 }
 
 func (l *link) inspect(kind byte, payload []byte) error {

@@ -23,6 +23,7 @@ const (
 	maxTries       = 5
 	maxWait        = time.Minute // a request that would have to wait longer fails
 	requestTimeout = 20 * time.Second
+	maxAnswer      = 16 << 20
 )
 
 // A Client is safe for concurrent use.
@@ -146,6 +147,7 @@ func (a *answer) RoundTrip(request *http.Request) (*http.Response, error) {
 	response, err := a.transport.RoundTrip(request)
 	if err == nil {
 		a.status, a.header = response.StatusCode, response.Header
+		response.Body = http.MaxBytesReader(nil, response.Body, maxAnswer) // discordgo reads all that comes
 	}
 	return response, err
 }
