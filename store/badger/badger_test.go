@@ -18,7 +18,7 @@ func TestContract(t *testing.T) {
 	})
 }
 
-func mustOpen(t *testing.T, dir string) *Store {
+func mustOpen(t testing.TB, dir string) *Store {
 	t.Helper()
 	s, err := Open(dir)
 	if err != nil {
