@@ -29,7 +29,7 @@ var ErrReadOnly = errors.New("the database is read-only, so no change can be mad
 type Revision uint64
 
 // A Row is one encoded record. A nil Value stands for its deletion.
-// Kind and ID are UTF-8 without NUL, and Value is at most 1 MiB.
+// Kind and ID are UTF-8 without NUL, and Value is at most 2 MiB.
 type Row struct {
 	Kind, ID string
 	Value    []byte
@@ -47,6 +47,9 @@ type Entry struct {
 type Batch struct {
 	Rows    []Row
 	Entries []Entry
+	// UsesReserve marks a batch that only takes access away. A store that keeps space
+	// in reserve goes on writing such batches when it refuses others with ErrNoSpace.
+	UsesReserve bool
 }
 
 // A Range selects entries with From <= ID < Before, and with Key among their Keys.

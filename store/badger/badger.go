@@ -3,7 +3,6 @@ package badger
 
 import (
 	"cmp"
-	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -18,6 +17,7 @@ import (
 	"github.com/dgraph-io/badger/v4/options"
 
 	"github.com/grantbot/grantbot/store"
+	"github.com/grantbot/grantbot/store/internal/group"
 )
 
 // The keys. Their parts are joined by NUL.
@@ -25,6 +25,7 @@ const (
 	formatKey   = "m\x00format"
 	revisionKey = "m\x00revision"
 	sealKey     = "m\x00sealed" // present while a whole journal waits to be applied
+	stampKey    = "m\x00stamp"  // present while the recentLog is in use
 	rowPrefix   = "r\x00"       // kind, id
 	entryPrefix = "e\x00"       // id; the value starts with the number of further parts
 	partPrefix  = "p\x00"       // id, number
@@ -39,9 +40,13 @@ type Store struct {
 	free   func(dir string) (uint64, error)
 	format uint64
 
-	mu       sync.RWMutex // held to write anything, and shared to read rows
+	rows     sync.RWMutex // held to write rows, and shared to read them; taken before mu
 	revision store.Revision
-	broken   error // a write that may be half applied; reopening mends it
+
+	writers *group.Writer[write]
+	mu      sync.RWMutex // held to write anything
+	recent  recentLog
+	broken  error // a write that may be half applied; reopening mends it
 
 	loaded atomic.Bool // the first full read is covered by Open's check for damage
 
@@ -60,18 +65,28 @@ func (s *Store) Outdated() bool { return s.format < store.Format }
 
 func open(dir string, free func(string) (uint64, error)) (*Store, error) {
 	s, err := openAsIs(dir, free)
-	if err != nil || !s.Outdated() {
-		return s, err
+	if err != nil {
+		return nil, err
 	}
-	s.format = store.Format
-	err = s.commit([]write{{formatKey, encodeNumber(s.format)}})
+	err = s.raiseFormat()
 	if err == nil {
-		err = s.writeMarker()
+		err = s.startRecent()
 	}
 	if err != nil {
-		return nil, errors.Join(err, s.db.Close())
+		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
+}
+
+func (s *Store) raiseFormat() error {
+	if !s.Outdated() {
+		return nil
+	}
+	s.format = store.Format
+	if err := s.commit([]write{{formatKey, encodeNumber(s.format)}}); err != nil {
+		return err
+	}
+	return s.writeMarker()
 }
 
 // openDB tries again after the two failures that pass by themselves.
@@ -101,11 +116,12 @@ func (s *Store) writeMarker() error {
 }
 
 func openAsIs(dir string, free func(string) (uint64, error)) (*Store, error) {
-	s := &Store{dir: dir, free: free}
+	s := &Store{dir: dir, free: free, recent: recentLog{sync: syncData}}
+	s.writers = group.New(s.writeGroup)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, fmt.Errorf("cannot make the data folder: %w", err)
 	}
-	if err := cmp.Or(checkOwner(dir), s.checkSpace(0)); err != nil {
+	if err := cmp.Or(checkOwner(dir), s.checkSpace(leastFree, 0)); err != nil {
 		return nil, err
 	}
 	var marked uint64
@@ -173,6 +189,9 @@ func (s *Store) start(openedBefore bool) error {
 		s.format = format
 		err = s.replay()
 	}
+	if err == nil {
+		err = s.recoverRecent()
+	}
 	if err != nil {
 		return err
 	}
@@ -206,77 +225,13 @@ func get(txn *badger.Txn, key string) ([]byte, error) {
 	return item.ValueCopy(nil)
 }
 
-// scan calls each for the keys with a prefix, in order. The value is its to keep.
-func (s *Store) scan(prefix string, each func(key string, value []byte) error) error {
-	return s.db.View(func(txn *badger.Txn) error {
-		it := txn.NewIterator(badger.IteratorOptions{Prefix: []byte(prefix)})
-		defer it.Close()
-		for it.Rewind(); it.Valid(); it.Next() {
-			value, err := it.Item().ValueCopy([]byte{})
-			if err != nil {
-				return err
-			}
-			if err := each(string(it.Item().Key()), value); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-}
-
-// Read implements store.Store. With one process there is nobody to fall behind, so it keeps no history.
-func (s *Store) Read(_ context.Context, since store.Revision, each func(store.Row) error) (store.Revision, error) {
-	if since == 0 && s.loaded.Swap(true) {
-		if err := s.verify(); err != nil {
-			return 0, err
-		}
-	}
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	switch {
-	case s.broken != nil:
-		return 0, s.broken
-	case since == s.revision:
-		return since, nil
-	case since != 0:
-		return 0, store.ErrBehind
-	}
-	return s.revision, s.scan(rowPrefix, func(key string, value []byte) error {
-		kind, id, _ := strings.Cut(key[len(rowPrefix):], "\x00")
-		return each(store.Row{Kind: kind, ID: id, Value: value})
-	})
-}
-
-// Update implements store.Store.
-func (s *Store) Update(_ context.Context, since store.Revision, build func([]store.Row) (store.Batch, error)) (store.Revision, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if since != s.revision {
-		return 0, store.ErrBehind
-	}
-	batch, err := build(nil)
-	if err != nil {
-		return 0, err
-	}
-	writes, revision := entryWrites(batch.Entries), s.revision
-	for _, row := range batch.Rows {
-		writes = append(writes, write{rowPrefix + row.Kind + "\x00" + row.ID, row.Value})
-	}
-	if len(batch.Rows) > 0 {
-		revision++
-		writes = append(writes, write{revisionKey, encodeNumber(uint64(revision))})
-	}
-	if err := s.write(writes); err != nil {
-		return 0, err
-	}
-	s.revision = revision
-	return revision, nil
-}
-
 // Close implements store.Store.
 func (s *Store) Close() error {
+	s.rows.Lock()
+	defer s.rows.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	err := s.stopRecent()
 	s.broken = errors.New("the store is closed")
-	return s.db.Close()
+	return errors.Join(err, s.db.Close())
 }

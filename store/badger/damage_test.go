@@ -33,8 +33,10 @@ func closedStore(t *testing.T, rows int) (dir string) {
 	for i := range rows {
 		batch.Rows = append(batch.Rows, store.Row{Kind: "k", ID: fmt.Sprint(i), Value: fmt.Appendf(nil, "%0100d", i*i*i)})
 	}
-	s := mustOpen(t, dir)
-	_, err := s.Update(t.Context(), 0, func([]store.Row) (store.Batch, error) { return batch, nil })
+	// With no random stamp the table is the same each time. Some flips of compressed bytes change no data.
+	s, err := OpenAsIs(dir)
+	must(t, err)
+	_, err = s.Update(t.Context(), 0, func([]store.Row) (store.Batch, error) { return batch, nil })
 	must(t, err)
 	must(t, s.Close())
 	return dir

@@ -62,10 +62,7 @@ func readEntry(txn *badger.Txn, id string) (store.Entry, error) {
 
 // Append implements store.Store.
 func (s *Store) Append(_ context.Context, entries []store.Entry) error {
-	writes := entryWrites(entries)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.write(writes)
+	return s.write(entryWrites(entries))
 }
 
 // Entries implements store.Store.
@@ -77,7 +74,7 @@ func (s *Store) Entries(ctx context.Context, r store.Range, each func(store.Entr
 	if before == "" {
 		before = "\xff"
 	}
-	return s.db.View(func(txn *badger.Txn) error {
+	return s.view(func(txn *badger.Txn) error {
 		it := txn.NewIterator(badger.IteratorOptions{Prefix: []byte(prefix), Reverse: true})
 		defer it.Close()
 		for it.Seek([]byte(prefix + before)); it.Valid() && ctx.Err() == nil; it.Next() {
@@ -106,8 +103,6 @@ func (s *Store) Prune(ctx context.Context, before string) error {
 	defer s.pruning.Unlock()
 	var doomed []write
 	flush := func() error {
-		s.mu.Lock()
-		defer s.mu.Unlock()
 		err := errors.Join(ctx.Err(), s.write(doomed))
 		doomed = doomed[:0]
 		return err

@@ -2,10 +2,15 @@ package badger
 
 // Ready returns why a write would fail now, or nil.
 func (s *Store) Ready() error {
+	if err := s.failure(); err != nil {
+		return err
+	}
+	return s.checkSpace(reserve, 0)
+}
+
+// failure returns what has ended all writing, or nil.
+func (s *Store) failure() error {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	if s.broken != nil {
-		return s.broken
-	}
-	return s.checkSpace(0)
+	return s.broken
 }

@@ -13,7 +13,7 @@ func (s *Store) reclaim(ctx context.Context) error {
 	for _, level := range s.db.Levels() {
 		size += level.Size
 	}
-	if s.waste >= max(size/4, 1<<20) && ctx.Err() == nil && s.checkSpace(0) == nil {
+	if s.waste >= max(size/4, 1<<20) && ctx.Err() == nil && s.checkSpace(reserve, 0) == nil {
 		if err := s.flush(); err != nil {
 			return err
 		}
@@ -32,7 +32,10 @@ func (s *Store) reclaim(ctx context.Context) error {
 func (s *Store) flush() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err := s.write([]write{{flushKey, []byte{0}}}); err != nil {
+	if err := s.emptyRecent(); err != nil {
+		return err
+	}
+	if err := s.breakOn(s.commit([]write{{flushKey, []byte{0}}})); err != nil {
 		return err
 	}
 	return s.db.DropPrefix([]byte(flushKey))
