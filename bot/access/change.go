@@ -120,15 +120,27 @@ func (e *Engine) write(ctx context.Context) {
 				waiting = false
 			}
 		}
-		tried, err := e.commit(ctx, group)
-		for _, j := range group {
-			if err != nil {
-				j.err = storeError(err, tried)
-			} else if j.stored != nil {
-				e.trail.Mirror(*j.stored)
-			}
-			close(j.done)
+		e.answer(ctx, group)
+	}
+}
+
+// answer stores a group of changes, and tells each its result.
+func (e *Engine) answer(ctx context.Context, group []*job) {
+	tried, err := e.commit(ctx, group)
+	if errors.Is(err, store.ErrNoSpace) && len(group) > 1 {
+		// One that only takes access away may still fit, and must not fail for the company that it came in.
+		for alone := range slices.Chunk(group, 1) {
+			e.answer(ctx, alone)
 		}
+		return
+	}
+	for _, j := range group {
+		if err != nil {
+			j.err = storeError(err, tried)
+		} else if j.stored != nil {
+			e.trail.Mirror(*j.stored)
+		}
+		close(j.done)
 	}
 }
 
@@ -155,6 +167,7 @@ func (e *Engine) commit(ctx context.Context, group []*job) (tried bool, _ error)
 					return batch, err
 				}
 			}
+			batch.UsesReserve = true // until a job does more than take away
 			for _, j := range group {
 				next, j.err = e.run(j, next, &batch)
 			}
@@ -182,6 +195,7 @@ func (e *Engine) run(j *job, before *State, batch *store.Batch) (after *State, e
 			after, err = before, fmt.Errorf("panic: %v\n%s", v, debug.Stack())
 		}
 	}()
+	j.stored = nil // from an earlier try
 	tx := newTx(before, j.caller, e.Now())
 	tx.around = *e.around.Load()
 	if err := j.build(tx); err != nil {
@@ -204,6 +218,7 @@ func (e *Engine) run(j *job, before *State, batch *store.Batch) (after *State, e
 		j.stored, batch.Entries = &stored, append(batch.Entries, stored)
 	}
 	batch.Rows = append(batch.Rows, rows...)
+	batch.UsesReserve = batch.UsesReserve && tx.onlyTakesAway()
 	return tx.State, nil
 }
 

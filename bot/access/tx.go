@@ -116,8 +116,8 @@ func (tx *Tx) encode() (rows []store.Row, described []audit.Change, err error) {
 			row = store.Row{Kind: before.Kind(), ID: before.Key()}
 		} else if row, err = store.Encode(after); err != nil {
 			return nil, nil, err
-		} else if len(row.Value) > 1<<20 {
-			return nil, nil, bot.Errorf(bot.TooLarge, "That would make one %s larger than 1 MiB.", row.Kind)
+		} else if err := tx.checkSize(before, after, len(row.Value)); err != nil {
+			return nil, nil, err
 		}
 		rows = append(rows, row)
 		c := audit.Change{Kind: row.Kind, ID: row.ID}
