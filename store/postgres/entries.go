@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/grantbot/grantbot/store"
 )
@@ -25,16 +26,18 @@ func queueEntries(queue *pgx.Batch, entries []store.Entry) {
 	}
 }
 
-// Append implements store.Store.
+// Append implements store.Store. Callers that overlap share one transaction.
 func (s *Store) Append(ctx context.Context, entries []store.Entry) error {
 	if len(entries) == 0 {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, maxWait)
-	defer cancel()
+	return within(ctx, maxWait, func(ctx context.Context) error { return s.appends.Write(ctx, entries) })
+}
+
+func (s *Store) appendGroup(ctx context.Context, entries []store.Entry) error {
 	var queue pgx.Batch
 	queueEntries(&queue, entries)
-	return transact(ctx, s.pool, pgx.TxOptions{}, func(tx pgx.Tx) error { return tx.SendBatch(ctx, &queue).Close() })
+	return s.send(ctx, &queue)
 }
 
 // Entries implements store.Store. It reads in pages that grow, since most callers stop early.
@@ -86,11 +89,15 @@ func (s *Store) Prune(ctx context.Context, before string) error {
 	if err := s.forget(ctx, time.Hour); err != nil {
 		return err
 	}
-	pruned, err := s.pool.Exec(ctx, "delete from grantbot_entries where id < $1", []byte(before))
-	if err != nil || pruned.RowsAffected() == 0 {
+	var pruned pgconn.CommandTag
+	err := transact(ctx, s.pool, pgx.TxOptions{}, func(tx pgx.Tx) (err error) {
+		pruned, err = tx.Exec(ctx, "delete from grantbot_entries where id < $1", []byte(before))
+		if err == nil && pruned.RowsAffected() > 0 {
+			_, err = tx.Exec(ctx, "delete from grantbot_entry_keys where id < $1", []byte(before))
+		}
 		return err
-	}
-	if _, err = s.pool.Exec(ctx, "delete from grantbot_entry_keys where id < $1", []byte(before)); err != nil {
+	})
+	if err != nil || pruned.RowsAffected() == 0 {
 		return err
 	}
 	return s.vacuum(ctx, pruned.RowsAffected())

@@ -2,6 +2,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -14,6 +15,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/grantbot/grantbot/store"
+	"github.com/grantbot/grantbot/store/internal/group"
 )
 
 const (
@@ -36,6 +38,9 @@ type Store struct {
 	name        string      // marks this Store's own notifications
 	readOnly    atomic.Bool // as of the last Read
 	outdated    bool
+	// seeksWritable is set if the URL names several hosts, and asks for the one that takes writes.
+	seeksWritable bool
+	appends       *group.Writer[store.Entry]
 }
 
 // Open connects to the database at a URL, and makes or migrates its tables. No error quotes the password.
@@ -78,38 +83,17 @@ func connect(ctx context.Context, url string) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{name: rand.Text()}
+	s := &Store{name: rand.Text(), seeksWritable: settings.seeksWritable}
+	s.appends = group.New(s.appendGroup)
 	if s.pool, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), settings.Copy()); err != nil {
 		return nil, err
 	}
 	settings.MaxConns, settings.MinConns, settings.MinIdleConns = 3, 0, 0
-	if s.reads, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), settings); err != nil {
+	if s.reads, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), settings.Config); err != nil {
 		s.pool.Close()
 		return nil, err
 	}
 	return s, nil
-}
-
-// Check reports whether a bot could connect to the database and use its tables, if it has them. It writes nothing.
-func Check(ctx context.Context, url string) error {
-	settings, err := parse(url)
-	if err != nil {
-		return err
-	}
-	conn, err := pgx.ConnectConfig(ctx, settings.ConnConfig)
-	if err == nil {
-		err = within(ctx, patience, func(ctx context.Context) error {
-			h, err := findHead(ctx, conn, len(migrations()))
-			if err == nil && h.readOnly {
-				err = store.ErrReadOnly
-			}
-			return errors.Join(err, conn.Close(ctx))
-		})
-	}
-	if err != nil {
-		return fmt.Errorf("cannot open the PostgreSQL store: %w", err)
-	}
-	return nil
 }
 
 // Ready returns why a write would fail although the last Read worked, or nil. Anyone may see what it says.
@@ -120,12 +104,22 @@ func (s *Store) Ready() error {
 	return nil
 }
 
+// guarded adds what each transaction needs: what is acknowledged must be durable, and a replica that
+// freezes must not keep the lock from the others. It is not set on the session, which a pooler may share.
+func guarded(options pgx.TxOptions) pgx.TxOptions {
+	options.BeginQuery = fmt.Sprintf(`begin isolation level %s %s;
+		set local idle_in_transaction_session_timeout = '30s';
+		select set_config('synchronous_commit', 'on', true) where current_setting('synchronous_commit') = 'off'`,
+		cmp.Or(options.IsoLevel, pgx.ReadCommitted), options.AccessMode)
+	return options
+}
+
 // begin starts a transaction. A restart of the server leaves dead connections in the pool,
 // so after a failure it drops them all and tries once more.
 func begin(ctx context.Context, pool *pgxpool.Pool, options pgx.TxOptions) (tx pgx.Tx, err error) {
 	for range 2 {
 		attempt, cancel := context.WithTimeout(ctx, 2*patience)
-		tx, err = pool.BeginTx(attempt, options)
+		tx, err = pool.BeginTx(attempt, guarded(options))
 		cancel()
 		if err == nil || ctx.Err() != nil {
 			break
@@ -148,6 +142,11 @@ func transact(ctx context.Context, pool *pgxpool.Pool, options pgx.TxOptions, wo
 	return tx.Commit(ctx)
 }
 
+// send runs statements in one transaction.
+func (s *Store) send(ctx context.Context, queue *pgx.Batch) error {
+	return transact(ctx, s.pool, pgx.TxOptions{}, func(tx pgx.Tx) error { return tx.SendBatch(ctx, queue).Close() })
+}
+
 // Watch implements store.Shared.
 func (s *Store) Watch(ctx context.Context, changed func()) {
 	for {
@@ -161,12 +160,21 @@ func (s *Store) Watch(ctx context.Context, changed func()) {
 }
 
 func (s *Store) listen(ctx context.Context, changed func()) error {
-	conn, err := pgx.ConnectConfig(ctx, s.pool.Config().ConnConfig)
+	settings := s.pool.Config().ConnConfig
+	settings.OnNotification = func(_ *pgconn.PgConn, notice *pgconn.Notification) {
+		if notice.Payload != s.name {
+			changed()
+		}
+	}
+	conn, err := pgx.ConnectConfig(ctx, settings)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = within(context.WithoutCancel(ctx), time.Second, conn.Close) }() // it is closed either way
 	subscribe := func(ctx context.Context) error {
+		if shared, err := s.sharesSession(ctx, conn); err != nil || shared {
+			return err // the notices would go to the pooler's other clients, so the caller's polls must do
+		}
 		_, err := conn.Exec(ctx, "listen "+channel)
 		return err
 	}
@@ -175,13 +183,7 @@ func (s *Store) listen(ctx context.Context, changed func()) error {
 	}
 	changed() // for what happened while nobody listened
 	for {
-		err := within(ctx, 2*patience, func(ctx context.Context) error {
-			notice, err := conn.WaitForNotification(ctx)
-			if err == nil && notice.Payload != s.name {
-				changed()
-			}
-			return err
-		})
+		err := within(ctx, 2*patience, conn.PgConn().WaitForNotification)
 		if pgconn.Timeout(err) && ctx.Err() == nil { // this connection may be dead, or nobody can get the lock
 			err = within(ctx, patience, func(ctx context.Context) error { return evict(ctx, conn, maxStall) })
 		}
@@ -189,6 +191,22 @@ func (s *Store) listen(ctx context.Context, changed func()) error {
 			return err
 		}
 	}
+}
+
+// sharesSession reports whether conn goes through a pooler in transaction mode. Such a one gives
+// a client's session to another, or gives it another session. A busy one may go unnoticed.
+func (s *Store) sharesSession(ctx context.Context, conn *pgx.Conn) (bool, error) {
+	const query = "select pg_backend_pid()"
+	var first, others, again uint32
+	err := conn.QueryRow(ctx, query).Scan(&first)
+	if err != nil || first == conn.PgConn().PID() { // it is the server that answered the login
+		return false, err
+	}
+	err = s.reads.QueryRow(ctx, query).Scan(&others)
+	if err == nil {
+		err = conn.QueryRow(ctx, query).Scan(&again)
+	}
+	return others == first || again != first, err
 }
 
 // evict ends the session of a replica that holds the lock and has stopped half way through sending a

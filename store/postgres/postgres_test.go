@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5"
+
 	"github.com/grantbot/grantbot/store"
 	"github.com/grantbot/grantbot/store/internal/storetest"
 	"github.com/grantbot/grantbot/store/postgres/pgtest"
@@ -23,6 +25,12 @@ func TestWithServer(t *testing.T) {
 			return func() (store.Store, error) { return Open(t.Context(), url) }
 		})
 	})
+	t.Run("contract through a pooler in transaction mode", func(t *testing.T) {
+		storetest.Run(t, func(t *testing.T) func() (store.Store, error) {
+			url := server.Pooler(t, server.Database(t), "transaction")
+			return func() (store.Store, error) { return Open(t.Context(), url) }
+		})
+	})
 	// In order: the last two restart the server.
 	for _, test := range []struct {
 		name string
@@ -32,6 +40,8 @@ func TestWithServer(t *testing.T) {
 		{"catch up", testCatchUp}, {"set back", testSetBack}, {"lost commit", testLostCommit},
 		{"watch", testWatch}, {"space", testSpace}, {"session settings", testSettings}, {"wrong password", testWrongPassword},
 		{"half loaded", testHalfLoaded}, {"stalled writer", testStalledWriter},
+		{"check rights", testCheckRights}, {"poolers", testPoolers}, {"overlapping appends", testOverlappingAppends},
+		{"announce", testAnnounce}, {"read-write host", testReadWriteHost},
 		{"restart", testRestart}, {"standby", testStandby},
 	} {
 		t.Run(test.name, func(t *testing.T) { test.run(&fixture{t, server, server.Database(t)}) })
@@ -241,8 +251,11 @@ func testSpace(f *fixture) {
 func testSettings(f *fixture) {
 	s := f.open(f.url + "&synchronous_commit=off&default_transaction_isolation=serializable")
 	var got string
-	f.must(s.pool.QueryRow(f.Context(), "select current_setting('synchronous_commit') || ', ' || current_setting('transaction_isolation')").Scan(&got))
-	if got != "on, read committed" {
+	f.must(transact(f.Context(), s.pool, pgx.TxOptions{}, func(tx pgx.Tx) error {
+		return tx.QueryRow(f.Context(), `select concat_ws(', ', current_setting('synchronous_commit'),
+			current_setting('transaction_isolation'), current_setting('idle_in_transaction_session_timeout'))`).Scan(&got)
+	}))
+	if got != "on, read committed, 30s" {
 		f.Fatal(got)
 	}
 }

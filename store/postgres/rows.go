@@ -23,6 +23,11 @@ func (s *Store) Read(ctx context.Context, since store.Revision, each func(store.
 	h, err := scanHead(s.reads.QueryRow(ctx, selectHead), known)
 	if err == nil {
 		s.readOnly.Store(h.readOnly)
+		if h.readOnly && s.seeksWritable { // the writes have moved to another host, so this one's rights may be old
+			s.reads.Reset()
+			s.pool.Reset()
+			return 0, store.ErrReadOnly
+		}
 		if h.revision == since {
 			return since, nil
 		}

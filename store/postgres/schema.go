@@ -39,7 +39,15 @@ func migrations() []string {
 		create table grantbot_entry_keys (hash bytea, id bytea, primary key (hash, id));`, `
 
 		-- From here on, replicas of format 1 refuse to read rows or to write them.
-		update grantbot_meta set format = 2;`,
+		update grantbot_meta set format = 2;`, `
+
+		-- The replicas that run, and the ID of the key that each signs with.
+		create table grantbot_replicas (
+			name      text primary key,
+			key_id    text not null,
+			key_since timestamptz not null,
+			seen      timestamptz not null
+		);`,
 	}
 }
 

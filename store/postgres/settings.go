@@ -2,10 +2,10 @@ package postgres
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -16,19 +16,25 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-func parse(url string) (*pgxpool.Config, error) {
+// A target is what a URL says about the database to use.
+type target struct {
+	*pgxpool.Config
+	seeksWritable bool // as in Store
+}
+
+func parse(url string) (target, error) {
 	url = strings.TrimSpace(url)
 	// With such a mark in the password, part of it would be taken for a host or a database, which errors do quote.
 	if _, rest, isURL := strings.Cut(url, "://"); isURL {
 		if at := strings.LastIndex(rest, "@"); at >= 0 && strings.ContainsAny(rest[:at], "@/?#") {
-			return nil, errors.New("store.postgres has @, /, ? or # in a name or a password; write them as %40, %2F, %3F and %23")
+			return target{}, errors.New("store.postgres has @, /, ? or # in a name or a password; write them as %40, %2F, %3F and %23")
 		}
 	}
 	settings, err := pgxpool.ParseConfig(url)
 	if file, ok := errors.AsType[*fs.PathError](err); ok {
-		return nil, fmt.Errorf("store.postgres names a file that cannot be read: %w", file)
+		return target{}, fmt.Errorf("store.postgres names a file that cannot be read: %w", file)
 	} else if err != nil || misread(settings.ConnConfig) { // pgx's own message hides the password only where it can find it
-		return nil, errors.New("store.postgres must be like postgres://USER:PASSWORD@HOST:5432/DATABASE?sslmode=require, with valid options")
+		return target{}, errors.New("store.postgres must be like postgres://USER:PASSWORD@HOST:5432/DATABASE?sslmode=require, with valid options")
 	}
 	if !strings.Contains(url, "pool_max_conns") {
 		settings.MaxConns = 4
@@ -37,19 +43,20 @@ func parse(url string) (*pgxpool.Config, error) {
 	conn := settings.ConnConfig
 	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, patience)
 	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "grantbot")
-	// A standby would pass old rights off as current.
-	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsPrimary
-	settings.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
-		ctx, cancel := context.WithTimeout(ctx, patience)
-		defer cancel()
-		// What is acknowledged must be durable, and a replica that freezes must not keep the lock from the others.
-		_, err := conn.Exec(ctx, `
-			select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off';
-			set default_transaction_isolation = 'read committed';
-			set idle_in_transaction_session_timeout = '30s'`)
-		return err
+	// A pooler in transaction mode gives each transaction any session, so no statement may be kept in one by name.
+	if conn.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
+		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+		conn.DescriptionCacheCapacity = max(conn.DescriptionCacheCapacity, 64)
 	}
-	return settings, nil
+	// Such a session may be listening for another client. Left to itself, pgx would keep every notice for good.
+	conn.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) {}
+	// A standby would pass old rights off as current. It is never writable, so read-write rules it out too.
+	wantsWritable := reflect.ValueOf(conn.ValidateConnect).Pointer() == reflect.ValueOf(pgconn.ValidateConnectTargetSessionAttrsReadWrite).Pointer()
+	if !wantsWritable {
+		conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsPrimary
+	}
+	isOtherHost := func(f *pgconn.FallbackConfig) bool { return f.Host != conn.Host || f.Port != conn.Port }
+	return target{settings, wantsWritable && slices.ContainsFunc(conn.Fallbacks, isOtherHost)}, nil
 }
 
 // misread reports whether a slip in the URL has put what may be the password

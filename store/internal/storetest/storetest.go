@@ -222,6 +222,8 @@ func testLargeBatch(f *fixture) {
 	}
 	batch.Rows = append(batch.Rows, store.Row{Kind: "k", ID: "0"})
 	delete(want, "k 0")
+	want["k largest"] = string(huge[:2<<20])
+	batch.Rows = append(batch.Rows, row("largest", want["k largest"]))
 	f.write(batch)
 	f.reopen()
 	f.wantRows(want)

@@ -24,6 +24,7 @@ type Server struct {
 	bin, dir  string
 	owner     *syscall.SysProcAttr
 	databases atomic.Int32
+	poolers   atomic.Int32
 
 	process *os.Process
 	ended   chan struct{}
@@ -41,6 +42,7 @@ func New(t testing.TB) *Server {
 		must(t, os.RemoveAll(s.dir))
 	})
 	must(t, os.WriteFile(filepath.Join(s.dir, "password"), []byte(Password), 0o644))
+	must(t, os.WriteFile(filepath.Join(s.dir, "pooler.users"), fmt.Appendf(nil, "%q %q\n", "grantbot", Password), 0o644))
 	s.owner, err = unprivileged(s.dir)
 	must(t, err)
 	initdb := s.command("initdb", "-D", "data", "-U", "grantbot", "--pwfile=password", "--auth=password", "--no-sync", "--no-locale", "-E", "UTF8")
@@ -59,12 +61,17 @@ func binaries(t testing.TB) string {
 	if path, err := exec.LookPath("initdb"); err == nil {
 		return filepath.Dir(path)
 	}
+	missing(t, "PostgreSQL's initdb and postgres", "postgresql")
+	return ""
+}
+
+func missing(t testing.TB, programs, debianPackage string) {
+	t.Helper()
 	stop := t.Skipf
 	if os.Getenv("GRANTBOT_TEST_ALL") != "" {
 		stop = t.Fatalf
 	}
-	stop("this test needs PostgreSQL's initdb and postgres on PATH; on Debian: apt-get install postgresql")
-	return ""
+	stop("this test needs %s on PATH; on Debian: apt-get install %s", programs, debianPackage)
 }
 
 func must(t testing.TB, err error) {
@@ -83,30 +90,38 @@ func (s *Server) command(program string, args ...string) *exec.Cmd {
 // Start starts a stopped server, and waits until it takes connections.
 func (s *Server) Start() {
 	s.t.Helper()
-	log, err := os.Create(filepath.Join(s.dir, "log"))
-	must(s.t, err)
-	defer func() { _ = log.Close() }() // the server has its own copy
 	// Without fsync a crash of the server still loses nothing; only one of the machine would.
 	server := s.command("postgres", "-D", "data", "-k", s.dir, "-p", "5432", "-c", "listen_addresses=", "-c", "fsync=off",
 		"-c", "shared_buffers=16MB", "-c", "autovacuum=off")
-	server.Stdout, server.Stderr = log, log
-	must(s.t, server.Start())
+	s.ended = s.launch(s.t, server, filepath.Join(s.dir, "log"), s.url("postgres"))
+	s.process = server.Process
+}
+
+// launch starts a program, and waits until it answers at a URL. The channel is closed when it has ended.
+func (s *Server) launch(t testing.TB, program *exec.Cmd, logFile, url string) chan struct{} {
+	t.Helper()
+	log, err := os.Create(logFile)
+	must(t, err)
+	defer func() { _ = log.Close() }() // the program has its own copy
+	program.Stdout, program.Stderr = log, log
+	must(t, program.Start())
 	ended := make(chan struct{})
-	s.process, s.ended = server.Process, ended
 	go func() {
-		_ = server.Wait() // the log says why
+		_ = program.Wait() // the log says why
 		close(ended)
 	}()
-	for limit := time.After(time.Minute); s.try(s.url("postgres"), "select") != nil; {
+	for limit := time.After(time.Minute); s.try(url, "select") != nil; {
 		select {
 		case <-time.After(20 * time.Millisecond):
 			continue
 		case <-ended:
 		case <-limit:
+			_ = program.Process.Kill() // it may have ended by now
 		}
-		out, _ := os.ReadFile(log.Name())
-		s.t.Fatalf("PostgreSQL did not start:\n%s", out)
+		out, _ := os.ReadFile(logFile)
+		t.Fatalf("%s did not start:\n%s", filepath.Base(program.Path), out)
 	}
+	return ended
 }
 
 // Stop shuts the server down cleanly.
