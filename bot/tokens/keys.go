@@ -158,6 +158,14 @@ func (k *Keys) Digest(code string) string {
 	return encode(mac(mac(secret, "codes"), code))
 }
 
+// IDs returns the ID of the key that signs, and then of those that only verify. Each token shows its key's ID, so they are no secret.
+func (k *Keys) IDs() (ids []string) {
+	for _, one := range k.all {
+		ids = append(ids, one.id)
+	}
+	return ids
+}
+
 // JWKS returns the public keys as a JSON Web Key Set. With string secrets it is empty.
 func (k *Keys) JWKS() json.RawMessage {
 	keys := []map[string]string{}

@@ -65,7 +65,8 @@ type Bot struct {
 	gate  *controllers.Gate
 	host  listeners.Host
 
-	logins *logins.Service
+	logins  *logins.Service
+	secrets *secretWatch // nil without PostgreSQL
 
 	servers   []*web.Server
 	listeners []bot.Listener          // the servers too
@@ -95,6 +96,9 @@ func Open(ctx context.Context, c *config.Config, dataDir string, options Options
 			err = errors.Join(err, b.Close())
 		}
 	}()
+	if err := refuseUnfinished(ctx, restoreMarkOf(c, dataDir), b.store); err != nil {
+		return nil, err
+	}
 	keys, err := tokens.LoadKeys(c.Tokens, dataDir)
 	if err != nil {
 		return nil, err

@@ -132,6 +132,9 @@ func (b *Bot) Start(ctx context.Context) error {
 	ctx, b.stop = context.WithCancel(ctx)
 	b.stopping = ctx.Done()
 	context.AfterFunc(ctx, func() { b.stoppedAt.Store(new(time.Now())) })
+	if err := b.watchSecrets(ctx); err != nil {
+		return fmt.Errorf("cannot compare signing secrets with the other replicas: %w", err)
+	}
 	for _, worker := range b.workers {
 		b.running.Go(func() { worker(ctx) })
 	}
@@ -166,7 +169,7 @@ func (b *Bot) ready() error {
 		return errors.New("the bot is shutting down")
 	default:
 	}
-	problems := []error{b.storeReady()}
+	problems := []error{b.storeReady(), b.secrets.ready()}
 	for _, listener := range b.listeners {
 		if err := listener.Ready(); err != nil {
 			problems = append(problems, fmt.Errorf("listener %s: %w", listener.Endpoint().Name, err))

@@ -41,16 +41,16 @@ func (c *restoreCmd) Run(v *invocation) error {
 	}
 	defer func() { _ = file.Close() }() // it was only read
 
-	p := v.progress("Checking", backup.Counts{})
-	header, counts, err := backup.Verify(untilDone{v.ctx, file}, p.update)
-	p.end()
+	var header backup.Header
+	var counts backup.Counts
+	err = whileMarked(v.ctx, restoreMarkOf(settings, v.dataDir), func() (err error) {
+		header, counts, err = verify(v, file)
+		if err != nil {
+			return err
+		}
+		return restore(v, settings, file, header, counts)
+	})
 	if err != nil {
-		return interrupted(v.ctx, fmt.Errorf("%s was not restored: %w", c.File, err), "interrupted; nothing was restored")
-	}
-	if _, err := file.Seek(0, io.SeekStart); err != nil {
-		return err
-	}
-	if err := restore(v, settings, file, header, counts); err != nil {
 		return err
 	}
 	v.say("Restored %s, as of %s.", amount(counts), bot.When(header.Created))
@@ -69,6 +69,19 @@ func (c *restoreCmd) Run(v *invocation) error {
 	}
 	v.say("This install does not sign with the backup's secret, so the restored tokens and codes will not work. To keep them, use %s as %s.", old, place)
 	return nil
+}
+
+// verify reads the whole file, and goes back to its start.
+func verify(v *invocation, file *os.File) (backup.Header, backup.Counts, error) {
+	p := v.progress("Checking", backup.Counts{})
+	defer p.end()
+	header, counts, err := backup.Verify(untilDone{v.ctx, file}, p.update)
+	if err != nil {
+		err = fmt.Errorf("%s was not restored: %w", file.Name(), err)
+		return header, counts, interrupted(v.ctx, err, "interrupted; nothing was restored, and no bot starts on an empty store until the restore is run again")
+	}
+	_, err = file.Seek(0, io.SeekStart)
+	return header, counts, err
 }
 
 func restore(v *invocation, settings *config.Config, file io.Reader, header backup.Header, total backup.Counts) error {

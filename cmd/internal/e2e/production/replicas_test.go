@@ -27,6 +27,7 @@ func TestOnPostgres(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
 		"tokens": testTokensSpread, "unique names": testUniqueNames, "last admin": testLastAdmin, "kill": testKill,
 		"out of touch": testOutOfTouch, "set back": testSetBack, "check": testCheck, "read-only": testReadOnly, "move": testMove, "fixtures": testFixtures,
+		"secrets": testSecrets, "pooler": testPooler, "killed restore": testKilledRestore,
 		"codes work once": testCodesWorkOnce, "commands run once": testCommandsRunOnce, "commands run where asked": testCommandsRunWhereAsked,
 	} {
 		t.Run(name, func(t *testing.T) {
