@@ -83,6 +83,9 @@ func testPoolers(f *fixture) {
 			f.Errorf("%s mode: sessions are shared: %v", mode, got)
 		}
 	}
+	if f.number(f.open(f.url), "select count(*) from pg_prepared_statements") == 0 {
+		f.Error("a direct connection does not name its statements")
+	}
 	f.wantError(Check(f.Context(), f.server.Pooler(f, f.url, "statement")), "statement pooling mode")
 }
 

@@ -52,6 +52,7 @@ func Open(ctx context.Context, url string) (*Store, error) {
 	if err := s.migrate(ctx, migrations()); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot open the PostgreSQL store: %w", err), s.Close())
 	}
+	s.pool.Reset() // the first connection was made before anyone knew whether it could name its statements
 	return s, nil
 }
 
@@ -191,22 +192,6 @@ func (s *Store) listen(ctx context.Context, changed func()) error {
 			return err
 		}
 	}
-}
-
-// sharesSession reports whether conn goes through a pooler in transaction mode. Such a one gives
-// a client's session to another, or gives it another session. A busy one may go unnoticed.
-func (s *Store) sharesSession(ctx context.Context, conn *pgx.Conn) (bool, error) {
-	const query = "select pg_backend_pid()"
-	var first, others, again uint32
-	err := conn.QueryRow(ctx, query).Scan(&first)
-	if err != nil || first == conn.PgConn().PID() { // it is the server that answered the login
-		return false, err
-	}
-	err = s.reads.QueryRow(ctx, query).Scan(&others)
-	if err == nil {
-		err = conn.QueryRow(ctx, query).Scan(&again)
-	}
-	return others == first || again != first, err
 }
 
 // evict ends the session of a replica that holds the lock and has stopped half way through sending a

@@ -43,12 +43,10 @@ func parse(url string) (target, error) {
 	conn := settings.ConnConfig
 	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, patience)
 	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "grantbot")
-	// A pooler in transaction mode gives each transaction any session, so no statement may be kept in one by name.
 	if conn.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
-		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-		conn.DescriptionCacheCapacity = max(conn.DescriptionCacheCapacity, 64)
+		nameStatementsWhereSafe(settings)
 	}
-	// Such a session may be listening for another client. Left to itself, pgx would keep every notice for good.
+	// A session that a pooler shares may be listening for another client. Left to itself, pgx would keep every notice for good.
 	conn.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) {}
 	// A standby would pass old rights off as current. It is never writable, so read-write rules it out too.
 	wantsWritable := reflect.ValueOf(conn.ValidateConnect).Pointer() == reflect.ValueOf(pgconn.ValidateConnectTargetSessionAttrsReadWrite).Pointer()
