@@ -2,6 +2,7 @@ package bot
 
 import (
 	"context"
+	"io"
 	"strconv"
 	"strings"
 	"time"
@@ -46,6 +47,15 @@ type Call struct {
 	Require func(ctx context.Context, permission string) error
 	// Request is the approved request that this call carries out, if any.
 	Request string
+	// These are set for a Job. What is written to Log is cleaned and redacted. Paths has a private copy of each
+	// File argument, by name. Files that are left in the folder Out go with the result.
+	JobID string
+	Log   io.Writer
+	Paths map[string]string
+	Out   string
+	// Running, if set, is to be told of the process group that does the job's work; see package outside.
+	Running func(process string)
+
 	// Recorded is the ID of the audit entry of the change that the call made, if it made one.
 	Recorded string
 }

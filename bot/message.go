@@ -21,6 +21,13 @@ type Message struct {
 	Text    string
 	Command *Command // in place of Text, when the platform has parsed it
 
+	Files []Blob // those that came with it; see Attached
+
+	// Async asks for a job's id at once, in place of its result.
+	Async bool
+	// Key, if set, makes a repeat of this message get the job that the first one started.
+	Key string
+
 	Addressed bool // it is plainly meant for the bot, so the prefix is optional
 	Private   bool // nobody else saw it
 	Attached  bool // a file came with it
@@ -74,6 +81,8 @@ type Reply struct {
 	Pending bool     // the command is held for approval
 	Interim bool     // a notice, with the result still to come
 	Attach  bool     // set by the pipeline: the caller may be sent a file
+	Prose   bool     // Output is sentences: it is not shown as code, and its links can be tapped. It still cannot ping.
+	Files   []Blob   // to be attached, where Attach is set; Text says how else to get them
 	Buttons []Button // for platforms that have them; Text says what to type instead
 
 	// Undelivered, if set, is called when the reply could not be delivered, to revoke its secret.

@@ -24,6 +24,7 @@ type Spec struct {
 	Private    bool // the reply may be for the caller alone
 	Previews   bool // it takes --dry-run
 	Approvals  *Approvals
+	Job        *Job // nil for a command that is quick, and needs no log or lock
 	// Version changes whenever what the command does changes, so that approvals do not carry over.
 	Version string
 	Run     func(context.Context, *Call) (Reply, error)
@@ -54,6 +55,7 @@ const (
 	Channel              // a channel's mention or LISTENER/ID; it arrives as LISTENER/ID
 	Role                 // a role's name; in a list, commas split it too
 	Grant                // a Shiro grant
+	File                 // an attachment or an upload, for a Job; the value is its name, and Call.Paths has its content
 )
 
 // An Arg declares an argument. It is positional and required unless it says otherwise,
@@ -71,6 +73,7 @@ type Arg struct {
 	Permission bool           // the value is appended to the command's permission
 	Secret     bool           // never used in public, logged or audited
 	MaxBytes   int            // if set, its own limit, outside MaxCommandBytes; its value is not audited
+	MaxSize    int64          // of a File, in bytes; zero is the config's limit
 }
 
 // Required reports whether the command cannot run without the argument.

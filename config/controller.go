@@ -57,6 +57,18 @@ type Command struct {
 	MaxConcurrent int        `yaml:"max_concurrent"` // zero: only Runs limits it
 	Private       bool       `yaml:"private"`
 	Approvals     *Approvals `yaml:"approvals"`
+
+	Lock     Template `yaml:"lock" json:",omitzero"`
+	Queue    Duration `yaml:"queue" json:",omitzero"`
+	Grace    Duration `yaml:"grace" json:",omitzero"` // zero: 2s
+	Announce string   `yaml:"announce" json:",omitzero"`
+	Confirm  bool     `yaml:"confirm" json:",omitzero"`
+	Reply    Template `yaml:"reply" json:",omitzero"`
+	Prose    bool     `yaml:"prose" json:",omitzero"`
+	// Each of these is that of Runs, if left out.
+	MaxOutput Size `yaml:"max_output" json:",omitzero"`
+	MaxLog    Size `yaml:"max_log" json:",omitzero"`
+	MaxFiles  Size `yaml:"max_files" json:",omitzero"`
 }
 
 func (c *Command) defaults() { c.Verb, c.Timeout = "run", Duration(time.Minute) }
@@ -74,13 +86,20 @@ func (c *Command) check() error {
 		return badKey("env", "is for run; a request takes headers")
 	case c.MaxConcurrent < 0:
 		return badKey("max_concurrent", "must be 1 or more")
+	case c.Queue > 0 && c.Lock == "" && c.MaxConcurrent == 0:
+		return badKey("queue", "needs a lock or max_concurrent to wait for")
+	case c.Announce != "" && !listenerAndChannel.MatchString(c.Announce):
+		return badKey("announce", "must be LISTENER/CHANNEL, such as main/123")
+	case c.MaxOutput != 0 && (c.MaxOutput < 256 || c.MaxOutput > 1<<20):
+		return badKey("max_output", "must be from 256 to 1048576 bytes")
 	}
 	return checkEnv(c.Env)
 }
 
 var (
-	envName    = regexp.MustCompile(`^[A-Za-z_]\w*$`)
-	headerName = regexp.MustCompile(`^[\w.-]+$`)
+	envName            = regexp.MustCompile(`^[A-Za-z_]\w*$`)
+	listenerAndChannel = regexp.MustCompile(`^[\w-]+/\S+$`)
+	headerName         = regexp.MustCompile(`^[\w.-]+$`)
 )
 
 func checkEnv(env map[string]Template) error {
@@ -121,7 +140,8 @@ type Argument struct {
 	Optional   bool     `yaml:"optional"`
 	Flag       bool     `yaml:"flag"` // optional, and given only as --name
 	Permission bool     `yaml:"permission"`
-	AllowDash  bool     `yaml:"allow_dash"` // a value may start with -
+	AllowDash  bool     `yaml:"allow_dash"`                // a value may start with -
+	MaxSize    Size     `yaml:"max_size" json:",omitzero"` // of a file
 }
 
 func (a *Argument) defaults() { a.Type = "string" }
@@ -130,7 +150,7 @@ func (a *Argument) shorthand(text string) error { return a.Name.UnmarshalText([]
 
 func (a *Argument) check() error {
 	a.Summary, a.Pattern = strings.Join(strings.Fields(a.Summary), " "), strings.TrimRight(a.Pattern, "\n")
-	if _, err := oneOf([]byte(a.Type), "string", "text", "int", "bool", "duration", "user"); err != nil {
+	if _, err := oneOf([]byte(a.Type), "string", "text", "int", "bool", "duration", "user", "file"); err != nil {
 		return badKey("type", "%v", err)
 	}
 	if _, err := regexp.Compile(a.Pattern); err != nil {
@@ -143,6 +163,10 @@ func (a *Argument) check() error {
 		return badKey("name", "%s is reserved; choose another", a.Name)
 	case a.Choices != nil && len(a.Choices) == 0:
 		return badKey("choices", "is empty; list some, or leave it out")
+	case a.Type == "file" && (a.Default != nil || a.Permission || a.Choices != nil):
+		return badKey("type", "file takes no default, choices or permission")
+	case a.Type != "file" && a.MaxSize != 0:
+		return badKey("max_size", "is for type: file")
 	case (a.Type == "bool" || a.Type == "user") && (a.Choices != nil || a.Pattern != ""):
 		return badKey("type", "%s takes no choices or pattern", a.Type)
 	}
@@ -194,27 +218,6 @@ func (a *Approvals) check() error {
 	a.By = strings.TrimSpace(a.By)
 	if a.Count < 1 {
 		return badKey("count", "must be 1 or more; for no approval, leave approvals out")
-	}
-	return nil
-}
-
-// Runs limits declared commands as a whole.
-type Runs struct {
-	MaxConcurrent int      `yaml:"max_concurrent"`
-	MaxOutput     int      `yaml:"max_output"` // bytes
-	SlowAfter     Duration `yaml:"slow_after"`
-}
-
-func (r *Runs) defaults() {
-	*r = Runs{MaxConcurrent: 16, MaxOutput: 16 << 10, SlowAfter: Duration(5 * time.Second)}
-}
-
-func (r *Runs) check() error {
-	switch {
-	case r.MaxConcurrent < 1:
-		return badKey("max_concurrent", "must be 1 or more")
-	case r.MaxOutput < 256 || r.MaxOutput > 1<<20:
-		return badKey("max_output", "must be from 256 to 1048576 bytes")
 	}
 	return nil
 }

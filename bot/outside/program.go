@@ -31,6 +31,8 @@ type Program struct {
 	// Grace is how long it gets to clean up once it is told to stop, and how long
 	// its output is waited for once it has ended. It must be above zero.
 	Grace time.Duration
+	// Started, if set, is told its process group once it runs, in a form that Ended takes.
+	Started func(process string)
 }
 
 // Run waits for the program. When ctx ends, so does the whole process group, and the error is ctx's.
@@ -65,7 +67,13 @@ func (p Program) try(ctx context.Context) error {
 		stopped = true
 		return stop()
 	}
-	err = cmd.Run()
+	err = cmd.Start()
+	if err == nil {
+		if p.Started != nil {
+			p.Started(processName(-cmd.Process.Pid))
+		}
+		err = cmd.Wait()
+	}
 	switch {
 	case stopped:
 		killGroup(cmd.Process)

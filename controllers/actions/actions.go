@@ -110,9 +110,9 @@ func (c *command) declare(controller bot.Controller, others []bot.Controller) (b
 }
 
 func argument(d config.Argument) (bot.Arg, error) {
-	types := map[config.Name]bot.Type{"string": bot.String, "text": bot.Text, "int": bot.Int, "bool": bot.Bool, "duration": bot.Duration, "user": bot.Subject}
+	types := map[config.Name]bot.Type{"string": bot.String, "text": bot.Text, "int": bot.Int, "bool": bot.Bool, "duration": bot.Duration, "user": bot.Subject, "file": bot.File}
 	a := bot.Arg{
-		Name: string(d.Name), Summary: d.Summary, Type: types[d.Type], Permission: d.Permission,
+		Name: string(d.Name), Summary: d.Summary, Type: types[d.Type], Permission: d.Permission, MaxSize: int64(d.MaxSize),
 		Flag: d.Flag || d.Type == "bool", Optional: d.Optional || d.Default != nil && *d.Default == "",
 	}
 	if d.Default != nil {

@@ -86,10 +86,12 @@ func (l *Listener) Depth() int {
 	return depth
 }
 
+var errPrivate = errors.New("a private reply cannot go to a channel")
+
 // Post implements bot.Messenger. It refuses a private reply, which the channel's readers must not see.
 func (l *Listener) Post(ctx context.Context, channel string, reply bot.Reply) error {
 	if reply.Private {
-		return errors.New("a private reply cannot go to a channel")
+		return errPrivate
 	}
 	return l.wire().Post(ctx, channel, reply)
 }
@@ -114,3 +116,23 @@ func (l *Listener) GroupsAmong(ctx context.Context, uid string, among []string) 
 
 // Owners returns the uids of the listener's owners.
 func (l *Listener) Owners() []string { return l.owners }
+
+// PostEditable implements bot.Editor, if the Wire does. It refuses a private reply for a channel.
+func (l *Listener) PostEditable(ctx context.Context, channel, uid string, reply bot.Reply) (ref string, err error) {
+	editor, ok := l.wire().(bot.Editor)
+	switch {
+	case !ok:
+		return "", errors.ErrUnsupported
+	case reply.Private && channel != "":
+		return "", errPrivate
+	}
+	return editor.PostEditable(ctx, channel, uid, reply)
+}
+
+// Edit implements bot.Editor, if the Wire does.
+func (l *Listener) Edit(ctx context.Context, ref string, reply bot.Reply) error {
+	if editor, ok := l.wire().(bot.Editor); ok {
+		return editor.Edit(ctx, ref, reply)
+	}
+	return errors.ErrUnsupported
+}
