@@ -21,12 +21,14 @@ type Catalog struct {
 
 var wordPattern = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,31}$`)
 
-// NewCatalog checks the declarations, and indexes them.
+// NewCatalog checks the declarations, and indexes them. A built-in command is also found by the noun "bot:NOUN",
+// and has that as its Noun where a team has taken its name.
 func NewCatalog(controllers ...Controller) (*Catalog, error) {
 	c := &Catalog{byName: map[[2]string]*Spec{}, shorts: map[string]*Spec{}, verbs: map[string][]string{}}
+	names := namesOf(controllers)
 	for _, controller := range controllers {
 		for _, spec := range controller.Specs {
-			if err := c.add(controller, spec); err != nil {
+			if err := c.add(controller, spec, names); err != nil {
 				return nil, fmt.Errorf("command %q: %w", spec.Name(), err)
 			}
 		}
@@ -36,11 +38,16 @@ func NewCatalog(controllers ...Controller) (*Catalog, error) {
 			return nil, fmt.Errorf("the noun %q is taken: it is short for %q", short, spec.Name())
 		}
 	}
+	for _, spec := range c.specs {
+		if err := c.addAliases(spec); err != nil {
+			return nil, fmt.Errorf("command %q: %w", spec.Name(), err)
+		}
+	}
 	slices.SortStableFunc(c.specs, func(a, b *Spec) int { return cmp.Compare(a.Noun, b.Noun) })
 	return c, nil
 }
 
-func (c *Catalog) add(controller Controller, spec Spec) error {
+func (c *Catalog) add(controller Controller, spec Spec, names teamNames) error {
 	parts := []string{controller.Scope, controller.Name, spec.Noun, spec.Verb}
 	for _, part := range parts {
 		if !wordPattern.MatchString(part) {
@@ -48,6 +55,10 @@ func (c *Catalog) add(controller Controller, spec Spec) error {
 		}
 	}
 	spec.base = strings.Join(parts, ":")
+	own := ownPrefix + spec.Noun
+	if spec.Builtin() {
+		names.giveWay(&spec)
+	}
 	switch {
 	case spec.Run == nil:
 		return fmt.Errorf("it has no handler")
@@ -66,12 +77,19 @@ func (c *Catalog) add(controller Controller, spec Spec) error {
 		spec.Args = append(spec.Args, Arg{Name: "dry-run", Type: Bool, Flag: true, Summary: "Show who would gain and lose what, and change nothing."})
 	}
 	c.specs = append(c.specs, &spec)
-	c.byName[[2]string{spec.Noun, spec.Verb}] = &spec
-	c.verbs[spec.Noun] = append(c.verbs[spec.Noun], spec.Verb)
+	c.index(spec.Noun, spec.Verb, &spec)
+	if spec.Builtin() && spec.Noun != own {
+		c.index(own, spec.Verb, &spec)
+	}
 	if spec.Short != "" {
 		c.shorts[spec.Short] = &spec
 	}
 	return nil
+}
+
+func (c *Catalog) index(noun, verb string, spec *Spec) {
+	c.byName[[2]string{noun, verb}] = spec
+	c.verbs[noun] = append(c.verbs[noun], verb)
 }
 
 func checkArgs(spec *Spec) error {

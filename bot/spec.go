@@ -19,7 +19,8 @@ type Controller struct {
 type Spec struct {
 	Noun, Verb string // with the verb "run", the noun alone is the command
 	Summary    string
-	Short      string // another one-word name, such as "join"
+	Short      string   // another one-word name, such as "join"
+	Aliases    []string // other names, each of one or two words; they have no permission or slash command of their own
 	Args       []Arg
 	Private    bool // the reply may be for the caller alone
 	Previews   bool // it takes --dry-run

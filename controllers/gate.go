@@ -62,7 +62,11 @@ func (g *Gate) Load(controllers ...bot.Controller) error {
 			return fmt.Errorf("the scope %s is reserved, since this bot has a listener of that kind", controller.Scope)
 		}
 		for _, spec := range controller.Specs {
-			r.handlers[[2]string{spec.Noun, spec.Verb}] = spec.Run
+			noun := spec.Noun
+			if controller.Scope == "bot" { // a team may have taken its name
+				noun = catalog.Find("bot:"+noun, spec.Verb).Noun
+			}
+			r.handlers[[2]string{noun, spec.Verb}] = spec.Run
 		}
 	}
 	g.routes.Store(r)

@@ -63,7 +63,12 @@ func readPhrase(catalog *bot.Catalog, words []string) (grants, rest []string, er
 		return nil, nil, err
 	default:
 		for _, verb := range catalog.Verbs(noun) {
-			grants = append(grants, strings.TrimSuffix(catalog.Find(noun, verb).Permission(), ":"+verb))
+			spec := catalog.Find(noun, verb)
+			grant := spec.Permission()
+			if !slices.Contains(spec.Aliases, noun+" "+verb) { // an alias stands for one command only
+				grant = strings.TrimSuffix(grant, ":"+verb)
+			}
+			grants = append(grants, grant)
 		}
 		return slices.Compact(grants), rest, nil
 	}
@@ -101,7 +106,8 @@ func readPhrase(catalog *bot.Catalog, words []string) (grants, rest []string, er
 func permissionArg(call *bot.Call) (string, error) {
 	text := bot.Unescape(call.Args.Get("permission"))
 	words := strings.Fields(strings.TrimPrefix(text, "!!"))
-	if len(words) > 0 && !strings.Contains(text, ":") {
+	spec, _ := commandIn(call.Catalog, words)
+	if len(words) > 0 && !strings.Contains(text, ":") || spec != nil && strings.Contains(words[0], ":") { // as in "bot:job log"
 		grants, rest, err := readPhrase(call.Catalog, words)
 		if err != nil && len(words) > 1 {
 			return "", err

@@ -47,7 +47,7 @@ func (h help) run(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 		return answer(text, spec)
 	}
 	specs := slices.DeleteFunc(slices.Clone(call.Catalog.Specs()), func(spec *bot.Spec) bool {
-		return noun != "" && spec.Noun != noun || !open(spec)
+		return noun != "" && call.Catalog.Find(noun, spec.Verb) != spec || !open(spec)
 	})
 	switch {
 	case noun == "":
@@ -107,6 +107,9 @@ func describe(spec *bot.Spec) string {
 	lines := []string{strings.TrimSpace(fmt.Sprintf("`%s` %s", spec.Usage(), spec.Summary))}
 	if spec.Short != "" {
 		lines[0] += fmt.Sprintf(" Short for `!!%s`.", spec.Name())
+	}
+	for _, alias := range spec.Aliases {
+		lines[0] += fmt.Sprintf(" Also `!!%s`.", alias)
 	}
 	permission := spec.Permission()
 	for _, a := range spec.Args {

@@ -84,7 +84,9 @@ func slashCommands(catalog *bot.Catalog, withToken bool) (commands []slash, left
 	var shorts []slash
 	for _, spec := range catalog.Specs() {
 		leaf := slashFor(spec, withToken)
-		if len(leaf.Options) > maxOptions || leaf.size() > maxCommandChars {
+		name := strings.ReplaceAll(spec.Noun, ":", "-") // Discord takes no colon, as in bot:job
+		taken := name != spec.Noun && isName(catalog, name)
+		if taken || len(leaf.Options) > maxOptions || leaf.size() > maxCommandChars {
 			left = append(left, spec.Name())
 			continue
 		}
@@ -92,14 +94,18 @@ func slashCommands(catalog *bot.Catalog, withToken bool) (commands []slash, left
 			shorts = append(shorts, leaf.asCommand(spec.Short))
 		}
 		last := len(commands) - 1
-		fresh := last < 0 || commands[last].Name != spec.Noun
-		switch verbs := catalog.Verbs(spec.Noun); {
+		fresh := last < 0 || commands[last].Name != name
+		verbs := slices.DeleteFunc(slices.Clone(catalog.Verbs(spec.Noun)), func(verb string) bool {
+			found := catalog.Find(spec.Noun, verb)
+			return found.Noun != spec.Noun || found.Verb != verb
+		})
+		switch {
 		case fresh && len(commands) == maxCommands:
 			left = append(left, spec.Name())
 		case len(verbs) == 1 && spec.Verb == "run":
-			commands = append(commands, leaf.asCommand(spec.Noun))
+			commands = append(commands, leaf.asCommand(name))
 		default:
-			group := slash{Description: describe(strings.Join(verbs, ", "))}.asCommand(spec.Noun)
+			group := slash{Description: describe(strings.Join(verbs, ", "))}.asCommand(name)
 			if !fresh {
 				group = commands[last]
 			}

@@ -17,18 +17,26 @@ type givenOption = discordgo.ApplicationCommandInteractionDataOption
 var codeSpan = regexp.MustCompile("^`[^`]+`$")
 
 // named returns the noun and verb of a slash command, and the options that were filled in.
-func named(data discordgo.ApplicationCommandInteractionData) (noun, verb string, options []*givenOption) {
-	if len(data.Options) == 1 && data.Options[0].Type == discordgo.ApplicationCommandOptionSubCommand {
-		return data.Name, data.Options[0].Name, data.Options[0].Options
+func named(catalog *bot.Catalog, data discordgo.ApplicationCommandInteractionData) (noun, verb string, options []*givenOption) {
+	noun = data.Name
+	if builtIn, ok := strings.CutPrefix(noun, "bot-"); ok && !isName(catalog, noun) {
+		noun = "bot:" + builtIn
 	}
-	return data.Name, "", data.Options
+	if len(data.Options) == 1 && data.Options[0].Type == discordgo.ApplicationCommandOptionSubCommand {
+		return noun, data.Options[0].Name, data.Options[0].Options
+	}
+	return noun, "", data.Options
+}
+
+func isName(catalog *bot.Catalog, word string) bool {
+	return catalog.Verbs(word) != nil || catalog.Short(word) != nil
 }
 
 // readSlash gives a message its command. The gate checks it like any other: Discord may have an older declaration.
 func (c *interaction) readSlash(m *bot.Message, data discordgo.ApplicationCommandInteractionData) {
-	noun, verb, options := named(data)
-	m.Command = &bot.Command{Noun: noun, Verb: verb, Args: bot.Args{}}
 	catalog := c.w.term.Host.Pipeline.Gate.Catalog()
+	noun, verb, options := named(catalog, data)
+	m.Command = &bot.Command{Noun: noun, Verb: verb, Args: bot.Args{}}
 	spec, err := catalog.Lookup(noun, verb)
 	if err != nil { // the pipeline says so; the options may hold a secret
 		c.hidden = true

@@ -121,7 +121,11 @@ func SpecOf(catalog *bot.Catalog, permission string) *bot.Spec {
 	if len(sections) < 4 {
 		return nil
 	}
-	if spec := catalog.Find(sections[2], sections[3]); spec != nil && spec.Permission() == strings.Join(sections[:4], ":") {
+	noun := sections[2]
+	if sections[0] == "bot" { // a team may have taken its name
+		noun = "bot:" + noun
+	}
+	if spec := catalog.Find(noun, sections[3]); spec != nil && spec.Permission() == strings.Join(sections[:4], ":") {
 		return spec
 	}
 	return nil
