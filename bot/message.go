@@ -84,6 +84,9 @@ type Reply struct {
 	Prose   bool     // Output is sentences: it is not shown as code, and its links can be tapped. It still cannot ping.
 	Files   []Blob   // to be attached, where Attach is set; Text says how else to get them
 	Buttons []Button // for platforms that have them; Text says what to type instead
+	// Ping has the people and groups to notify, as LISTENER/UID and LISTENER/&GROUP. Nothing else in a reply pings.
+	// A listener passes over those of other listeners.
+	Ping []string
 
 	// Undelivered, if set, is called when the reply could not be delivered, to revoke its secret.
 	Undelivered func(context.Context) error
