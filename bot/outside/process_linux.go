@@ -1,12 +1,11 @@
 package outside
 
 import (
-	"errors"
+	"bytes"
 	"os"
 	"strconv"
 	"strings"
 	"sync"
-	"syscall"
 )
 
 // Self names this process, in a form that Ended takes.
@@ -30,5 +29,50 @@ var machine = sync.OnceValue(func() string {
 func Ended(process string) bool {
 	where, number, _ := strings.Cut(process, " ")
 	id, err := strconv.Atoi(number)
-	return err == nil && where != "" && where == machine() && errors.Is(syscall.Kill(id, 0), syscall.ESRCH)
+	return err == nil && where != "" && where == machine() && isGone(id)
+}
+
+// onlyZombies reports whether all that is left of a process, or of a group, waits to be reaped.
+// In a container with no init, that wait has no end.
+func onlyZombies(id int) bool {
+	if id > 0 {
+		_, zombie := inspect(strconv.Itoa(id))
+		return zombie
+	}
+	// A process that forks and exits during one look hides its child from that look.
+	first := zombiesOf(-id)
+	return first > 0 && zombiesOf(-id) == first
+}
+
+// zombiesOf counts the zombies of a group. It returns 0 if any member is alive.
+func zombiesOf(group int) (count int) {
+	wanted := strconv.Itoa(group)
+	if in, zombie := inspect(wanted); in == wanted && !zombie { // the leader, which saves looking at the rest
+		return 0
+	}
+	processes, _ := os.ReadDir("/proc")
+	for _, process := range processes {
+		switch in, zombie := inspect(process.Name()); {
+		case in != wanted:
+		case !zombie:
+			return 0
+		default:
+			count++
+		}
+	}
+	return count
+}
+
+// inspect returns a process's group, or "" if there is no such process. One that still has threads is no zombie.
+func inspect(pid string) (group string, zombie bool) {
+	if pid[0] > '9' {
+		return "", false
+	}
+	stat, _ := os.ReadFile("/proc/" + pid + "/stat")
+	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:])) // its name comes first, and may hold anything
+	const stateField, groupField, threadsField = 0, 2, 17
+	if len(fields) <= threadsField {
+		return "", false
+	}
+	return fields[groupField], fields[stateField] == "Z" && (fields[threadsField] == "1" || fields[threadsField] == "0")
 }

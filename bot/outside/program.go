@@ -4,7 +4,6 @@
 package outside
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -20,6 +19,9 @@ import (
 	"github.com/grantbot/grantbot/config"
 )
 
+// DefaultGrace is the time from SIGTERM to SIGKILL, where none is given.
+const DefaultGrace = 2 * time.Second
+
 // A Program is one run of a program, with no shell and no terminal.
 type Program struct {
 	Dir   string   // where it runs, and what a relative path to it starts from
@@ -28,16 +30,19 @@ type Program struct {
 	Stdin []byte
 
 	Stdout, Stderr io.Writer
-	// Grace is how long it gets to clean up once it is told to stop, and how long
-	// its output is waited for once it has ended. It must be above zero.
+	// Grace is how long each process of its group gets to clean up once it is told to stop. Zero is DefaultGrace.
 	Grace time.Duration
 	// Started, if set, is told its process group once it runs, in a form that Ended takes.
 	Started func(process string)
 }
 
 // Run waits for the program. When ctx ends, so does the whole process group, and the error is ctx's.
-// Any other error completes the sentence "it …".
+// Any other error completes the sentence "it …". On Linux the group is also stopped if this process dies.
+// What a program leaves running when it exits by itself is left alone, and its later output is dropped.
 func (p Program) Run(ctx context.Context) error {
+	if p.Grace <= 0 {
+		p.Grace = DefaultGrace
+	}
 	err := p.try(ctx)
 	for tries := 0; errors.Is(err, errBusy) && tries < 20; tries++ {
 		time.Sleep(50 * time.Millisecond)
@@ -53,33 +58,17 @@ func (p Program) try(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("could not be started: the program %w", err)
 	}
-	cmd := exec.CommandContext(ctx, path, p.Argv[1:]...)
-	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = p.Dir, append(inherited(), p.Env...), p.Stdout, p.Stderr, p.Grace
-	if p.Stdin != nil {
-		cmd.Stdin = bytes.NewReader(p.Stdin)
+	if ctx.Err() != nil {
+		return ctx.Err()
 	}
-	if err := isolate(cmd); err != nil {
-		return err
-	}
-	// ctx may end while output is awaited from what a program has left running on purpose. That is no timeout.
-	stop, stopped := cmd.Cancel, false
-	cmd.Cancel = func() error {
-		stopped = true
-		return stop()
-	}
-	err = cmd.Start()
-	if err == nil {
-		if p.Started != nil {
-			p.Started(processName(-cmd.Process.Pid))
-		}
-		err = cmd.Wait()
-	}
+	cmd, stopped, err := p.supervise(ctx, path)
 	switch {
 	case stopped:
-		killGroup(cmd.Process)
 		return ctx.Err()
 	case err == nil, errors.Is(err, exec.ErrWaitDelay):
 		return nil
+	case cmd == nil:
+		return err
 	case cmd.Process == nil && ctx.Err() != nil:
 		return ctx.Err()
 	case errors.Is(err, syscall.ETXTBSY):
