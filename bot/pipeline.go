@@ -182,7 +182,7 @@ func (p *Pipeline) failure(err error) Reply {
 const attachAbove = 1500
 
 func (p *Pipeline) send(ctx context.Context, m *Message, reply Reply) {
-	if m.Chat && len(reply.Text)+len(reply.Output) > attachAbove {
+	if m.Chat && (len(reply.Files) > 0 || len(reply.Text)+len(reply.Output) > attachAbove) {
 		reply.Attach = p.Gate.Allows(ctx, &m.Caller, m.Caller.Listener.Permission(FormatFile))
 	}
 	err := m.Conversation.Send(ctx, reply.WithPrefix(p.Prefix))

@@ -20,7 +20,7 @@ import (
 	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
 )
 
-// A Listener implements bot.Listener and bot.Messenger.
+// A Listener implements bot.Listener, bot.Messenger and bot.Editor.
 type Listener struct {
 	*chatkit.Listener
 	settings config.Listener

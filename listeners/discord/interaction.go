@@ -182,17 +182,18 @@ func (c *interaction) answer(ctx context.Context, reply bot.Reply, hide bool) er
 			return err
 		}
 	}
-	return deliver(reply, func(m outgoing) error { return c.sendOne(ctx, m, hide) })
+	return c.w.deliver(ctx, reply, func(m outgoing) error { return c.sendOne(ctx, m, hide) })
 }
 
 func (c *interaction) sendOne(ctx context.Context, m outgoing, hide bool) error {
 	if c.thinking {
-		err := c.w.send(ctx, c.original(http.MethodPatch), m)
+		_, err := c.w.send(ctx, c.original(http.MethodPatch), m)
 		c.thinking = err != nil
 		return err
 	}
 	if hide {
 		m.Flags |= discordgo.MessageFlagsEphemeral
 	}
-	return c.w.send(ctx, rest.Request{Method: http.MethodPost, Path: c.webhook, Once: true, Interaction: true}, m)
+	_, err := c.w.send(ctx, rest.Request{Method: http.MethodPost, Path: c.webhook, Once: true, Interaction: true}, m)
+	return err
 }

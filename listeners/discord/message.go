@@ -31,7 +31,7 @@ type incoming struct {
 	Edited      string `json:"edited_timestamp"`
 	Author      *discordgo.User
 	Member      *discordgo.Member
-	Attachments []struct{}
+	Attachments []discordgo.MessageAttachment
 	Mentions    []struct {
 		ID, Username string
 		Member       *discordgo.Member
@@ -72,6 +72,9 @@ func (w *wire) converse(in incoming) chatkit.Incoming {
 	}
 	text, addressed := chatkit.CutAddress(in.Content, w.isBot)
 	m := &bot.Message{Caller: c.caller(in.Author, in.Member), Text: text, Addressed: addressed, Private: in.Guild == "", Attached: len(in.Attachments) > 0}
+	for _, a := range in.Attachments {
+		m.Files = append(m.Files, w.blob(a, ""))
+	}
 	return chatkit.Incoming{Message: m, Place: c, ID: in.ID, Channel: c.serverChannel()}
 }
 

@@ -148,6 +148,7 @@ func optionFor(a bot.Arg) slash {
 		kind = cmp.Or(map[bot.Type]discordgo.ApplicationCommandOptionType{
 			bot.Int: discordgo.ApplicationCommandOptionInteger, bot.Bool: discordgo.ApplicationCommandOptionBoolean,
 			bot.Subject: discordgo.ApplicationCommandOptionMentionable, bot.Channel: discordgo.ApplicationCommandOptionChannel,
+			bot.File: discordgo.ApplicationCommandOptionAttachment,
 		}[a.Type], kind)
 	}
 	option := slash{Type: int(kind), Name: a.Name, Description: describe(a.Summary, a.Name), Required: a.Required()}

@@ -18,9 +18,10 @@ import (
 )
 
 const (
-	attachAbove = 3  // messages; a longer reply goes as a file, where it may
-	maxMessages = 20 // of one reply
-	maxFile     = 8 << 20
+	attachAbove  = 3  // messages; a longer reply goes as a file, where it may
+	maxMessages  = 20 // of one reply
+	maxFiles     = 10
+	maxFileBytes = 8 << 20 // of all the files of a message
 
 	buttonMark     = "run:" // starts a button's id; the command follows
 	errCodeHistory = 160002 // a reply needs Read Message History
@@ -31,12 +32,12 @@ type outgoing struct {
 	Content         string                           `json:"content"`
 	AllowedMentions discordgo.MessageAllowedMentions `json:"allowed_mentions"`
 	Flags           discordgo.MessageFlags           `json:"flags,omitempty"`
-	Components      []discordgo.ActionsRow           `json:"components,omitempty"`
+	Components      []discordgo.ActionsRow           `json:"components"` // an edit that left it out would keep the old buttons
 	Reference       *reference                       `json:"message_reference,omitempty"`
 	Nonce           string                           `json:"nonce,omitempty"`
 	EnforceNonce    bool                             `json:"enforce_nonce,omitempty"`
 
-	file *rest.File
+	files []rest.File
 }
 
 type reference struct {
@@ -46,10 +47,16 @@ type reference struct {
 
 // newOutgoing is the one way to make a message, so that none can ping anybody.
 func newOutgoing(content string) outgoing {
-	m := outgoing{Content: content, AllowedMentions: discordgo.MessageAllowedMentions{Parse: []discordgo.AllowedMentionType{}}}
+	m := outgoing{Content: content, Components: []discordgo.ActionsRow{}, AllowedMentions: discordgo.MessageAllowedMentions{Parse: []discordgo.AllowedMentionType{}}}
 	if strings.Contains(content, "://") { // Discord would fetch the link, and might use up a one-time code
 		m.Flags = discordgo.MessageFlagsSuppressEmbeds
 	}
+	return m
+}
+
+func outgoingOf(part chatkit.Part) outgoing {
+	m := newOutgoing(part.Text)
+	m.Components = append(m.Components, rows(part.Buttons)...)
 	return m
 }
 
@@ -60,7 +67,10 @@ func layout() chatkit.Layout {
 		Split: func(text, output string) []string {
 			return markdown.Messages(bot.Clip(text, shown), bot.Clip(output, shown))
 		},
-		Most: maxMessages, Kept: maxMessages - 1, FileAbove: attachAbove, FileBytes: maxFile,
+		SplitProse: func(text, output string) []string {
+			return markdown.Prose(bot.Clip(text, shown), bot.Clip(output, shown))
+		},
+		Most: maxMessages, Kept: maxMessages - 1, FileAbove: attachAbove, FileBytes: maxFileBytes, MostFiles: maxFiles,
 		CutNote: func(int) string { return "The rest is cut: it is too long for chat, and I may not send it as a file." },
 	}
 }
@@ -86,52 +96,62 @@ func rows(buttons []bot.Button) (rows []discordgo.ActionsRow) {
 	return rows
 }
 
-// deliver sends a reply's messages in order. If Discord will not take its file, it goes as text.
-func deliver(reply bot.Reply, send func(outgoing) error) error {
-	return layout().Deliver(reply, func(part chatkit.Part) error {
-		m := newOutgoing(part.Text)
-		m.Components = rows(part.Buttons)
-		if part.File != "" {
-			m.file = &rest.File{Name: "reply.txt", Text: part.File}
+// deliver sends a reply's messages in order. If its files cannot be read or sent, it goes as text.
+func (w *wire) deliver(ctx context.Context, reply bot.Reply, send func(outgoing) error) error {
+	return layout().Deliver(reply, func(part chatkit.Part) (err error) {
+		m := outgoingOf(part)
+		m.files, err = uploads(ctx, part)
+		if err == nil {
+			err = send(m)
 		}
-		err := send(m)
-		status := rest.Refusal(err).Status
-		if m.file != nil && (status == http.StatusForbidden || status == http.StatusRequestEntityTooLarge) {
+		if err != nil && part.HasFiles() {
+			w.term.Log.Warn("cannot attach a file to a reply", "err", err)
 			return chatkit.ErrFileRefused
 		}
 		return err
 	})
 }
 
-func (w *wire) send(ctx context.Context, r rest.Request, m outgoing) (err error) {
+// send makes a request that carries a message, and returns the message's id.
+func (w *wire) send(ctx context.Context, r rest.Request, m outgoing) (id string, err error) {
 	if r.Body, err = json.Marshal(m); err != nil {
-		return err
+		return "", err
 	}
-	r.File = m.file
-	return w.api.Do(ctx, r)
+	r.Files = m.files
+	sent, err := rest.Call[struct{ ID string }](ctx, w.api, r)
+	return sent.ID, err
 }
 
 // post sends a reply to a channel, as an answer to a message unless replyTo is empty.
 func (w *wire) post(ctx context.Context, channel, replyTo string, reply bot.Reply) error {
+	return w.deliver(ctx, reply, func(m outgoing) error {
+		_, err := w.create(ctx, channel, replyTo, m)
+		if err == nil {
+			replyTo = ""
+		}
+		return err
+	})
+}
+
+// create posts one message, and returns its id.
+func (w *wire) create(ctx context.Context, channel, replyTo string, m outgoing) (id string, err error) {
 	if !isID(channel) {
-		return errNotID
+		return "", errNotID
 	}
 	request := rest.Request{Method: http.MethodPost, Path: "/channels/" + channel + "/messages"}
-	return deliver(reply, func(m outgoing) error {
-		m.Nonce, m.EnforceNonce = rand.Text()[:25], true // so that trying again cannot post it twice
-		if replyTo != "" {
-			m.Reference, replyTo = &reference{Message: replyTo}, ""
-		}
-		err := w.send(ctx, request, m)
-		if m.Reference != nil && rest.Refusal(err).Code == errCodeHistory {
-			m.Reference = nil
-			err = w.send(ctx, request, m)
-		}
-		if err != nil {
-			return fmt.Errorf("channel %s: %w", channel, err)
-		}
-		return nil
-	})
+	m.Nonce, m.EnforceNonce = rand.Text()[:25], true // so that trying again cannot post it twice
+	if replyTo != "" {
+		m.Reference = &reference{Message: replyTo}
+	}
+	id, err = w.send(ctx, request, m)
+	if m.Reference != nil && rest.Refusal(err).Code == errCodeHistory {
+		m.Reference = nil
+		id, err = w.send(ctx, request, m)
+	}
+	if err != nil {
+		return "", fmt.Errorf("channel %s: %w", channel, err)
+	}
+	return id, nil
 }
 
 // direct returns the channel for direct messages to a person.

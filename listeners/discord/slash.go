@@ -50,6 +50,8 @@ func (c *interaction) readSlash(m *bot.Message, data discordgo.ApplicationComman
 		a, declared := spec.Arg(option.Name)
 		c.hidden = c.hidden || a.Secret || !declared || bot.TokensIn(value) != nil
 		switch {
+		case option.Type == discordgo.ApplicationCommandOptionAttachment:
+			c.attach(m, data.Resolved, option.Name, value)
 		case !declared && option.Name == "token":
 			m.Command.Token = strings.TrimSpace(value)
 		case a.List || a.Type == bot.Grant:
@@ -62,6 +64,16 @@ func (c *interaction) readSlash(m *bot.Message, data discordgo.ApplicationComman
 			m.Command.Args[option.Name] = []string{value}
 		}
 	}
+}
+
+// attach gives a message the file of an option, whose value is the attachment's id.
+func (c *interaction) attach(m *bot.Message, resolved *discordgo.ApplicationCommandInteractionDataResolved, arg, id string) {
+	m.Attached = true
+	if resolved == nil || resolved.Attachments[id] == nil {
+		m.Refusal = bot.Errorf(bot.Unavailable, "Discord did not send me the file for %s, so nothing was run. Try again.", bot.Code(arg))
+		return
+	}
+	m.Files = append(m.Files, c.w.blob(*resolved.Attachments[id], arg))
 }
 
 func (c *interaction) resolve(resolved *discordgo.ApplicationCommandInteractionDataResolved) {

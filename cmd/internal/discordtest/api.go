@@ -59,6 +59,7 @@ func (s *Server) route(mux *http.ServeMux) {
 		"GET /guilds/{guild}/members/{user}":                 s.getMember,
 		"POST /users/@me/channels":                           s.openDM,
 		"POST /channels/{channel}/messages":                  s.createMessage,
+		"PATCH /channels/{channel}/messages/{message}":       s.editMessage,
 		"DELETE /channels/{channel}/messages/{message}":      s.deleteMessage,
 		"PUT /applications/{app}/commands":                   s.putCommands,
 		"POST /interactions/{id}/{token}/callback":           s.callback,
@@ -132,15 +133,15 @@ type window struct {
 	used int
 }
 
-// take uses one of a channel's messages, and returns how long to wait if it has none left.
-func (s *Server) take(channel string, header http.Header) time.Duration {
-	limit, w := s.switches.ChannelLimit, s.windows[channel]
+// take uses one of the requests that a bucket allows in each window, and returns how long to wait if it has none left.
+func (s *Server) take(bucket string, limit int, header http.Header) time.Duration {
+	w := s.windows[bucket]
 	if limit == 0 {
 		return 0
 	}
 	if w == nil || !time.Now().Before(w.ends) {
 		w = &window{ends: time.Now().Add(s.switches.ChannelWindow)}
-		s.windows[channel] = w
+		s.windows[bucket] = w
 	}
 	w.used++
 	left := time.Until(w.ends) + time.Millisecond

@@ -22,7 +22,7 @@ type Interaction struct {
 }
 
 // Slash has a person run a registered slash command, with options given as name and value.
-// The value of a person, role or channel is its id.
+// The value of a person, role or channel is its id, and that of a file is NAME=CONTENT.
 func (s *Server) Slash(user, channel, name string, options ...string) *Interaction {
 	s.t.Helper()
 	return s.Interact(2, user, channel, s.commandData(channel, name, options, false))
@@ -52,7 +52,7 @@ func (s *Server) commandData(channel, name string, pairs []string, focus bool) O
 	command := s.Command(name)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	options, users, members, roles := []Object{}, Object{}, Object{}, Object{}
+	options, users, members, roles, files := []Object{}, Object{}, Object{}, Object{}, Object{}
 	for pair := range slices.Chunk(pairs, 2) {
 		declared, value := command.Option(pair[0]), pair[1]
 		option := Object{"name": pair[0], "type": declared.Type, "value": value}
@@ -61,6 +61,10 @@ func (s *Server) commandData(channel, name string, pairs []string, focus bool) O
 			s.t.Errorf("/%s has no option %s", name, pair[0])
 		case declared.Type == 4 || declared.Type == 5:
 			option["value"] = json.RawMessage(value)
+		case declared.Type == 11:
+			filename, content, _ := strings.Cut(value, "=")
+			id, file := s.newAttachment(filename, content)
+			option["value"], files[id] = id, file
 		case declared.Type == 9 && (value == SRE || value == Guild):
 			roles[value] = Object{"id": value, "name": map[string]string{SRE: "SRE", Guild: "@everyone"}[value]}
 		case declared.Type == 9:
@@ -78,7 +82,7 @@ func (s *Server) commandData(channel, name string, pairs []string, focus bool) O
 	if nested {
 		options = []Object{{"name": sub, "type": 1, "options": options}}
 	}
-	return Object{"id": s.newID(), "type": 1, "name": top, "options": options, "resolved": Object{"users": users, "members": members, "roles": roles}}
+	return Object{"id": s.newID(), "type": 1, "name": top, "options": options, "resolved": Object{"users": users, "members": members, "roles": roles, "attachments": files}}
 }
 
 // Interact sends an interaction of any type, with any data.

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"regexp"
 	"slices"
@@ -19,7 +18,9 @@ type Message struct {
 	ReplyTo     string
 	Ephemeral   bool
 	NoEmbeds    bool
-	File        string // the text of its file, if it has one
+	File        string            // the text of reply.txt, if it has that
+	Files       map[string]string // the content of all its files, by name
+	Edits       int
 	Buttons     []Button
 }
 
@@ -115,32 +116,30 @@ type payload struct {
 		Needed *bool  `json:"fail_if_not_exists"`
 	} `json:"message_reference"`
 
-	file string
+	files []upload
 }
 
 func readPayload(r *http.Request) (p payload, err error) {
 	if !strings.HasPrefix(r.Header.Get("Content-Type"), "multipart/") {
 		return p, json.NewDecoder(r.Body).Decode(&p)
 	}
-	file, _, err := r.FormFile("files[0]")
-	if err != nil {
-		return p, err
-	}
-	text, err := io.ReadAll(file)
-	p.file = string(text)
-	return p, errors.Join(err, file.Close(), json.Unmarshal([]byte(r.FormValue("payload_json")), &p))
+	p.files, err = readUploads(r)
+	return p, errors.Join(err, json.Unmarshal([]byte(r.FormValue("payload_json")), &p))
 }
 
 // check applies Discord's limits to a message, and the bot's own promise to ping nobody.
 func (s *Server) check(p payload, channel string) (Message, error) {
-	m := Message{ID: s.newID(), Channel: channel, Content: p.Content, Ephemeral: p.Flags&64 != 0, NoEmbeds: p.Flags&4 != 0, File: p.file}
+	m := Message{ID: s.newID(), Channel: channel, Content: p.Content, Ephemeral: p.Flags&64 != 0, NoEmbeds: p.Flags&4 != 0}
+	if err := m.takeFiles(p.files); err != nil {
+		return m, err
+	}
 	switch allowed := p.Mentions; {
 	case utf8.RuneCountInString(p.Content) > 2000:
 		return m, errors.New("a message over 2000 characters")
-	case strings.TrimSpace(p.Content) == "" && p.file == "":
+	case strings.TrimSpace(p.Content) == "" && len(p.files) == 0:
 		return m, errors.New("an empty message")
-	case len(p.file) > 10<<20 || len(p.Nonce) > 25 || len(p.Components) > 5:
-		return m, errors.New("a file over 10 MiB, a nonce over 25 characters, or over 5 rows")
+	case len(p.Nonce) > 25 || len(p.Components) > 5:
+		return m, errors.New("a nonce over 25 characters, or over 5 rows")
 	case allowed == nil || allowed.Parse == nil || len(*allowed.Parse)+len(allowed.Users)+len(allowed.Roles) > 0 || allowed.Replied:
 		return m, errors.New("a message that could ping")
 	}
@@ -168,7 +167,7 @@ func (s *Server) readMessage(r *http.Request, channel string) (Message, payload,
 
 func (s *Server) createMessage(r *http.Request, header http.Header) answer {
 	channel := r.PathValue("channel")
-	if wait := s.take(channel, header); wait > 0 {
+	if wait := s.take(channel, s.switches.ChannelLimit, header); wait > 0 {
 		return s.limited(header, wait, false)
 	}
 	m, p, err := s.readMessage(r, channel)
@@ -182,7 +181,7 @@ func (s *Server) createMessage(r *http.Request, header http.Header) answer {
 		return refusal(http.StatusNotFound, 10003, "Unknown Channel")
 	case !inGuild && slices.Contains(s.switches.ClosedDMs, channel[1:]):
 		return refusal(http.StatusForbidden, 50007, "Cannot send messages to this user")
-	case inGuild && p.file != "" && s.switches.NoAttach:
+	case inGuild && len(p.files) > 0 && s.switches.NoAttach:
 		return refusal(http.StatusForbidden, 50013, "Missing Permissions")
 	case inGuild && p.Reference != nil && s.switches.NoHistory:
 		return refusal(http.StatusBadRequest, 160002, "Cannot reply without permission to read message history")
@@ -193,7 +192,7 @@ func (s *Server) createMessage(r *http.Request, header http.Header) answer {
 	case p.Reference != nil:
 		m.ReplyTo = p.Reference.ID
 	}
-	s.unread[channel] = append(s.unread[channel], m)
+	s.unread[channel], s.posted[m.ID] = append(s.unread[channel], m), m
 	if p.Nonce != "" {
 		s.nonces[p.Nonce] = m
 	}
@@ -204,6 +203,35 @@ func (s *Server) createMessage(r *http.Request, header http.Header) answer {
 		}
 	}
 	return ok(own)
+}
+
+// editMessage keeps the buttons and flags that an edit leaves out, as Discord does. It does not keep allowed_mentions.
+func (s *Server) editMessage(r *http.Request, header http.Header) answer {
+	channel := r.PathValue("channel")
+	if wait := s.take("edit "+channel, s.switches.EditLimit, header); wait > 0 {
+		return s.limited(header, wait, false)
+	}
+	old := s.posted[r.PathValue("message")]
+	m, p, err := s.readMessage(r, channel)
+	switch {
+	case err != nil:
+		return s.invalid(50035, "%v", err)
+	case old.Channel != channel:
+		return refusal(http.StatusNotFound, 10008, "Unknown Message")
+	case p.Components != nil:
+		old.Buttons = m.Buttons
+	}
+	old.Content, old.NoEmbeds, old.Edits = m.Content, old.NoEmbeds || m.NoEmbeds, old.Edits+1
+	s.posted[old.ID] = old
+	return ok(Object{"id": old.ID, "channel_id": channel})
+}
+
+// AwaitEdit waits until one of the bot's messages in a channel has some text in it, and returns the message as it is then.
+func (s *Server) AwaitEdit(m Message, text string) Message {
+	s.t.Helper()
+	s.await("a message to say "+text, func() bool { return strings.Contains(s.posted[m.ID].Text(), text) })
+	defer s.mu.Unlock()
+	return s.posted[m.ID]
 }
 
 func (s *Server) deleteMessage(r *http.Request, _ http.Header) answer {

@@ -58,6 +58,7 @@ type Switches struct {
 	NoHistory     bool
 	ChannelLimit  int // messages to a channel in each ChannelWindow; 0 for any number
 	ChannelWindow time.Duration
+	EditLimit     int // likewise for edits, which Discord counts apart
 }
 
 // A Server is Discord, for one bot.
@@ -81,6 +82,8 @@ type Server struct {
 	typed        map[string]bool // people's messages, by id: whether each is still there
 	unread       map[string][]Message
 	nonces       map[string]Message
+	posted       map[string]Message      // the bot's messages in channels, by id, as they read now
+	attachments  map[string]string       // the content of people's files, by id
 	interactions map[string]*Interaction // by token
 	commands     []Command
 }
@@ -91,9 +94,11 @@ func New(t testing.TB) *Server {
 		t: t, switches: Switches{Token: Token, Heartbeat: 41250 * time.Millisecond}, lastID: 400000000000000000,
 		roles: map[string][]string{}, counts: map[string]int{}, windows: map[string]*window{}, sockets: map[*socket]bool{},
 		typed: map[string]bool{}, unread: map[string][]Message{}, nonces: map[string]Message{}, interactions: map[string]*Interaction{},
+		posted: map[string]Message{}, attachments: map[string]string{},
 	}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /socket/{door}/", s.serveSocket)
+	mux.HandleFunc("GET /attachments/{id}/", s.download)
 	s.route(mux)
 	server := httptest.NewUnstartedServer(mux)
 	s.URL = "http://" + server.Listener.Addr().String()
@@ -127,7 +132,7 @@ func (s *Server) SetRoles(user string, roles ...string) {
 }
 
 // Count returns how often something has happened: "connect", "identify", "resume",
-// "close 1000", "429", or a request by its pattern, such as "PUT /applications/{app}/commands".
+// "close 1000", "429", "download", or a request by its pattern, such as "PUT /applications/{app}/commands".
 func (s *Server) Count(what string) int {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -56,7 +56,7 @@ func startWith(t *testing.T, keys, settings string, switches ...func(*discordtes
 	if !strings.Contains(settings, "rate_limit") {
 		settings = "rate_limit: off, " + settings
 	}
-	w.bot = bottest.Start(t, bottest.Setup{Config: keys + w.Config(settings), Controllers: []bot.Controller{{Scope: "ops", Name: "main", Specs: w.specs()}}})
+	w.bot = bottest.Start(t, bottest.Setup{Config: keys + w.Config(settings), Controllers: []bot.Controller{{Scope: "ops", Name: "main", Specs: append(w.specs(), fileSpecs()...)}}})
 	t.Cleanup(func() { close(w.release) })
 	return w
 }

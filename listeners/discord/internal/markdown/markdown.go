@@ -22,19 +22,19 @@ const (
 // nothing is. No code span or fence is left open at the end of a message.
 func Messages(text, output string) []string {
 	var p packer
-	for line := range strings.SplitSeq(clean(text), "\n") {
-		if pieces := render(line); len(strings.Join(pieces, "")) <= Limit {
-			p.add("\n", strings.Join(pieces, ""))
-		} else {
-			p.flush()
-			for _, piece := range pieces {
-				p.add("", piece)
-			}
-		}
-	}
+	p.addLines(text, render)
 	for _, block := range blocks(strings.TrimRight(clean(output), "\n")) {
 		p.add("\n", block)
 	}
+	p.flush()
+	return p.messages
+}
+
+// Prose is Messages for output that is sentences. Nothing in it is markup, and its addresses can be tapped.
+func Prose(text, output string) []string {
+	var p packer
+	p.addLines(text, render)
+	p.addLines(output, renderProse)
 	p.flush()
 	return p.messages
 }
@@ -58,6 +58,20 @@ func (p *packer) add(joint, piece string) {
 	p.current += piece
 }
 
+func (p *packer) addLines(text string, render func(line string) []string) {
+	for line := range strings.SplitSeq(clean(text), "\n") {
+		pieces := render(line)
+		if whole := strings.Join(pieces, ""); len(whole) <= Limit {
+			p.add("\n", whole)
+			continue
+		}
+		p.flush()
+		for _, piece := range pieces {
+			p.add("", piece)
+		}
+	}
+}
+
 func (p *packer) flush() {
 	if message := strings.TrimSpace(p.current); message != "" {
 		p.messages = append(p.messages, message)
@@ -68,6 +82,8 @@ func (p *packer) flush() {
 var (
 	// A line is made of code spans, addresses, words, and single characters.
 	token      = regexp.MustCompile("`[^`]+`|https?://[^\\s`<>*|\\[\\]\\\\]+|[^\\s`]+|.")
+	address    = regexp.MustCompile("https?://[^\\s`<>*|\\[\\]\\\\\"]+")
+	wordOrGap  = regexp.MustCompile(`\S+|\s+`)
 	blockStart = regexp.MustCompile(`^\s*(#|>|-#)`)
 	harmless   = regexp.MustCompile(`^[\pL\pN]( ?[\pL\pM\pN.,;'’!?%()+=-])*$`)
 	numbered   = regexp.MustCompile(`^\d+\. `)
@@ -75,9 +91,7 @@ var (
 
 // render cuts a line into pieces, between any two of which a message may end.
 func render(line string) (pieces []string) {
-	if at := blockStart.FindStringSubmatchIndex(line); at != nil {
-		pieces, line = []string{line[:at[2]] + `\` + line[at[2]:at[2]+1]}, line[at[2]+1:]
-	}
+	pieces, line = escapeStart(line)
 	afterSpan := false
 	for _, word := range token.FindAllString(line, -1) {
 		span := len(word) > 2 && word[0] == '`'
@@ -96,6 +110,42 @@ func render(line string) (pieces []string) {
 			pieces, afterSpan = append(pieces, part), span
 		}
 	}
+	return pieces
+}
+
+// escapeStart takes the mark of a heading or a quote off a line, and returns it escaped.
+func escapeStart(line string) (pieces []string, rest string) {
+	if at := blockStart.FindStringSubmatchIndex(line); at != nil {
+		return []string{line[max(at[2]-maxPiece, 0):at[2]] + `\` + line[at[2]:at[2]+1]}, line[at[2]+1:]
+	}
+	return nil, line
+}
+
+// renderProse is render for a line with no code spans, whose addresses may also stand in brackets or quotes.
+func renderProse(line string) (pieces []string) {
+	pieces, line = escapeStart(line)
+	addText := func(text string) {
+		for _, word := range wordOrGap.FindAllString(text, -1) {
+			for _, part := range listeners.Split(word, maxPiece) {
+				pieces = append(pieces, escape(part))
+			}
+		}
+	}
+	done := 0
+	for _, at := range address.FindAllStringIndex(line, -1) {
+		addText(line[done:at[0]])
+		done = at[1]
+		link, after := line[at[0]:at[1]], wordOrGap.FindString(line[done:])
+		switch {
+		case len(link) > Limit-2:
+			addText(link)
+		case escape(after) != after: // Discord would take the backslashes for more of the address
+			pieces = append(pieces, "<"+link+">")
+		default:
+			pieces = append(pieces, link)
+		}
+	}
+	addText(line[done:])
 	return pieces
 }
 

@@ -46,6 +46,24 @@ func TestOutputIsShownAsItIs(t *testing.T) {
 	}
 }
 
+func TestProseHasNoMarkupButLinks(t *testing.T) {
+	for output, want := range map[string]string{
+		"See https://x.test/_a_?b=~c.\n": "See https://x.test/_a_?b=~c.",
+		"(https://x.test/_a_) `b` <@1>":  "(https://x.test/_a_) \\`b\\` \\<@1>",
+		"[bank](https://x.test)":         `\[bank](https://x.test)`,
+		"# one\n*https://x.test/a*":      "\\# one\n\\*<https://x.test/a>\\*",
+	} {
+		if got := markdown.Prose("", output); !slices.Equal(got, []string{want}) {
+			t.Errorf("%q: got %q, want %q", output, got, want)
+		}
+	}
+	for _, m := range markdown.Prose("", strings.Repeat(" ", 3000)+"# "+strings.Repeat("*", 3000)+"https://x.test/"+strings.Repeat("_", 3000)) {
+		if len(m) > markdown.Limit {
+			t.Errorf("a message of %d bytes", len(m))
+		}
+	}
+}
+
 func TestAnyReplyFitsAndKeepsItsText(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	parts := []string{"word", " ", "\n", "`", "```", "`a b`", "*", "_", "\\", "界", "🚪", "https://x.test/", strings.Repeat("*", 700), strings.Repeat("é ", 500)}

@@ -20,8 +20,9 @@ const (
 )
 
 type limits struct {
-	pace   *rate.Limiter
-	routes *limit.Cache[*route]
+	pace       *rate.Limiter
+	background *rate.Limiter // the share of pace that edits may have
+	routes     *limit.Cache[*route]
 
 	mu       sync.Mutex
 	until    time.Time // the end of a global 429
@@ -37,7 +38,10 @@ type route struct {
 }
 
 func newLimits() *limits {
-	return &limits{pace: rate.NewLimiter(44, 5), routes: limit.NewCache[*route](4096)} // under 50 in any second
+	return &limits{
+		pace:       rate.NewLimiter(44, 5), // under 50 in any second
+		background: rate.NewLimiter(10, 1), routes: limit.NewCache[*route](4096),
+	}
 }
 
 func (l *limits) enter(ctx context.Context, key string) (r *route, err error) {

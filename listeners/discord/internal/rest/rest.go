@@ -12,11 +12,12 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"strconv"
 	"time"
 
 	"github.com/bwmarrin/discordgo"
+
+	"github.com/grantbot/grantbot/bot/httpclient"
 )
 
 const (
@@ -39,7 +40,7 @@ func New(base, token string) *Client {
 	return &Client{
 		session: &discordgo.Session{Token: "Bot " + token, LogLevel: -1, UserAgent: "DiscordBot (https://github.com/bwmarrin/discordgo, v" + discordgo.VERSION + ") grantbot"},
 		base:    base + "/api/v" + discordgo.APIVersion, limits: newLimits(),
-		transport: &http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, MaxIdleConnsPerHost: 16, IdleConnTimeout: time.Minute},
+		transport: httpclient.NewTransport(),
 	}
 }
 
@@ -51,15 +52,19 @@ type Request struct {
 	Method, Path string
 	Route        string // what it shares its rate limit with; else Path
 	Body         []byte // JSON
-	File         *File
+	Files        []File
 	Once         bool // a repeat could act twice, so it is tried again only after a 429
 	Interaction  bool // it is outside the global rate limit
+	Background   bool // it may use only a share of the global rate limit, so that it holds up no other
 	// DoneCode is how Discord refuses a repeat of it. After a try whose answer was lost, that means success.
 	DoneCode int
 }
 
 // A File goes with a message.
-type File struct{ Name, Text string }
+type File struct {
+	Name    string
+	Content []byte
+}
 
 // An Error is an answer that is no success. It never holds the address, which may hold an interaction's token.
 type Error struct {
@@ -107,6 +112,11 @@ func (c *Client) do(ctx context.Context, r Request) ([]byte, error) {
 	}
 	defer route.leave()
 	for try, lost := 1, false; ; try++ {
+		if r.Background {
+			if err := c.limits.background.Wait(ctx); err != nil {
+				return nil, err
+			}
+		}
 		if err := c.limits.wait(ctx, route, !r.Interaction); err != nil {
 			return nil, err
 		}
@@ -156,9 +166,12 @@ func (a *answer) RoundTrip(request *http.Request) (*http.Response, error) {
 func (c *Client) send(ctx context.Context, r Request) (*answer, error) {
 	a, kind, body := &answer{transport: c.transport}, "application/json", r.Body
 	var err error
-	if r.File != nil {
-		file := &discordgo.File{Name: r.File.Name, ContentType: "text/plain; charset=utf-8", Reader: bytes.NewBufferString(r.File.Text)}
-		if kind, body, err = discordgo.MultipartBodyWithJSON(json.RawMessage(r.Body), []*discordgo.File{file}); err != nil {
+	if len(r.Files) > 0 {
+		var files []*discordgo.File
+		for _, f := range r.Files {
+			files = append(files, &discordgo.File{Name: f.Name, ContentType: http.DetectContentType(f.Content), Reader: bytes.NewReader(f.Content)})
+		}
+		if kind, body, err = discordgo.MultipartBodyWithJSON(json.RawMessage(r.Body), files); err != nil {
 			return a, err
 		}
 	}
@@ -167,10 +180,7 @@ func (c *Client) send(ctx context.Context, r Request) (*answer, error) {
 	if err == nil || a.status >= 400 {
 		return a, nil
 	}
-	if addressed, ok := errors.AsType[*url.Error](err); ok {
-		err = addressed.Err
-	}
-	return &answer{}, fmt.Errorf("cannot reach Discord: %w", err)
+	return &answer{}, fmt.Errorf("cannot reach Discord: %w", withoutAddress(err))
 }
 
 // retryAfter returns how long a 429 asks for, and whether that holds for every route.

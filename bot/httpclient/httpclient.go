@@ -1,0 +1,37 @@
+// Package httpclient makes the HTTP clients that outlive one request.
+package httpclient
+
+import (
+	"net"
+	"net/http"
+	"time"
+)
+
+const (
+	// An HTTP/2 connection that has been silent for pingAfter is pinged, and closed if pingLimit passes with no answer.
+	pingAfter = 10 * time.Second
+	pingLimit = 5 * time.Second
+
+	connectLimit = 20 * time.Second
+)
+
+// NewTransport returns a transport that keeps its connections, and gives up one that has died. It honours HTTPS_PROXY.
+//
+// HTTP/2 sends all requests to a host over one connection, and a request that times out leaves it open.
+// Without pings, a connection that a firewall has dropped in silence would swallow every later request.
+func NewTransport() *http.Transport {
+	return &http.Transport{
+		Proxy:               http.ProxyFromEnvironment,
+		DialContext:         (&net.Dialer{Timeout: connectLimit}).DialContext,
+		TLSHandshakeTimeout: connectLimit,
+		MaxIdleConnsPerHost: 16,
+		IdleConnTimeout:     time.Minute,
+		ForceAttemptHTTP2:   true,
+		HTTP2:               &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: pingLimit, WriteByteTimeout: pingAfter + pingLimit},
+	}
+}
+
+// New returns a client on a NewTransport. It follows no redirect, since a request's headers may hold secrets.
+func New() *http.Client {
+	return &http.Client{Transport: NewTransport(), CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+}

@@ -1,0 +1,37 @@
+package discord
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
+)
+
+// PostEditable implements bot.Editor. Its reference is CHANNEL/MESSAGE. The message is an ordinary one
+// even for a slash command, whose own answers can be edited for only 15 minutes.
+func (w *wire) PostEditable(ctx context.Context, channel, uid string, reply bot.Reply) (ref string, err error) {
+	if channel == "" {
+		if channel, err = w.direct(ctx, uid); err != nil {
+			return "", err
+		}
+	}
+	id, err := w.create(ctx, channel, "", outgoingOf(layout().One(reply)))
+	if err != nil {
+		return "", err
+	}
+	return channel + "/" + id, nil
+}
+
+// Edit implements bot.Editor. The edits of a channel have a queue and a rate limit apart from its new messages.
+func (w *wire) Edit(ctx context.Context, ref string, reply bot.Reply) error {
+	channel, id, _ := strings.Cut(ref, "/")
+	if !isID(channel) || !isID(id) {
+		return errors.New("that is not a reference to a message on Discord")
+	}
+	messages := "/channels/" + channel + "/messages/"
+	_, err := w.send(ctx, rest.Request{Method: http.MethodPatch, Path: messages + id, Route: messages, Background: true}, outgoingOf(layout().One(reply)))
+	return err
+}
