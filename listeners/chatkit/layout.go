@@ -22,7 +22,7 @@ type Layout struct {
 	// FileAbove is how many messages a reply may be before it goes as a file, to a caller who may be sent one.
 	// FileBytes is the most that the files of one reply may be together; with 0 the platform has none.
 	FileAbove, FileBytes int
-	// MostFiles is how many files one message may have. With 0, a reply's own Files are never attached.
+	// MostFiles is how many files one message may have. With 0, a reply's own Files are only named.
 	MostFiles int
 	// SplitProse, if set, stands in for Split where the output is sentences and not code.
 	SplitProse func(text, output string) []string
@@ -71,8 +71,11 @@ func (l Layout) Parts(reply bot.Reply) []Part {
 	}
 	last := &parts[len(parts)-1]
 	last.Buttons, last.File = reply.Buttons, file
-	if !reply.Attach || l.MostFiles == 0 {
+	if !reply.Attach || len(reply.Files) == 0 {
 		return parts
+	}
+	if l.MostFiles == 0 {
+		return append(parts, l.notAttached("I cannot send files here, so these are left out", reply.Files))
 	}
 	if left := l.attach(last, reply.Files); len(left) > 0 {
 		parts = append(parts, l.notAttached("Too large or too many to attach here", left))

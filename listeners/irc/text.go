@@ -56,10 +56,10 @@ func harmless(text string) string {
 	}, text)
 }
 
-// cut makes at most limit lines of width bytes of text, and one more to say how many were left out.
-func cut(text string, width, limit int) (lines []string) {
+// cut makes at most limit lines of width bytes of a reply, and then says which lines and files were left out.
+func cut(reply bot.Reply, width, limit int) (lines []string) {
 	layout := chatkit.Layout{
-		Split: func(text, _ string) []string { return split(text, width) }, Most: limit,
+		Split: func(text, output string) []string { return split(text+"\n"+output, width) }, Most: limit,
 		CutNote: func(left int) string {
 			if limit < maxPrivateLines {
 				return fmt.Sprintf("(Cut off: %s more. A reply in private can have %d.)", bot.Count(left, "line"), maxPrivateLines)
@@ -67,7 +67,7 @@ func cut(text string, width, limit int) (lines []string) {
 			return fmt.Sprintf("(Cut off: %s more.)", bot.Count(left, "line"))
 		},
 	}
-	for _, part := range layout.Parts(bot.Reply{Text: text}) {
+	for _, part := range layout.Parts(reply) {
 		lines = append(lines, part.Text)
 	}
 	return lines
@@ -87,7 +87,7 @@ func split(text string, width int) (lines []string) {
 }
 
 func (w *wire) privateLines(to address, reply bot.Reply) []string {
-	return cut(reply.String(), maxLine-overhead-to.nickRoom(), maxPrivateLines)
+	return cut(reply, maxLine-overhead-to.nickRoom(), maxPrivateLines)
 }
 
 // channelLines starts the bot's own words with the nick that they answer, if there is one.
@@ -97,7 +97,7 @@ func (w *wire) channelLines(channel, nick string, reply bot.Reply) []string {
 	if greeted {
 		reply.Text = nick + ": " + reply.Text
 	}
-	lines := cut(reply.String(), maxLine-overhead-len(channel)-len(quote), maxChannelLines)
+	lines := cut(reply, maxLine-overhead-len(channel)-len(quote), maxChannelLines)
 	for i, line := range lines {
 		if w.hasBotPrefix(line) || (i > 0 || !greeted) && w.namesMember(channel, line) {
 			lines[i] = quote + line

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/grantbot/grantbot/bot"
 )
 
 func TestAnyTextIsCutIntoSafeLines(t *testing.T) {
@@ -26,7 +28,7 @@ func TestAnyTextIsCutIntoSafeLines(t *testing.T) {
 		for range random.IntN(80) {
 			text += parts[random.IntN(len(parts))]
 		}
-		lines := cut(text, width, 10_000)
+		lines := cut(bot.Reply{Text: text}, width, 10_000)
 		for _, line := range lines {
 			if len(line) > width || strings.TrimSpace(line) == "" || !utf8.ValidString(line) || strings.ContainsFunc(line, unicode.IsControl) {
 				t.Fatalf("%q at width %d has the line %q", text, width, line)
@@ -47,9 +49,18 @@ func TestCutSaysWhatItDid(t *testing.T) {
 		"a\nb\nc\nd": {"a", "b", "c", "(Cut off: 1 line more. A reply in private can have 60.)"},
 		token:        {token[:30], token[30:], "(That token is longer than an IRC line. Join its parts with no space.)"},
 	} {
-		if got := cut(text, 30, 3); !slices.Equal(got, want) {
+		if got := cut(bot.Reply{Text: text}, 30, 3); !slices.Equal(got, want) {
 			t.Errorf("cut(%q) = %q, want %q", text, got, want)
 		}
+	}
+}
+
+func TestFilesAreNamed(t *testing.T) {
+	t.Parallel()
+	reply := bot.Reply{Text: "Done.", Attach: true, Files: []bot.Blob{{Name: "a.csv"}, {Name: "b\r\nQUIT"}}}
+	want := []string{"Done.", "I cannot send files here, so these are left out: `a.csv` `b  QUIT`."}
+	if got := cut(reply, 300, 3); !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
 	}
 }
 

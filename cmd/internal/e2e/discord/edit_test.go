@@ -16,7 +16,7 @@ import (
 
 // replica returns a listener that is not connected to the gateway, as another process has.
 func (w *world) replica() *discord.Listener {
-	return discord.New(config.Listener{Name: "main", Token: discordtest.Token, APIURL: w.URL}, w.bot.Chat.Host())
+	return discord.New(config.Listener{Name: "main", Discord: config.Discord{Token: discordtest.Token, APIURL: w.URL}}, w.bot.Chat.Host())
 }
 
 func TestAMessageIsEditedInPlace(t *testing.T) {
