@@ -97,14 +97,14 @@ func (tx *Tx) FindRole(name string) (*Role, error) {
 }
 
 // FindOpenRole finds a role for someone who wants to take it or ask for it; the deed says which.
-// To anyone who could not have listed it, a role that is not open to them gets the same words as none.
+// To anyone who may not list the roles, one that is closed and one that does not exist are denied alike, in the same words.
 func (tx *Tx) FindOpenRole(name, deed string, open func(*Role) bool) (*Role, error) {
 	r := tx.RoleNamed(name)
 	if r != nil && (open(r) || tx.mayKnowOf(r)) {
 		return r, nil
 	}
 	refusal := bot.AsError(tx.errNoRole(name, " that you can "+deed, tx.mayKnowOf))
-	if r != nil {
+	if tx.rights != nil && !tx.rights.mayReadRoles() {
 		refusal.Kind = bot.Denied
 	}
 	return nil, refusal

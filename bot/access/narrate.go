@@ -257,10 +257,28 @@ func (n narration) rightToApprove(command *store.HeldCommand) string {
 			counts = n.RoleNamed(command.By) == s.Role
 		}
 		if counts {
-			ways = append(ways, s.Name+n.givenBy(s.via))
+			ways = append(ways, s.Name+n.route(s)+n.givenBy(s.via))
 		}
 	}
 	return "by the role " + strings.Join(slices.Compact(ways), ", and ")
+}
+
+// route words how the caller comes by a role that is not assigned to its user: through another role, a group or an outside login.
+func (n narration) route(s source) (words string) {
+	root := s
+	for root.parent >= 0 {
+		root = n.rights.sources[root.parent]
+	}
+	if root.role != s.role {
+		words = " through " + root.Name
+	}
+	switch {
+	case s.via != nil && s.borrowed:
+		words += " of the group " + bot.Code(s.via.Subject)
+	case s.borrowed:
+		words += " of an outside login"
+	}
+	return words
 }
 
 // givenBy names an assignment's givers: by their users or, if they have none, by their identities.

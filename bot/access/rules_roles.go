@@ -158,7 +158,15 @@ func (tx *Tx) checkAssignment(before, after *Assignment) error {
 	}
 	tx.Need(AssignPermission(r))
 	given := term{until: after.Expires, channel: after.Channel, toSelf: tx.self().HasBeen(after.Subject)}
-	return tx.mustGive(tx.RoleRights(r.ID).Grants(), given, "assign "+r.Name)
+	gives := tx.RoleRights(r.ID)
+	if err := tx.mustGive(gives.Grants(), given, "assign "+r.Name); err != nil {
+		return err
+	}
+	if len(tx.namedRoles(gives)) == 0 || !tx.rights.Holds(AssignPermission(r)) { // a link may allow it, and links know no terms
+		return nil
+	}
+	// A named role may have no grant, so the right to assign it must last instead. Otherwise an admin for a minute could approve for good.
+	return tx.mustGive([]string{AssignPermission(r)}, term{until: after.Expires, channel: after.Channel}, "assign "+r.Name+", since being in it is a right")
 }
 
 // checkUnassigning mirrors assigning: it needs the right to unassign the role, and all that it gives, where it gave it.

@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strconv"
@@ -36,6 +37,21 @@ func (s *State) checkNewName(name, userID string) (string, error) {
 var platformID = regexp.MustCompile(`^(\d{15,}|(?i:[UW]\d[A-Z\d]{7,11}))$`)
 
 func looksLikeID(name string) bool { return platformID.MatchString(name) }
+
+// nameFor is FreeName for the display name of an identity. People choose their own display names,
+// so a number is kept only if it is that identity's id.
+func (s *State) nameFor(label, identity string) string {
+	_, uid, _ := strings.Cut(identity, "/")
+	name := s.FreeName(cmp.Or(label, uid))
+	if name != uid && isNumber(name) {
+		return s.FreeName("user-" + name)
+	}
+	return name
+}
+
+func isNumber(name string) bool {
+	return !strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsDigit(r) })
+}
 
 // CreateUser makes a user with no identity.
 func (tx *Tx) CreateUser(name string) (*User, error) { return tx.createUser(name, tx.checkNewName) }
@@ -131,10 +147,7 @@ func (tx *Tx) EnsureUser(who bot.Who) (*User, error) {
 	if who.Name != "" || bot.IsGroup(who.ID) || tx.UserOf(who.ID) != nil {
 		return tx.FindUser(who)
 	}
-	if who.Label == "" {
-		_, who.Label, _ = strings.Cut(who.ID, "/")
-	}
-	u, err := tx.CreateUser(tx.FreeName(who.Label))
+	u, err := tx.CreateUser(tx.nameFor(who.Label, who.ID))
 	if err != nil {
 		return nil, err
 	}
@@ -142,7 +155,13 @@ func (tx *Tx) EnsureUser(who bot.Who) (*User, error) {
 }
 
 // Join makes the user of a !!join, with the roles it asks for. Those that are joinable need nothing.
+// With no name, the user is called after the caller's display name.
 func (tx *Tx) Join(name string, roles []string, link bool) (*User, error) {
+	if name == "" {
+		name = tx.nameFor(tx.Caller.Label, tx.Caller.Identity())
+	} else if isNumber(name) {
+		return nil, bot.Errorf(bot.Invalid, "%s will not do as a name: a number could be taken for someone's id.", bot.Code(name))
+	}
 	u, err := tx.CreateUser(name)
 	if err != nil {
 		return nil, err

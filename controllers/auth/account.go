@@ -1,12 +1,10 @@
 package auth
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
@@ -38,14 +36,7 @@ func (a accounts) create(ctx context.Context, call *bot.Call) (bot.Reply, error)
 		if linked != nil && !c.Owner {
 			return bot.Errorf(bot.Conflict, "You have already joined, as %s.", linked.Name)
 		}
-		name := call.Args.Get("name")
-		if name != "" && !strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsDigit(r) }) {
-			return bot.Errorf(bot.Invalid, "%s will not do as a name: a number could be taken for someone's id.", bot.Code(name))
-		}
-		if name == "" {
-			name = tx.FreeName(cmp.Or(c.Label, c.UID))
-		}
-		u, err := tx.Join(name, call.Args["roles"], linked == nil)
+		u, err := tx.Join(call.Args.Get("name"), call.Args["roles"], linked == nil)
 		if err != nil {
 			return err
 		}

@@ -1,6 +1,7 @@
 package bottest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -19,6 +20,7 @@ type Chat struct {
 	host    listeners.Host
 	chat    *listeners.Chat
 	groups  map[string][]string
+	labels  map[string]string
 	notices []Notice
 }
 
@@ -28,7 +30,7 @@ type Notice struct {
 	bot.Reply
 }
 
-func newChat() *Chat { return &Chat{groups: map[string][]string{}} }
+func newChat() *Chat { return &Chat{groups: map[string][]string{}, labels: map[string]string{}} }
 
 func (c *Chat) attach(host listeners.Host) *Chat {
 	c.mu.Lock()
@@ -54,6 +56,13 @@ func (c *Chat) SetGroups(uid string, groups ...string) {
 	}
 }
 
+// SetLabel gives a speaker a display name other than its uid.
+func (c *Chat) SetLabel(uid, label string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.labels[uid] = label
+}
+
 // Say sends a message, and returns its replies. The speaker is NAME (in #general), NAME/#channel or NAME/dm.
 func (b *Bot) Say(speaker, text string) []bot.Reply { return b.send(speaker, text, nil) }
 
@@ -72,7 +81,6 @@ func (b *Bot) send(speaker, text string, command *bot.Command) []bot.Reply {
 	uid, place, _ := strings.Cut(speaker, "/")
 	conversation := &conversation{Chat: c, uid: uid}
 	m := &bot.Message{Text: text, Command: command, Format: bot.FormatText, Chat: true, Private: place == "dm", Conversation: conversation}
-	m.Caller.Label = uid
 	if uid != "nobody" {
 		m.Caller.UID = uid
 	}
@@ -85,6 +93,7 @@ func (b *Bot) send(speaker, text string, command *bot.Command) []bot.Reply {
 	}
 	c.mu.Lock()
 	host := c.host
+	m.Caller.Label = cmp.Or(c.labels[uid], uid)
 	m.Seat = c.chat.Caller(&m.Caller)
 	c.mu.Unlock()
 	host.Handle(b.t.Context(), m)

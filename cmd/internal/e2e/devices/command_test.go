@@ -246,3 +246,22 @@ func TestNoSecretIsKeptOrLogged(t *testing.T) {
 		}
 	}
 }
+
+func TestADeviceGivesNobodyAWayIn(t *testing.T) {
+	t.Parallel()
+	r := staffed(t, "")
+	r.Do("ada", "!!role assign admin kim")
+	r.Do("ada", "!!role assign staff @lin")
+	panel := r.pair("kim", "panel", "*")
+	r.run("OK|", panel, "user create plain")
+	for _, text := range []string{
+		"user update lin --password hunter2hunter2", "user create mal --password hunter2hunter2", "user update lin --authenticator none",
+		"user create old --md5 0123456789abcdef0123456789abcdef", "token create --user lin",
+		`policy apply "users: [{name: lin, identities: [chat/lin, chat/mal]}]"`,
+	} {
+		if why := r.run("ERROR|denied|", panel, text); !strings.Contains(why, "outlive it") {
+			t.Errorf("%s was refused for another reason: %s", text, why)
+		}
+	}
+	r.refused(bot.Unauthenticated, "mal/dm", "!!login lin --password hunter2hunter2")
+}
