@@ -35,6 +35,23 @@ func TestPasswordLogin(t *testing.T) {
 	}
 }
 
+func TestAPasswordChangeEndsOtherBrowsers(t *testing.T) {
+	t.Parallel()
+	b := team(t, "")
+	b.Do("lin/dm", fmt.Sprintf("!!password --new %q", password))
+	for _, change := range [][2]string{
+		{"lin/dm", fmt.Sprintf("!!password --old %q --new the-second-password", password)},
+		{"kim/dm", "!!user update lin --password the-third-password"},
+	} {
+		byLink, other, unused := visitAs(t, b, "lin"), visitAs(t, b, "kim"), loginCode(b, "lin")
+		b.Do(change[0], change[1])
+		byLink.loggedOut()
+		byLink.post("/login", url.Values{"code": {unused}}, http.StatusUnauthorized, "has been used")
+		other.get("/", http.StatusOK, "Log out")
+		b.Do("lin", "!!app status")
+	}
+}
+
 func TestOneTimeLink(t *testing.T) {
 	t.Parallel()
 	b := team(t, "")

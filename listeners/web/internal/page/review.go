@@ -75,13 +75,14 @@ func (v *visit) why() error {
 }
 
 func (v *visit) audit() error {
+	filters := []string{"user", "role", "permission", "since", "until", "type"}
 	view := struct {
 		Filter  url.Values
 		Types   []audit.Type
 		Entries []audit.Entry
 		Older   string
-	}{Filter: url.Values(v.fields("user", "permission", "since", "type")), Types: []audit.Type{audit.Changed, audit.Ran, audit.Refused}}
-	args := v.fields("user", "permission", "since", "type", "before")
+	}{Filter: url.Values(v.fields(filters...)), Types: []audit.Type{audit.Changed, audit.Ran, audit.Refused}}
+	args := v.fields(append(filters, "before")...)
 	args["limit"] = []string{"50"}
 	data, err := fetch[results.Entries](v, "audit list", args)
 	if err != nil {

@@ -1,0 +1,35 @@
+package page_test
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/grantbot/grantbot/cmd/internal/bottest"
+)
+
+func TestAnAuditorReadsThePage(t *testing.T) {
+	t.Parallel()
+	b := team(t, "")
+	for _, who := range []string{"@sam", "@joy"} {
+		b.Do("kim", "!!role assign oncall "+who)
+	}
+	id := bottest.Field[string](t, b.Do("sam", "!!db restore").Data, "id")
+	b.Do("ada", "!!role assign oncall @max")
+	b.Do("joy", "!!approve "+id)
+	b.Do("max", "!!approve "+id)
+	b.Do("sam", "!!request get "+id+" --wait 1m")
+	for range 3 {
+		b.Ask("lin", "!!app deploy prod")
+	}
+
+	v := visitAs(t, b, "kim")
+	for _, want := range []string{"Approved by joy and max.", "Approve that sam runs db restore, by the role oncall from kim.", "request " + id + " held"} {
+		v.get("/audit?permission=ops:main:db", http.StatusOK, want)
+	}
+	v.get("/audit?user=lin&type=refusal", http.StatusOK, "Repeats: 2, up to 2030-01-01 09:00:00 UTC.")
+	if text := v.get("/audit?user=joy&role=oncall&until=today", http.StatusOK, "joy gains oncall."); strings.Contains(text, "max gains") {
+		t.Errorf("the filter lets others through: %s", text)
+	}
+	v.get("/audit?role=oncall&until=yesterday", http.StatusOK, "Nothing in the audit trail matches.")
+}
