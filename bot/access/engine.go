@@ -86,10 +86,18 @@ func (e *Engine) Now() time.Time { return e.now().UTC() }
 
 // State returns the current State, or an Unavailable error if it may be out of date.
 func (e *Engine) State() (*State, error) {
-	if e.shared && e.now().Sub(*e.contact.Load()) > maxSilence {
+	if e.Silence() > maxSilence {
 		return nil, errOutOfTouch()
 	}
 	return e.state.Load(), nil
+}
+
+// Silence returns how long ago a shared store last answered. It is asked twice a second. A store of one's own is never silent.
+func (e *Engine) Silence() time.Duration {
+	if !e.shared {
+		return 0
+	}
+	return e.now().Sub(*e.contact.Load())
 }
 
 func errOutOfTouch() error {

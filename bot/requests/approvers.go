@@ -76,16 +76,16 @@ func (d *Desk) approversGroups(ctx context.Context, id string) map[string][]stri
 }
 
 // standing returns the earlier approvals that would still count if they were given now.
-func (d *Desk) standing(tx *access.Tx, r *Request, groups map[string][]string) (kept []store.Party) {
+func (d *Desk) standing(state *access.State, r *Request, groups map[string][]string) (kept []store.Party) {
 	for _, p := range r.Approvers {
 		if now, ok := groups[access.IdentityOf(p)]; ok {
 			p.Groups = now
 		}
-		c, err := d.caller(tx.State, p)
-		if err != nil || slices.ContainsFunc(kept, func(other store.Party) bool { return samePerson(tx.State, p, other) }) {
+		c, err := d.caller(state, p)
+		if err != nil || slices.ContainsFunc(kept, func(other store.Party) bool { return samePerson(state, p, other) }) {
 			continue
 		}
-		if rights, err := tx.Rights(&c, tx.Now); err == nil && MayApprove(rights, r) == nil && rights.Block(approvePermission) == nil {
+		if rights, err := state.Rights(&c, d.Engine.Now()); err == nil && MayApprove(rights, r) == nil && rights.Block(approvePermission) == nil {
 			kept = append(kept, p)
 		}
 	}

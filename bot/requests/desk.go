@@ -252,7 +252,7 @@ func (d *Desk) Approve(ctx context.Context, call *bot.Call, id string) (r *Reque
 			return err
 		}
 		next := *old
-		r, next.Approvers = &next, d.standing(tx, old, groups)
+		r, next.Approvers = &next, d.standing(tx.State, old, groups)
 		if slices.ContainsFunc(next.Approvers, func(p store.Party) bool { return samePerson(tx.State, p, approver) }) {
 			return bot.Errorf(bot.Conflict, "You have already approved that. It waits for someone else.")
 		}

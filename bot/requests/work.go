@@ -184,6 +184,9 @@ func (d *Desk) carryOut(ctx context.Context, r *Request) bot.Reply {
 	if err != nil {
 		return bot.Failure(err)
 	}
+	if len(d.standing(d.Engine.LastKnown(), r, nil)) < r.Command.Count {
+		return bot.Failure(bot.Errorf(bot.Denied, "An approval stopped counting before the command could start, so it was not run. Ask again."))
+	}
 	m := &bot.Message{Caller: c, Format: bot.Format(r.Asker.Format)}
 	reply, err := d.Gate.RunApproved(ctx, m, bot.Command{Noun: r.Command.Noun, Verb: r.Command.Verb, Args: r.Command.Args}, r.ID, r.Command.Version)
 	if err == nil {
@@ -211,6 +214,7 @@ func (d *Desk) finish(ctx context.Context, id string, reply bot.Reply) (err erro
 		if err == nil || ctx.Err() != nil {
 			return err
 		}
+		d.Log.Warn("cannot store a request's result yet", "request", id, "err", bot.Redact(err.Error()))
 		pause(ctx, time.Second)
 	}
 }

@@ -7,6 +7,9 @@ import (
 	"time"
 )
 
+// lastPatience is how long the store may have been silent, once the shutdown timeout has passed, and still be waited for.
+const lastPatience = 2 * time.Second
+
 // Close stops the listeners, lets running commands finish up to the shutdown timeout, and closes the store.
 // A store that does not answer is given up once that timeout has passed, and the listeners have sent their last replies.
 func (b *Bot) Close() error {
@@ -35,11 +38,7 @@ func (b *Bot) Close() error {
 }
 
 func (b *Bot) outOfTouch() bool {
-	if b.core.Engine == nil {
-		return false
-	}
-	_, err := b.core.Engine.State()
-	return err != nil
+	return b.core.Engine != nil && b.core.Engine.Silence() > lastPatience
 }
 
 func (b *Bot) closeParts() error {

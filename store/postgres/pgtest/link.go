@@ -7,18 +7,21 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 )
 
 // A Fault is what a Link does to its traffic.
 type Fault int32
 
-// The faults. All but Silent strike once, and then the Link is Sound.
+// The faults. Silent, Frozen and Refusing last; the others strike once, and then the Link is Sound.
 const (
 	Sound      Fault = iota
 	Silent           // all is dropped, and no connection is closed
 	LoseCommit       // the connection breaks before the server hears a commit
 	LoseAnswer       // the connection breaks after the server has committed
 	Stall            // the connection falls silent in the middle of a message that holds StallAt
+	Frozen           // all is held back, and goes on once the Link is set to anything else
+	Refusing         // each connection breaks as soon as it is used
 )
 
 // StallAt marks the place for a Stall.
@@ -38,6 +41,7 @@ func (s *Server) Link(t testing.TB, url string) *Link {
 	t.Cleanup(func() { _ = socket.Close() })
 	host, port, _ := net.SplitHostPort(socket.Addr().String())
 	l := &Link{URL: strings.Replace(url, s.dir+"&port=5432", host+"&port="+port, 1)}
+	t.Cleanup(func() { l.Set(Sound) })
 	go func() {
 		for {
 			client, err := socket.Accept()
@@ -62,14 +66,21 @@ func (l *Link) Set(fault Fault) { l.fault.Store(int32(fault)) }
 // Fault returns what the Link does now.
 func (l *Link) Fault() Fault { return Fault(l.fault.Load()) }
 
+func (l *Link) holdWhileFrozen() {
+	for l.Fault() == Frozen {
+		time.Sleep(5 * time.Millisecond)
+	}
+}
+
 // carry copies one way. A connection that has lost bytes stays silent for good, as behind a lost NAT entry.
 func (l *Link) carry(from, to net.Conn, breaks Fault, at string) {
 	defer func() { _, _ = from.Close(), to.Close() }()
 	for buffer, dead := make([]byte, 32<<10), false; ; {
 		n, err := from.Read(buffer)
-		if err != nil || bytes.Contains(buffer[:n], []byte(at)) && l.fault.CompareAndSwap(int32(breaks), int32(Sound)) {
+		if err != nil || l.Fault() == Refusing || bytes.Contains(buffer[:n], []byte(at)) && l.fault.CompareAndSwap(int32(breaks), int32(Sound)) {
 			return
 		}
+		l.holdWhileFrozen()
 		dead = dead || l.Fault() == Silent
 		if dead {
 			continue

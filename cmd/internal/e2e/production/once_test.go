@@ -136,3 +136,22 @@ func testCommandsRunWhereAsked(t *testing.T, server *pgtest.Server) {
 		t.Fatalf("these ran:\n%s", in.runs())
 	}
 }
+
+// An approved command may wait minutes for its replica. An approval whose token is revoked by then starts nothing.
+func testApprovalEndsBeforeTheStart(t *testing.T, server *pgtest.Server) {
+	in, tokens := staffed(t, twoListeners+onPostgres(server.Database(t)))
+	asked := in.serve("--listeners", "api")
+	id := bottest.Field[string](t, asked.try(tokens[0], "app deploy v1").Data, "request")
+	asked.Stop(os.Kill)
+
+	other := in.serve("--listeners", "other")
+	go other.try(tokens[1], "approve "+id) // it waits a while for the result
+	bottest.Eventually(t, "the approval", func() bool {
+		return bottest.Field[string](t, other.do("request get "+id).Data, "status") == "approved"
+	})
+	other.do("token delete --all --user kim")
+	wantStatus(t, in.serve("--listeners", "api").try(tokens[0], "request get "+id+" --wait 1m"), http.StatusForbidden, "An approval stopped counting")
+	if in.runs() != "" {
+		t.Fatalf("these ran:\n%s", in.runs())
+	}
+}

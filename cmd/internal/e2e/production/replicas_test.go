@@ -29,6 +29,8 @@ func TestOnPostgres(t *testing.T) {
 		"out of touch": testOutOfTouch, "set back": testSetBack, "check": testCheck, "read-only": testReadOnly, "move": testMove, "fixtures": testFixtures,
 		"secrets": testSecrets, "pooler": testPooler, "killed restore": testKilledRestore,
 		"codes work once": testCodesWorkOnce, "commands run once": testCommandsRunOnce, "commands run where asked": testCommandsRunWhereAsked,
+		"revoked while waiting": testRevokedWhileWaiting, "result outlasts an outage": testResultOutlastsAnOutage, "frozen shutdown": testFrozenShutdown,
+		"approval ends before the start": testApprovalEndsBeforeTheStart,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

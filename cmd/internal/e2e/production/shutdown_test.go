@@ -1,7 +1,6 @@
 package production
 
 import (
-	"os"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -17,20 +16,17 @@ const slowCommand = `controllers:
       - {noun: app, verb: deploy, summary: Wait for a file., run: [./wait.sh]}
 `
 
+const waitScript = "#!/bin/sh\ntouch started\nuntil [ -e go ] || [ ! -e started ]; do sleep 0.05; done\necho deployed\ntouch ended\n"
+
 func TestSIGTERMLetsCommandsFinish(t *testing.T) {
 	t.Parallel()
 	for limit, finishes := range map[string]bool{"1m": true, "1s": false} {
 		t.Run(limit, func(t *testing.T) {
 			t.Parallel()
-			in := newInstall(t, bottest.API+slowCommand+"shutdown_timeout: "+limit, map[string]string{
-				"wait.sh": "#!/bin/sh\ntouch started\nuntil [ -e go ] || [ ! -e started ]; do sleep 0.05; done\necho deployed\n",
-			})
+			in := newInstall(t, bottest.API+slowCommand+"shutdown_timeout: "+limit, map[string]string{"wait.sh": waitScript})
 			r, answer := in.serve(), make(chan bottest.Result, 1)
 			go func() { answer <- r.try(r.root, "app deploy") }()
-			bottest.Eventually(t, "the command to start", func() bool {
-				_, err := os.Stat(filepath.Join(in.dir, "started"))
-				return err == nil
-			})
+			in.awaitFile("started")
 			r.Signal(syscall.SIGTERM)
 			bottest.Eventually(t, "new commands to be turned away", func() bool { return !r.try(r.root, "echo hi").OK })
 			if finishes {

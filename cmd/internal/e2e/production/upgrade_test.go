@@ -25,7 +25,7 @@ func TestUpgrade(t *testing.T) {
 	released, server := bottest.BuildReleased(t), pgtest.New(t)
 	stories := map[string]func(upgrade){
 		"grants": testUpgradeAddsGrants, "cannot": testUpgradeKeepsACannot, "undo": testUndoAcrossAnUpgrade,
-		"reading": testReadingDoesNotUpgrade, "restore": testRestoreUpgrades,
+		"reading": testReadingDoesNotUpgrade, "restore": testRestoreUpgrades, "trail": testOldEntriesAreFound,
 	}
 	play := func(name string, config func(*testing.T) string, story func(upgrade)) {
 		t.Run(name, func(t *testing.T) {
@@ -92,6 +92,23 @@ func testUndoAcrossAnUpgrade(u upgrade) {
 	everyone := u.current.run("role get everyone")
 	wantWords(u, everyone, "bot:run:lock:list")
 	wantNoWords(u, everyone, "echo")
+}
+
+// Entries of format 1 have no index of receivers or roles.
+func testOldEntriesAreFound(u upgrade) {
+	u.old.run("user create sam\nuser create lin\nrole create dev\nrole create ops\nrole assign dev sam\nrole assign ops sam\nrole assign dev lin\n")
+	u.old.run("users: [{name: lin, roles: [ops]}]\n", "policy", "apply", "-")
+	u.current.run("role unassign dev sam")
+
+	bySam := u.current.run("audit list --user sam")
+	wantWords(u, bySam, "user create --name sam", "role assign --name dev --who sam", "role assign --name ops --who sam", "sam loses dev")
+	wantNoWords(u, bySam, "--who lin")
+	byDev := u.current.run("audit list --role dev")
+	wantWords(u, byDev, "role create --name dev", "role assign --name dev --who sam", "role assign --name dev --who lin", "sam loses dev")
+	wantNoWords(u, byDev, "--name ops")
+	byBoth := u.current.run("audit list --user lin --role ops")
+	wantWords(u, byBoth, "policy apply")
+	wantNoWords(u, byBoth, "role assign")
 }
 
 func testReadingDoesNotUpgrade(u upgrade) {
