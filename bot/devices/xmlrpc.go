@@ -15,6 +15,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/httpclient"
 )
 
 const pushTimeout = 10 * time.Second
@@ -49,7 +50,7 @@ func push(ctx context.Context, address, channel, key string) error {
 		return errors.New("xmlrpc_url is not a URL")
 	}
 	request.Header.Set("Content-Type", "text/xml")
-	client := http.Client{Timeout: pushTimeout, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	client := http.Client{Transport: httpclient.SingleUse(), Timeout: pushTimeout, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	response, err := client.Do(request)
 	if err != nil {
 		if withURL, ok := errors.AsType[*url.Error](err); ok {

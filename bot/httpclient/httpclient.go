@@ -1,4 +1,5 @@
-// Package httpclient makes the HTTP clients that outlive one request.
+// Package httpclient holds the one rule for the bot's HTTP clients: a connection is either watched, or used once.
+// So nothing uses net/http's default transport, which keeps connections and never checks them.
 package httpclient
 
 import (
@@ -34,4 +35,9 @@ func NewTransport() *http.Transport {
 // New returns a client on a NewTransport. It follows no redirect, since a request's headers may hold secrets.
 func New() *http.Client {
 	return &http.Client{Transport: NewTransport(), CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+}
+
+// SingleUse returns a transport that keeps no connection, for a request that is rare or must be sent at most once.
+func SingleUse() *http.Transport {
+	return &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}
 }

@@ -13,6 +13,8 @@ import (
 	"strings"
 	"syscall"
 	"unicode"
+
+	"github.com/grantbot/grantbot/bot/httpclient"
 )
 
 // maxResponse is where reading stops, so that an endless response does not run until the timeout.
@@ -27,9 +29,10 @@ type Request struct {
 	Method, URL string
 	Header      http.Header
 	Body        string
-	// Repeatable lets it use a kept connection, and be sent again if that one proves closed.
+	// Repeatable lets it use a connection that Transport has kept, and be sent again if that one proves closed.
 	// Any other request is sent at most once, on a connection of its own.
 	Repeatable bool
+	Transport  *http.Transport // from httpclient.NewTransport; with nil, no connection is kept
 }
 
 // Send writes the response's body to out. A status outside 2xx is an error. When ctx ends,
@@ -46,11 +49,10 @@ func (r Request) Send(ctx context.Context, out io.Writer) error {
 	if host := r.Header.Get("Host"); host != "" {
 		request.Host = host
 	}
-	client := http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
-	if r.Repeatable {
+	client := http.Client{Transport: httpclient.SingleUse(), CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	if r.Repeatable && r.Transport != nil {
+		client.Transport = r.Transport
 		request.Header["Idempotency-Key"] = nil // net/http's mark for this; it is not sent
-	} else {
-		client.Transport = &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}
 	}
 	response, err := client.Do(request)
 	if err == nil {

@@ -17,6 +17,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/chain"
 	"github.com/grantbot/grantbot/bot/chain/rule"
+	"github.com/grantbot/grantbot/bot/httpclient"
 	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/bot/outside"
 )
@@ -54,6 +55,7 @@ func (l *link) makeSlow() error {
 
 func (s *slow) makeHTTP() error {
 	base := outside.Request{Method: http.MethodPost, URL: strings.TrimSpace(s.URL.Reveal()), Header: http.Header{"Content-Type": {"application/json"}}, Repeatable: true}
+	base.Transport = httpclient.NewTransport()
 	if err := outside.CheckURL(base.URL); err != nil {
 		return s.Pos.Errorf("%w", err)
 	}
