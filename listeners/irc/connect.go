@@ -69,7 +69,8 @@ type greeting struct {
 	*connection
 	offered  []string
 	loggedIn bool
-	tries    int // for a nick
+	tries    int    // for a nick
+	asked    string // the nick of the last try
 }
 
 func (g *greeting) register() error {
@@ -77,7 +78,8 @@ func (g *greeting) register() error {
 	if password := g.settings.Password; password != "" {
 		g.send("PASS :" + string(password))
 	}
-	g.send("NICK "+g.settings.Nick, "USER grantbot 0 * :grantbot")
+	g.asked = g.settings.Nick
+	g.send("NICK "+g.asked, "USER grantbot 0 * :grantbot")
 	for {
 		m, _, err := g.read()
 		if err != nil {
@@ -103,15 +105,19 @@ func (g *greeting) explain(err error, spoke bool) error {
 	return err
 }
 
-var errNoSASL = errors.New("the server does not offer SASL; its services may be down")
+var errNoSASL = errors.New("the server does not offer SASL, and the bot does not go on without its login; the services may be down, or if this network has none, take sasl out of the config")
 
 func (g *greeting) welcomed(m *ircmsg.Message) error {
 	if g.settings.SASL != nil && !g.loggedIn {
 		return errNoSASL
 	}
-	g.nick, g.came = param(m, 0), arrivalBy(m)
+	g.nick, g.came, g.ownNick = param(m, 0), arrivalBy(m), g.settings.Nick
+	if !g.isMe(g.asked) { // Ergo gives whoever logs in their account's name, and no other
+		g.ownNick = g.nick
+		g.term.Log.Warn("the IRC server gave the bot another nick; it answers to both", "nick", g.nick, "configured", g.settings.Nick)
+	}
 	if !g.accounts {
-		g.term.Log.Warn("the IRC server lacks account-tag, so nobody there has an identity")
+		g.warnOfNoAccounts()
 	}
 	return nil
 }
@@ -131,6 +137,8 @@ func (g *greeting) step(m *ircmsg.Message) error {
 		g.send("CAP END")
 	case ircevent.ERR_SASLFAIL, ircevent.ERR_NICKLOCKED, ircevent.ERR_SASLTOOLONG:
 		return refusal{errors.New("the server refused the SASL login; check sasl's account and password")}
+	case ircevent.ERR_SASLABORTED:
+		return errors.New("the server broke off the SASL login; its services may be down")
 	case ircevent.ERR_PASSWDMISMATCH:
 		return refusal{errors.New("the server refused the password")}
 	case ircevent.ERR_ERRONEUSNICKNAME:
@@ -189,9 +197,10 @@ func (g *greeting) tryAnotherNick() error {
 	case g.tries > 5:
 		return fmt.Errorf("the nick %s is in use, and the server took no other", nick)
 	case g.tries == 1:
-		g.send("NICK " + nick + "_")
+		g.asked = nick + "_"
 	default:
-		g.send(fmt.Sprintf("NICK %s%03d", nick[:min(len(nick), 6)], rand.N(1000)))
+		g.asked = fmt.Sprintf("%s%03d", nick[:min(len(nick), 6)], rand.N(1000))
 	}
+	g.send("NICK " + g.asked)
 	return nil
 }

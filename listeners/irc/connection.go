@@ -15,6 +15,8 @@ import (
 	"github.com/ergochat/irc-go/ircevent"
 	"github.com/ergochat/irc-go/ircmsg"
 	"github.com/ergochat/irc-go/ircreader"
+
+	"github.com/grantbot/grantbot/bot/limit"
 )
 
 // A connection is one connection to the server. It stands on irc-go's reader and parser, and not on its
@@ -29,6 +31,10 @@ type connection struct {
 	accounts  bool // the server tags messages with their account
 	lineBytes int  // where it cuts a line
 	came      arrival
+	longLines *limit.Cache[*longLine] // each sender's last, by nick and target
+
+	// ownNick is the nick to hold: the configured one, or the one that the server has put in its place. It is set by the welcome.
+	ownNick string
 
 	mu       sync.Mutex
 	nick     string
@@ -38,7 +44,7 @@ type connection struct {
 }
 
 func newConnection(w *wire, conn net.Conn) *connection {
-	k := &connection{wire: w, conn: conn, lineBytes: maxLine, rooms: newRooms(w.settings.Channels)}
+	k := &connection{wire: w, conn: conn, lineBytes: maxLine, rooms: newRooms(w.settings.Channels), longLines: limit.NewCache[*longLine](256)}
 	k.reader.Initialize(patientReader{conn, w.timing.upkeep + w.timing.patience}, 16<<10, 32<<10)
 	return k
 }
@@ -160,8 +166,8 @@ func (k *connection) keepUp(ctx context.Context) {
 			return
 		case <-tick:
 		}
-		if !k.isMe(k.settings.Nick) {
-			k.send("NICK " + k.settings.Nick)
+		if !k.isMe(k.ownNick) {
+			k.send("NICK " + k.ownNick)
 		}
 		k.join(func(*room) bool { return true })
 	}
@@ -214,13 +220,13 @@ func (k *connection) moved(m *ircmsg.Message) {
 		k.noteNick(k.accountOf(m), param(m, 0))
 	}
 	k.mu.Lock()
-	mine, wanted := k.same(m.Nick(), k.nick), k.same(m.Nick(), k.settings.Nick)
+	mine, wanted := k.same(m.Nick(), k.nick), k.same(m.Nick(), k.ownNick)
 	if mine && m.Command == "NICK" {
 		k.nick = param(m, 0)
 	}
 	k.mu.Unlock()
 	if wanted && !mine {
-		k.send("NICK " + k.settings.Nick)
+		k.send("NICK " + k.ownNick)
 	}
 }
 
@@ -230,12 +236,19 @@ func (k *connection) noteCapabilities(m *ircmsg.Message) {
 	case "ACK", "DEL":
 		if slices.Contains(names, "account-tag") {
 			k.accounts = verb == "ACK"
+			if !k.accounts {
+				k.warnOfNoAccounts()
+			}
 		}
 	case "NEW":
 		if slices.Contains(names, "account-tag") {
 			k.send("CAP REQ :account-tag")
 		}
 	}
+}
+
+func (k *connection) warnOfNoAccounts() {
+	k.term.Log.Warn("the IRC server lacks account-tag, so the bot cannot tell who anyone is: owners and roles do not count there, and all have only the role everyone", "server", k.settings.Server)
 }
 
 func (k *connection) noteSupport(tokens []string) {
@@ -284,8 +297,11 @@ func (k *connection) isMe(nick string) bool {
 
 // isFailure reports whether a command is a numeric that says that something was not done.
 func isFailure(command string) bool {
-	const callerID = "716" // the person takes messages only from those they have accepted
-	return len(command) == 3 && (command[0] == '4' || command[0] == '5' || command == callerID)
+	const (
+		tooManyTargets = "707" // solanum drops a message when the bot has written to too many people lately
+		callerID       = "716" // the person takes messages only from those they have accepted
+	)
+	return len(command) == 3 && (command[0] == '4' || command[0] == '5' || command == tooManyTargets || command == callerID)
 }
 
 // param returns a parameter, or "" if the message is too short to have it.

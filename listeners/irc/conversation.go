@@ -16,11 +16,16 @@ type conversation struct {
 	heard   nickProof
 	mute    bool // the message is one that must get no answer
 	named   bool // it began with the bot's nick
+
+	long       *longLine // nil for a short message
+	noAccounts bool      // the server does not say who is logged in
 }
 
 // Say implements chatkit.Place. It does not wait for the server.
 func (c *conversation) Say(ctx context.Context, reply bot.Reply) error {
-	if reply.Error == bot.Denied && c.sender.account == "" {
+	if reply.Error == bot.Denied && c.noAccounts {
+		reply.Text += " This server does not tell me who is logged in (it lacks `account-tag`), so nobody has roles here."
+	} else if reply.Error == bot.Denied && c.sender.account == "" {
 		reply.Text += " You are not logged in to services, and a nick has no roles."
 	}
 	p := &outgoing{lane: c.sender.account, to: c.sender}

@@ -24,15 +24,21 @@ func (k *connection) hear(m *ircmsg.Message, size int) {
 	text, private, r := plain(m.Params[1]), k.same(m.Params[0], k.nick), k.room(m.Params[0])
 	runs := m.Command == "PRIVMSG" && !strings.HasPrefix(text, "\x01") && (private || r != nil) && !k.isHistory(m, r)
 	account, named := k.accountOf(m), false
+	var long *longLine
 	if runs {
 		k.noteNick(account, from.Name)
-		text, named = chatkit.CutAddress(text, func(name string) bool { return k.same(name, k.nick) })
-	} else if private || !bot.ShowsSecret(text) {
+		text, named = chatkit.CutAddress(text, func(name string) bool { return k.answersTo(name, r) })
+		var isRest bool
+		long, isRest = k.noteLine(m, named || k.term.Host.Pipeline.Parser.Wants(text))
+		runs = !isRest
+	}
+	if !runs && (private || !bot.ShowsSecret(text)) {
 		return
 	}
 
 	sender := address{nick: from.Name, account: account, mask: from.User + "@" + from.Host}
 	c := &conversation{wire: k.wire, sender: sender, heard: nickProof{time.Now(), k.moves.Load()}, mute: !runs, named: named}
+	c.long, c.noAccounts = long, !k.accounts
 	message := &bot.Message{
 		Caller: bot.Caller{UID: account, Label: account}, Remote: sender.mask,
 		Text: text, Addressed: private || named, Private: private,
@@ -48,6 +54,13 @@ func (k *connection) hear(m *ircmsg.Message, size int) {
 		message.Refusal = bot.Errorf(bot.TooLarge, "That fills a whole IRC line, so its end may be missing, and it was not run. Send a shorter command.")
 	}
 	k.term.Receive(in)
+}
+
+// answersTo reports whether a name means the bot in a room, or with nil in private. It needs k.mu.
+// Where the server has renamed the bot, its configured nick counts too, unless someone in the room has that.
+func (k *connection) answersTo(name string, r *room) bool {
+	renamed := !k.same(k.ownNick, k.settings.Nick)
+	return k.same(name, k.nick) || renamed && k.same(name, k.settings.Nick) && (r == nil || !r.members[k.fold(name)])
 }
 
 // accountOf returns the uid of a message's sender, or "".

@@ -23,6 +23,7 @@ type timing struct {
 	upkeep          time.Duration // between pings, and between tries for a channel or the nick
 	patience        time.Duration // for the server to answer
 	fresh           time.Duration // how long a message shows who has its nick
+	rest            time.Duration // for the rest of a line that a client has split; they pace their lines about 2 s apart
 }
 
 // A Listener is one irc listener. It implements bot.Listener and bot.Messenger.
@@ -59,7 +60,7 @@ type wire struct {
 func newWire(term *chatkit.Term, settings config.IRC, secure *tls.Config) *wire {
 	return &wire{
 		term: term, settings: settings, secure: secure, out: newOutbox(settings.SendRate.Count > 0), nicks: limit.NewCache[string](4096),
-		timing: timing{retry: time.Second, maxRetry: time.Minute, upkeep: 30 * time.Second, patience: time.Minute, fresh: time.Second},
+		timing: timing{retry: time.Second, maxRetry: time.Minute, upkeep: 30 * time.Second, patience: time.Minute, fresh: time.Second, rest: 3 * time.Second},
 	}
 }
 
