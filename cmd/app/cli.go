@@ -15,6 +15,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/config"
+	"github.com/grantbot/grantbot/listeners/chatkit"
 	"github.com/grantbot/grantbot/listeners/shell"
 )
 
@@ -70,11 +71,17 @@ func Run(ctx context.Context, args []string, options Options) int {
 	if err == nil {
 		return 0
 	}
+	if chatkit.GaveUp(err) {
+		status = statusDoNotRestart
+	}
 	if !errors.Is(err, shell.ErrFailed) {
 		_, _ = fmt.Fprintln(options.Stderr, "grantbot:", strings.TrimSpace(bot.Redact(err.Error())))
 	}
 	return status
 }
+
+// statusDoNotRestart is EX_CONFIG. The systemd unit does not restart on it: a platform counts refused logins against the bot.
+const statusDoNotRestart = 78
 
 // say writes a line of a subcommand's result.
 func (v *invocation) say(format string, args ...any) {

@@ -17,8 +17,13 @@ type Retry struct {
 
 type hopeless struct{ error }
 
+func (h hopeless) Unwrap() error { return h.error }
+
 // GiveUp marks a failure that trying again cannot mend, such as a refused token.
 func GiveUp(err error) error { return hopeless{err} }
+
+// GaveUp reports whether GiveUp has marked a failure. Starting the process again would not mend it either.
+func GaveUp(err error) bool { return errors.As(err, new(hopeless)) }
 
 // Run calls connect until ctx ends, and then returns nil; or until connect gives up, and then returns why.
 // connect returns when its connection ends, and says whether it lasted long enough to end a run of failures.
@@ -28,8 +33,8 @@ func (r Retry) Run(ctx context.Context, connect func() (lasted bool, err error))
 		if ctx.Err() != nil {
 			return nil
 		}
-		if final, ok := errors.AsType[hopeless](err); ok {
-			return final.error
+		if GaveUp(err) {
+			return err
 		}
 		if lasted {
 			failures = 0

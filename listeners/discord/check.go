@@ -39,10 +39,14 @@ func (l *Listener) Check(ctx context.Context) ([]string, error) {
 		lines = append(lines, "Warning: Message Content Intent is off, so Discord will refuse the bot. Turn it on under Bot in the developer portal, or set message_content: false.")
 	}
 	if app.BotPublic && len(l.settings.Guilds) == 0 {
-		lines = append(lines, "Warning: anyone can add the bot to a server. Turn off Public Bot in the developer portal, or list your servers under guilds.")
+		lines = append(lines, "Warning: anyone can add the bot to a server. In the developer portal, set Install Link to None and then turn off Public Bot; or list your servers under guilds.")
 	}
-	if advice, err := rest.Get[discordgo.GatewayBotResponse](ctx, api, "/gateway/bot"); err == nil && advice.Shards > l.settings.Shards {
+	advice, _ := rest.Get[discordgo.GatewayBotResponse](ctx, api, "/gateway/bot") // with no advice, there is nothing to warn of
+	if advice.Shards > l.settings.Shards {
 		lines = append(lines, fmt.Sprintf("Warning: Discord advises shards: %d.", advice.Shards))
+	}
+	if err := gateway.MayStart(advice.SessionStartLimit); err != nil {
+		lines = append(lines, fmt.Sprintf("Warning: %v.", err))
 	}
 	return append(lines, fmt.Sprintf("Invite it: https://discord.com/oauth2/authorize?client_id=%s&scope=bot+applications.commands&permissions=%d", app.ID, int64(permissions))), nil
 }

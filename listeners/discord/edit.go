@@ -18,7 +18,7 @@ func (w *wire) PostEditable(ctx context.Context, channel, uid string, reply bot.
 			return "", err
 		}
 	}
-	id, err := w.create(ctx, channel, "", outgoingOf(layout().One(reply)))
+	id, err := sendAsOne(reply, func(m outgoing) (string, error) { return w.create(ctx, channel, "", m) })
 	if err != nil {
 		return "", err
 	}
@@ -32,6 +32,18 @@ func (w *wire) Edit(ctx context.Context, ref string, reply bot.Reply) error {
 		return errors.New("that is not a reference to a message on Discord")
 	}
 	messages := "/channels/" + channel + "/messages/"
-	_, err := w.send(ctx, rest.Request{Method: http.MethodPatch, Path: messages + id, Route: messages, Background: true}, outgoingOf(layout().One(reply)))
+	request := rest.Request{Method: http.MethodPatch, Path: messages + id, Route: messages, Background: true}
+	_, err := sendAsOne(reply, func(m outgoing) (string, error) { return w.send(ctx, request, m) })
 	return err
+}
+
+// sendAsOne sends a reply as one message. If Discord filters it out, it goes again without its output,
+// so that a link in a job's log cannot keep the job's state and buttons from being shown.
+func sendAsOne(reply bot.Reply, send func(outgoing) (id string, err error)) (id string, err error) {
+	id, err = send(outgoingOf(layout().One(reply)))
+	if notice := filterNotice(err); notice != "" && reply.Output != "" {
+		reply.Output, reply.Prose = notice, true
+		return send(outgoingOf(layout().One(reply)))
+	}
+	return id, err
 }

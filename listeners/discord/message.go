@@ -32,6 +32,7 @@ type incoming struct {
 	Author      *discordgo.User
 	Member      *discordgo.Member
 	Attachments []discordgo.MessageAttachment
+	Forwarded   []struct{ Message struct{ Content string } } `json:"message_snapshots"`
 	Mentions    []struct {
 		ID, Username string
 		Member       *discordgo.Member
@@ -75,7 +76,11 @@ func (w *wire) converse(in incoming) chatkit.Incoming {
 	for _, a := range in.Attachments {
 		m.Files = append(m.Files, w.blob(a, ""))
 	}
-	return chatkit.Incoming{Message: m, Place: c, ID: in.ID, Channel: c.serverChannel()}
+	// A forward is someone else's words, so it runs nothing. But a secret in it is now public.
+	for _, forwarded := range in.Forwarded {
+		m.Text += "\n" + forwarded.Message.Content
+	}
+	return chatkit.Incoming{Message: m, Place: c, ID: in.ID, Channel: c.serverChannel(), NeverRun: len(in.Forwarded) > 0}
 }
 
 // isBot reports whether a mention is of the bot. Discord offers the bot's own role under the same name.

@@ -46,7 +46,8 @@ func (o *origin) Locate(ctx context.Context, m *bot.Message) {
 		if c.home != o.channel {
 			m.Thread = o.channel
 		}
-	case rest.Refusal(err).Status == http.StatusNotFound: // deleted since
+	case rest.Refusal(err).Status == http.StatusNotFound: // deleted since; its server is noted, so that the sender's roles can be asked for
+		o.w.servers.channels.Put(o.channel, channel{guild: o.guild, home: o.channel})
 		m.Caller.Channel = o.w.term.Endpoint.Qualify(o.channel)
 	default:
 		m.Refusal = &bot.Error{Kind: bot.Unavailable, Msg: "Discord did not tell me which channel this is, so nothing was run. Try again.", Err: err}

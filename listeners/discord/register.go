@@ -1,12 +1,12 @@
 package discord
 
 import (
-	"bytes"
-	"cmp"
 	"context"
 	"encoding/json"
 	"net/http"
+	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -16,179 +16,88 @@ import (
 	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
 )
 
-// Discord's limits on slash commands.
-const (
-	maxCommands     = 100
-	maxOptions      = 25
-	maxChoices      = 25
-	maxText         = 100 // a description, or a choice
-	maxCommandChars = 8000
-)
-
-// A slash is a slash command, a subcommand or an option: Discord gives them one shape.
-type slash struct {
-	Type         int      `json:"type"`
-	Name         string   `json:"name"`
-	Description  string   `json:"description"`
-	Required     bool     `json:"required,omitempty"`
-	Autocomplete bool     `json:"autocomplete,omitempty"`
-	Choices      []choice `json:"choices,omitempty"`
-	Options      []slash  `json:"options,omitempty"`
-	// A command works in servers and in the bot's own direct messages, and never as a user's app.
-	Contexts []int `json:"contexts,omitempty"`
-	Installs []int `json:"integration_types,omitempty"`
-}
-
-type choice struct {
-	Name  string `json:"name"`
-	Value string `json:"value"`
-}
-
 // keepRegistered gives Discord the slash commands, and again whenever the catalog changes them.
 func (w *wire) keepRegistered(ctx context.Context) {
 	const look = 200 * time.Millisecond
-	var done *bot.Catalog
-	var sent []byte
+	var seen *bot.Catalog
+	var declared []slash
+	var unsent []slash // the declared ones, less those that Discord has refused; nil once it has them
 	for wait := look; ; {
 		select {
 		case <-time.After(wait):
 		case <-ctx.Done():
 			return
 		}
-		catalog, me := w.term.Host.Pipeline.Gate.Catalog(), w.self.Load()
-		if catalog == done || me == nil {
-			continue
-		}
-		commands, left := slashCommands(catalog, w.settings.Sessions.Off)
-		body, err := json.Marshal(commands)
-		if err == nil && !bytes.Equal(body, sent) {
-			err = w.api.Do(ctx, rest.Request{Method: http.MethodPut, Path: "/applications/" + me.application + "/commands", Body: body})
-		}
-		if err != nil {
-			wait = min(max(2*wait, time.Second), 10*time.Minute)
-			if ctx.Err() == nil {
-				w.term.Log.Warn("cannot register the slash commands; typed commands still work", "err", err, "retry_in", wait)
+		if catalog := w.term.Host.Pipeline.Gate.Catalog(); catalog != seen {
+			seen = catalog
+			commands, left := slashCommands(catalog, w.settings.Sessions.Off)
+			if len(left) > 0 {
+				w.term.Log.Warn("some commands are past Discord's limits for slash commands, and can only be typed", "commands", strings.Join(left, ", "))
 			}
-			continue
-		}
-		done, sent, wait = catalog, body, look
-		if len(left) > 0 {
-			w.term.Log.Warn("some commands are past Discord's limits for slash commands, and can only be typed", "commands", strings.Join(left, ", "))
-		}
-	}
-}
-
-// slashCommands declares a catalog to Discord, and names the commands that do not fit.
-// With withToken, each takes a token, for a listener on which nobody stays logged in.
-func slashCommands(catalog *bot.Catalog, withToken bool) (commands []slash, left []string) {
-	var shorts []slash
-	for _, spec := range catalog.Specs() {
-		leaf := slashFor(spec, withToken)
-		name := strings.ReplaceAll(spec.Noun, ":", "-") // Discord takes no colon, as in bot:job
-		taken := name != spec.Noun && isName(catalog, name)
-		if taken || len(leaf.Options) > maxOptions || leaf.size() > maxCommandChars {
-			left = append(left, spec.Name())
-			continue
-		}
-		if spec.Short != "" {
-			shorts = append(shorts, leaf.asCommand(spec.Short))
-		}
-		last := len(commands) - 1
-		fresh := last < 0 || commands[last].Name != name
-		verbs := slices.DeleteFunc(slices.Clone(catalog.Verbs(spec.Noun)), func(verb string) bool {
-			found := catalog.Find(spec.Noun, verb)
-			return found.Noun != spec.Noun || found.Verb != verb
-		})
-		switch {
-		case fresh && len(commands) == maxCommands:
-			left = append(left, spec.Name())
-		case len(verbs) == 1 && spec.Verb == "run":
-			commands = append(commands, leaf.asCommand(name))
-		default:
-			group := slash{Description: describe(strings.Join(verbs, ", "))}.asCommand(name)
-			if !fresh {
-				group = commands[last]
-			}
-			group.Options = append(group.Options, leaf)
-			if len(group.Options) > maxOptions || group.size() > maxCommandChars {
-				left = append(left, spec.Name())
-			} else if fresh {
-				commands = append(commands, group)
-			} else {
-				commands[last] = group
+			if !reflect.DeepEqual(commands, declared) {
+				declared, unsent = commands, commands
 			}
 		}
+		me := w.self.Load()
+		if unsent == nil || me == nil {
+			continue
+		}
+		err := w.register(ctx, me.application, unsent)
+		if err == nil || ctx.Err() != nil {
+			unsent, wait = nil, look
+			continue
+		}
+		if others, ok := w.withoutRefused(unsent, rest.Refusal(err)); ok {
+			unsent = others
+			continue
+		}
+		wait = min(max(2*wait, time.Second), 10*time.Minute)
+		w.term.Log.Warn("cannot register the slash commands; typed commands still work", "err", err, "retry_in", wait)
 	}
-	return append(commands, shorts[:min(len(shorts), maxCommands-len(commands))]...), left
 }
 
-// slashFor returns a command as a subcommand of its noun.
-func slashFor(spec *bot.Spec, withToken bool) slash {
-	args := spec.Args
-	if _, own := spec.Arg("token"); withToken && !own {
-		args = append(slices.Clone(args), bot.Arg{Name: "token", Flag: true, Summary: "Run this one command as a token."})
+func (w *wire) register(ctx context.Context, application string, commands []slash) error {
+	body, err := json.Marshal(commands)
+	if err != nil {
+		return err
 	}
-	var required, optional []slash
-	for _, a := range args {
-		if option := optionFor(a); option.Required {
-			required = append(required, option)
-		} else {
-			optional = append(optional, option)
+	return w.api.Do(ctx, rest.Request{Method: http.MethodPut, Path: "/applications/" + application + "/commands", Body: body})
+}
+
+// withoutRefused logs and leaves out the commands that a refusal finds fault with, and reports whether there were any.
+// Discord takes all commands or none, so one that it dislikes would keep out the rest.
+func (w *wire) withoutRefused(commands []slash, refusal rest.Error) (others []slash, found bool) {
+	refused := map[string]bool{}
+	for _, fault := range refusal.Faults() {
+		if name := nameAt(commands, fault.Path); name != "" {
+			refused[name] = true
+			w.term.Log.Warn("Discord refused a slash command, so it can only be typed", "command", name, "reason", fault.String())
 		}
 	}
-	return slash{
-		Type: int(discordgo.ApplicationCommandOptionSubCommand), Name: spec.Verb,
-		Description: describe(spec.Summary, spec.Name()), Options: append(required, optional...),
-	}
-}
-
-func optionFor(a bot.Arg) slash {
-	kind := discordgo.ApplicationCommandOptionString
-	if !a.List && len(a.Choices) == 0 {
-		kind = cmp.Or(map[bot.Type]discordgo.ApplicationCommandOptionType{
-			bot.Int: discordgo.ApplicationCommandOptionInteger, bot.Bool: discordgo.ApplicationCommandOptionBoolean,
-			bot.Subject: discordgo.ApplicationCommandOptionMentionable, bot.Channel: discordgo.ApplicationCommandOptionChannel,
-			bot.File: discordgo.ApplicationCommandOptionAttachment,
-		}[a.Type], kind)
-	}
-	option := slash{Type: int(kind), Name: a.Name, Description: describe(a.Summary, a.Name), Required: a.Required()}
-	switch {
-	case a.Secret: // everyone can read a command's choices
-	case a.List || len(a.Choices) > maxChoices || slices.ContainsFunc(a.Choices, func(c string) bool { return c == "" || len(c) > maxText }):
-		option.Autocomplete = len(a.Choices) > 0 || a.Type == bot.Role
-	case len(a.Choices) > 0:
-		for _, c := range a.Choices {
-			option.Choices = append(option.Choices, choice{c, c})
-		}
-	default:
-		option.Autocomplete = a.Type == bot.Role
-	}
-	return option
-}
-
-// describe makes a description of the first text that is not blank.
-func describe(texts ...string) string {
-	for _, text := range texts {
-		if words := strings.Fields(strings.ReplaceAll(text, "`", "")); len(words) > 0 {
-			return bot.Clip(strings.Join(words, " "), maxText)
+	others = []slash{}
+	for _, command := range commands {
+		had := len(command.Options)
+		command.Options = slices.DeleteFunc(slices.Clone(command.Options), func(verb slash) bool { return refused[command.Name+" "+verb.Name] })
+		if !refused[command.Name] && (had == 0 || len(command.Options) > 0) {
+			others = append(others, command)
 		}
 	}
-	return ""
+	return others, len(refused) > 0
 }
 
-func (s slash) asCommand(name string) slash {
-	s.Type, s.Name, s.Contexts, s.Installs = int(discordgo.ChatApplicationCommand), name, []int{0, 1}, []int{0}
-	return s
-}
-
-// size is never below what Discord counts toward maxCommandChars, under any name.
-func (s slash) size() int {
-	size := 32 + len(s.Description)
-	for _, c := range s.Choices {
-		size += len(c.Name) + len(c.Value)
+// nameAt returns the command or subcommand that a path such as 3.options.0.description leads into, or "".
+func nameAt(commands []slash, path []string) string {
+	at := func(level []slash, step int) slash {
+		if step < len(path) {
+			if i, err := strconv.Atoi(path[step]); err == nil && i >= 0 && i < len(level) {
+				return level[i]
+			}
+		}
+		return slash{}
 	}
-	for _, option := range s.Options {
-		size += option.size() - 32 + len(option.Name)
+	command := at(commands, 0)
+	if verb := at(command.Options, 2); verb.Type == int(discordgo.ApplicationCommandOptionSubCommand) && path[1] == "options" {
+		return command.Name + " " + verb.Name
 	}
-	return size
+	return command.Name
 }

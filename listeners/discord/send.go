@@ -1,6 +1,7 @@
 package discord
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -23,8 +24,10 @@ const (
 	maxFiles     = 10
 	maxFileBytes = 8 << 20 // of all the files of a message
 
-	buttonMark     = "run:" // starts a button's id; the command follows
-	errCodeHistory = 160002 // a reply needs Read Message History
+	buttonMark         = "run:" // starts a button's id; the command follows
+	errCodeHistory     = 160002 // a reply needs Read Message History
+	errCodeAutoMod     = 200000
+	errCodeHarmfulLink = 240000
 )
 
 // An outgoing is one message. discordgo's types for it lack the nonce and fail_if_not_exists.
@@ -96,9 +99,22 @@ func rows(buttons []bot.Button) (rows []discordgo.ActionsRow) {
 	return rows
 }
 
+// filterNotice returns what to say in place of a message that Discord has refused for its words, or "" after any other outcome.
+func filterNotice(err error) string {
+	switch rest.Refusal(err).Code {
+	case errCodeHarmfulLink:
+		return "Discord would not show what I had to say here: it takes a link in it to be harmful."
+	case errCodeAutoMod:
+		return "Discord would not show what I had to say here: this server's AutoMod blocked it."
+	}
+	return ""
+}
+
 // deliver sends a reply's messages in order. If its files cannot be read or sent, it goes as text.
+// A message that Discord filters out gives way to a notice with no buttons, and the reply counts as not delivered.
 func (w *wire) deliver(ctx context.Context, reply bot.Reply, send func(outgoing) error) error {
-	return layout().Deliver(reply, func(part chatkit.Part) (err error) {
+	var filtered error
+	err := layout().Deliver(reply, func(part chatkit.Part) (err error) {
 		m := outgoingOf(part)
 		m.files, err = uploads(ctx, part)
 		if err == nil {
@@ -108,8 +124,13 @@ func (w *wire) deliver(ctx context.Context, reply bot.Reply, send func(outgoing)
 			w.term.Log.Warn("cannot attach a file to a reply", "err", err)
 			return chatkit.ErrFileRefused
 		}
+		if notice := filterNotice(err); notice != "" {
+			filtered = err
+			return send(newOutgoing(notice + " That undoes nothing, so check before you run a command again."))
+		}
 		return err
 	})
+	return cmp.Or(err, filtered)
 }
 
 // send makes a request that carries a message, and returns the message's id.

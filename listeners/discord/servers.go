@@ -77,10 +77,10 @@ func (s *servers) addChannel(guild string, c *discordgo.Channel) channel {
 	return known
 }
 
-// addChannelOf notes the channel that an interaction came from. It may be a thread that the bot cannot look up.
+// addChannelOf notes the channel that an interaction came from. The bot may not be allowed to look it up.
 func (s *servers) addChannelOf(guild string, interaction json.RawMessage) {
 	var i struct{ Channel *discordgo.Channel }
-	if json.Unmarshal(interaction, &i) == nil && guild != "" && i.Channel != nil && i.Channel.IsThread() && i.Channel.ParentID != "" {
+	if json.Unmarshal(interaction, &i) == nil && guild != "" && i.Channel != nil && (!i.Channel.IsThread() || i.Channel.ParentID != "") {
 		s.addChannel(guild, i.Channel)
 	}
 }

@@ -3,6 +3,7 @@ package discordtest
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -49,9 +50,16 @@ func (s *Server) invalid(code int, format string, args ...any) answer {
 	return refusal(http.StatusBadRequest, code, "Invalid Form Body")
 }
 
+// refuseMessage answers a message that check did not pass.
+func (s *Server) refuseMessage(err error) answer {
+	if errors.Is(err, errFiltered) {
+		return refusal(http.StatusBadRequest, 240000, "Message blocked by harmful links filter")
+	}
+	return s.invalid(50035, "%v", err)
+}
+
 func (s *Server) route(mux *http.ServeMux) {
 	for pattern, handler := range map[string]func(*http.Request, http.Header) answer{
-		"GET /gateway":                                       func(*http.Request, http.Header) answer { return ok(Object{"url": s.socketURL("first")}) },
 		"GET /gateway/bot":                                   s.getGateway,
 		"GET /users/@me":                                     func(*http.Request, http.Header) answer { return ok(userObject(Bot)) },
 		"GET /oauth2/applications/@me":                       s.getApplication,
@@ -92,7 +100,7 @@ func (s *Server) serve(pattern string, r *http.Request, header http.Header, hand
 		return s.invalid(0, "the user agent %q", r.UserAgent())
 	}
 	if r.PathValue("token") == "" { // an interaction needs no bot token, and is outside the global limit
-		if pattern != "GET /gateway" && r.Header.Get("Authorization") != "Bot "+s.switches.Token {
+		if r.Header.Get("Authorization") != "Bot "+s.switches.Token {
 			return refusal(http.StatusUnauthorized, 0, "401: Unauthorized")
 		}
 		s.recent = slices.DeleteFunc(s.recent, func(t time.Time) bool { return time.Since(t) >= time.Second })
@@ -156,7 +164,7 @@ func (s *Server) take(bucket string, limit int, header http.Header) time.Duratio
 
 func (s *Server) getGateway(*http.Request, http.Header) answer {
 	return ok(Object{"url": s.socketURL("first"), "shards": 1, "session_start_limit": Object{
-		"total": 1000, "remaining": 1000 - s.counts["identify"], "max_concurrency": 16,
+		"total": 1000, "remaining": 1000 - s.switches.SessionsUsed - s.counts["identify"], "reset_after": 3600_000, "max_concurrency": 16,
 	}})
 }
 
@@ -169,9 +177,9 @@ func (s *Server) getApplication(*http.Request, http.Header) answer {
 }
 
 func (s *Server) getChannel(r *http.Request, _ http.Header) answer {
-	if id := r.PathValue("channel"); id == Hidden {
+	if id := r.PathValue("channel"); id == Hidden || id == Locked {
 		return refusal(http.StatusForbidden, 50001, "Missing Access")
-	} else if guildOf(id) != "" || isDM(id) {
+	} else if guildOf(id) != "" && id != Gone || isDM(id) {
 		return ok(channelObject(id))
 	}
 	return refusal(http.StatusNotFound, 10003, "Unknown Channel")

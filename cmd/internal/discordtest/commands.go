@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 )
@@ -32,8 +33,24 @@ func (s *Server) putCommands(r *http.Request, _ http.Header) answer {
 	if _, err := checkCommands(commands, 0); err != nil {
 		return s.invalid(50035, "%v", err)
 	}
+	if tree := s.dislikes(commands); len(tree) > 0 {
+		return answer{http.StatusBadRequest, Object{"code": 50035, "message": "Invalid Form Body", "errors": tree}}
+	}
 	s.commands = commands
 	return ok(Object{})
+}
+
+// dislikes returns the tree of errors for one level of commands.
+func (s *Server) dislikes(level []Command) Object {
+	tree := Object{}
+	for i, c := range level {
+		if c.Name == s.switches.Disliked {
+			tree[strconv.Itoa(i)] = Object{"name": Object{"_errors": []Object{{"code": "APPLICATION_COMMAND_INVALID_NAME", "message": "Command name is invalid"}}}}
+		} else if below := s.dislikes(c.Options); len(below) > 0 {
+			tree[strconv.Itoa(i)] = Object{"options": below}
+		}
+	}
+	return tree
 }
 
 // checkCommands checks one level, and returns how many characters it counts for.

@@ -139,6 +139,9 @@ func (s *Server) hear(k *socket, r *http.Request, data []byte) {
 		k.refuse(4012)
 	case packet.Op == 2:
 		s.counts["identify"]++
+		if s.switches.SessionsUsed+s.counts["identify"] > 1000 {
+			s.t.Error("the bot started over 1,000 sessions in a day, so Discord would reset its token")
+		}
 		s.identify(k, g)
 	case packet.Op == 6:
 		s.counts["resume"]++
@@ -221,7 +224,7 @@ func (s *Server) Dispatch(kind, guild string, data Object) {
 		seen := data
 		if text, ok := data["content"].(string); ok && guild != "" && n.intents&intentContent == 0 && !strings.Contains(text, Bot+">") {
 			seen = maps.Clone(data)
-			seen["content"], seen["attachments"] = "", []Object{}
+			seen["content"], seen["attachments"], seen["message_snapshots"] = "", []Object{}, nil
 		}
 		n.dispatch(kind, seen)
 	}

@@ -191,7 +191,7 @@ func (s *Server) followUp(r *http.Request, _ http.Header) answer {
 	return s.withWebhook(r, func(i *Interaction) answer {
 		m, _, err := s.readMessage(r, i.channel)
 		if err != nil {
-			return s.invalid(50035, "%v", err)
+			return s.refuseMessage(err)
 		}
 		if i.loading { // it takes the deferral's place, and its own flag is ignored
 			m.Ephemeral = i.hidden

@@ -127,6 +127,8 @@ func readPayload(r *http.Request) (p payload, err error) {
 	return p, errors.Join(err, json.Unmarshal([]byte(r.FormValue("payload_json")), &p))
 }
 
+var errFiltered = errors.New("a harmful link")
+
 // check applies Discord's limits to a message, and the bot's own promise to ping nobody.
 func (s *Server) check(p payload, channel string) (Message, error) {
 	m := Message{ID: s.newID(), Channel: channel, Content: p.Content, Ephemeral: p.Flags&64 != 0, NoEmbeds: p.Flags&4 != 0}
@@ -134,6 +136,8 @@ func (s *Server) check(p payload, channel string) (Message, error) {
 		return m, err
 	}
 	switch allowed := p.Mentions; {
+	case s.switches.Filtered != "" && strings.Contains(p.Content, s.switches.Filtered):
+		return m, errFiltered
 	case utf8.RuneCountInString(p.Content) > 2000:
 		return m, errors.New("a message over 2000 characters")
 	case strings.TrimSpace(p.Content) == "" && len(p.files) == 0:
@@ -174,7 +178,7 @@ func (s *Server) createMessage(r *http.Request, header http.Header) answer {
 	earlier, repeated := s.nonces[p.Nonce]
 	switch inGuild := guildOf(channel) != ""; {
 	case err != nil:
-		return s.invalid(50035, "%v", err)
+		return s.refuseMessage(err)
 	case m.Ephemeral:
 		return s.invalid(50035, "an ephemeral message outside an interaction")
 	case !inGuild && !isDM(channel):
@@ -215,7 +219,7 @@ func (s *Server) editMessage(r *http.Request, header http.Header) answer {
 	m, p, err := s.readMessage(r, channel)
 	switch {
 	case err != nil:
-		return s.invalid(50035, "%v", err)
+		return s.refuseMessage(err)
 	case old.Channel != channel:
 		return refusal(http.StatusNotFound, 10008, "Unknown Message")
 	case p.Components != nil:

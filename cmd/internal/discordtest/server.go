@@ -37,6 +37,8 @@ const (
 	SRE      = "300000000000000006" // a role
 	BotRole  = "300000000000000007"
 	Hidden   = "300000000000000008" // a private thread in Ops that the bot is not in
+	Locked   = "300000000000000009" // a channel that the bot cannot view
+	Gone     = "300000000000000010" // a thread that has been deleted, and that the bot was never told of
 
 	OtherGuild = "300000000004194304" // on shard 1 of 2
 	Elsewhere  = "300000000004194305" // its channel
@@ -58,7 +60,10 @@ type Switches struct {
 	NoHistory     bool
 	ChannelLimit  int // messages to a channel in each ChannelWindow; 0 for any number
 	ChannelWindow time.Duration
-	EditLimit     int // likewise for edits, which Discord counts apart
+	EditLimit     int    // likewise for edits, which Discord counts apart
+	Filtered      string // a message with this in it is taken to have a harmful link
+	Disliked      string // a slash command or subcommand of this name is refused
+	SessionsUsed  int    // of the day's 1,000, before the bot starts
 }
 
 // A Server is Discord, for one bot.
@@ -164,7 +169,7 @@ type Object = map[string]any
 
 func guildOf(channel string) string {
 	switch channel {
-	case Category, General, Ops, Thread, Archived, Hidden:
+	case Category, General, Ops, Thread, Archived, Hidden, Locked, Gone:
 		return Guild
 	case Elsewhere:
 		return OtherGuild
@@ -176,6 +181,7 @@ func isDM(channel string) bool { return len(channel) > 1 && channel[0] == '9' }
 
 func channelObject(id string) Object {
 	c := Object{"id": id, "type": 0, "guild_id": guildOf(id)}
+	c["name"] = map[string]string{General: "general", Ops: "ops", Thread: "a thread", Locked: "locked"}[id]
 	switch id {
 	case Category:
 		c["type"] = 4

@@ -3,6 +3,7 @@ package discord_test
 import (
 	"fmt"
 	"net/http"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -63,7 +64,7 @@ func TestNewSessionAfterOp9(t *testing.T) {
 func TestStartsWhileDiscordIsDown(t *testing.T) {
 	t.Parallel()
 	d := discordtest.New(t)
-	d.Fail(discordtest.Fault{Route: "GET /gateway", Status: http.StatusServiceUnavailable, Times: 3})
+	d.Fail(discordtest.Fault{Route: "GET /gateway/bot", Status: http.StatusServiceUnavailable, Times: 3})
 	w := &world{Server: d, t: t, bot: bottest.Start(t, bottest.Setup{Config: d.Config("")})}
 	w.bot.Log.Await(w.t, "Discord answered 503")
 	w.says(ada, general, "!!echo up", "up")
@@ -79,7 +80,7 @@ func TestHopelessFailuresStopTheRetries(t *testing.T) {
 		want     string
 		connects int
 	}{
-		"a bad token":       {badToken, nil, "Reset Token", 1},
+		"a bad token":       {badToken, nil, "Reset Token", 0},
 		"a missing intent":  {noIntent, nil, "turn on Message Content Intent", 1},
 		"a token reset":     {asItIs, func(w *world) { w.Close(4004) }, "Reset Token", 1},
 		"too few shards":    {asItIs, func(w *world) { w.Close(4011) }, "raise shards", 1},
@@ -99,6 +100,30 @@ func TestHopelessFailuresStopTheRetries(t *testing.T) {
 			w.counted("connect", c.connects)
 		})
 	}
+}
+
+func TestTheUnitDoesNotRestartAfterAHopelessFailure(t *testing.T) {
+	w := start(t, "")
+	w.bot.Stop()
+	w.Set(func(s *discordtest.Switches) { s.NoContent = true })
+	status, _, stderr := w.bot.CLI("", "serve", "--listeners", "main")
+	unit, err := os.ReadFile("../../../../docs/examples/systemd/grantbot.service")
+	bottest.Must(t, err)
+	if !strings.Contains(string(unit), fmt.Sprintf("\nRestartPreventExitStatus=%d\n", status)) || !strings.Contains(stderr, "Message Content Intent") {
+		t.Errorf("serve ended with status %d:\n%s", status, stderr)
+	}
+}
+
+func TestTheDaysSessionsAreNotUsedUp(t *testing.T) {
+	w := start(t, "", func(s *discordtest.Switches) { s.SessionsUsed = 995 })
+	const why = "995 of the 1000 sessions that Discord allows in a day, and waits 1h0m0s"
+	w.bot.Log.Await(t, why)
+	if _, stdout, _ := w.bot.CLI("", "check"); !strings.Contains(stdout, why) || w.readiness().Status == http.StatusOK {
+		t.Errorf("/readyz says %d, and check:\n%s", w.readiness().Status, stdout)
+	}
+	w.counted("connect", 0)
+	w.Set(func(s *discordtest.Switches) { s.SessionsUsed = 0 })
+	w.says(ada, general, "!!app count", "run 1")
 }
 
 func TestShards(t *testing.T) {

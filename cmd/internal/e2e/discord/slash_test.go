@@ -222,6 +222,7 @@ func TestCommandsPastDiscordsLimits(t *testing.T) {
 		t.Errorf("got the suggestions %q", got)
 	}
 	w.bot.Log.Await(w.t, "a-flags, b-verbs v25")
+	w.bot.Log.Await(w.t, "whoami (a short form)")
 	w.says(ada, general, "!!a-flags", "ran a-flags")
 	w.counted(putCommands, 2)
 }

@@ -19,11 +19,12 @@ import (
 )
 
 const (
-	steady       = 30 * time.Second // a connection that lasts this long ends a run of failures
-	resumeTries  = 6                // failures in a row, before a session is given up
-	maxBackoff   = 2 * time.Minute
-	identifyGap  = 5 * time.Second   // Discord's least time between two new sessions of one bucket
-	identifyCost = 100 * time.Second // Discord resets a token that starts 1,000 sessions in a day
+	steady        = 30 * time.Second // a connection that lasts this long ends a run of failures
+	resumeTries   = 6                // that reach the gateway and fail, in a row, before a session is given up
+	maxBackoff    = 2 * time.Minute
+	identifyGap   = 5 * time.Second   // Discord's least time between two new sessions of one bucket
+	identifyCost  = 100 * time.Second // Discord resets a token that starts 1,000 sessions in a day
+	spareSessions = 10                // of the day's, left for other processes and shards that start at the same moment
 )
 
 // ErrToken is why a Gateway stops when Discord does not know its token.
@@ -44,8 +45,9 @@ type Settings struct {
 // A Gateway runs this process's shards.
 type Gateway struct {
 	Settings
-	shards []*shard
-	budget *rate.Limiter
+	shards    []*shard
+	budget    *rate.Limiter
+	firstWait time.Duration // after a failure
 
 	mu      sync.Mutex
 	buckets map[int]*rate.Limiter
@@ -66,6 +68,7 @@ func (s *shard) set(problem error) {
 // New returns a Gateway that is not yet connected.
 func New(settings Settings) *Gateway {
 	g := &Gateway{Settings: settings, buckets: map[int]*rate.Limiter{}, budget: rate.NewLimiter(rate.Every(identifyCost), 20+len(settings.ShardIDs))}
+	g.firstWait = 500 * time.Millisecond
 	for _, id := range settings.ShardIDs {
 		g.shards = append(g.shards, &shard{id: id, problem: errors.New("not yet connected to Discord")})
 	}
@@ -109,7 +112,7 @@ func (g *Gateway) Run(ctx context.Context) error {
 func (g *Gateway) keep(ctx context.Context, shard *shard) error {
 	var s *session
 	lost := func(err error, failures int, wait time.Duration) {
-		if s != nil && (!s.resumable.Load() || endsSession(err) || failures > 0 && failures%resumeTries == 0) {
+		if s != nil && !s.outlasts(err, failures == 0) {
 			s = nil
 		}
 		shard.set(fmt.Errorf("not connected to Discord: %w", err))
@@ -119,7 +122,7 @@ func (g *Gateway) keep(ctx context.Context, shard *shard) error {
 		}
 		g.Log.Log(ctx, level, "not connected to Discord", "shard", shard.id, "err", err, "retry_in", wait.Round(time.Millisecond))
 	}
-	return chatkit.Retry{First: 500 * time.Millisecond, Longest: maxBackoff, Lost: lost}.Run(ctx, func() (lasted bool, err error) {
+	return chatkit.Retry{First: g.firstWait, Longest: maxBackoff, Lost: lost}.Run(ctx, func() (lasted bool, err error) {
 		if s == nil {
 			s, err = g.start(ctx, shard)
 		}
@@ -136,12 +139,11 @@ func (g *Gateway) keep(ctx context.Context, shard *shard) error {
 
 // start returns a new session, once Discord's limits allow one.
 func (g *Gateway) start(ctx context.Context, shard *shard) (*session, error) {
-	path := "/gateway"
-	if g.Shards > 1 {
-		path = "/gateway/bot"
-	}
-	where, err := rest.Get[discordgo.GatewayBotResponse](ctx, g.API, path)
+	where, err := rest.Get[discordgo.GatewayBotResponse](ctx, g.API, "/gateway/bot")
 	if err != nil {
+		return nil, err
+	}
+	if err := MayStart(where.SessionStartLimit); err != nil {
 		return nil, err
 	}
 	if err := g.budget.Wait(ctx); err != nil {
@@ -151,6 +153,15 @@ func (g *Gateway) start(ctx context.Context, shard *shard) (*session, error) {
 		return nil, err
 	}
 	return g.newSession(shard, where.URL)
+}
+
+// MayStart says why no session may be started now, or returns nil. Discord keeps the count, so it holds across restarts.
+func MayStart(limit discordgo.SessionInformation) error {
+	if limit.Total == 0 || limit.Remaining > spareSessions { // a proxy may not pass the count on
+		return nil
+	}
+	return fmt.Errorf("the bot has started %d of the %d sessions that Discord allows in a day, and waits %s for more, or Discord would reset its token; look for a process that keeps restarting",
+		limit.Total-limit.Remaining, limit.Total, (time.Duration(limit.ResetAfter) * time.Millisecond).Round(time.Second))
 }
 
 func (g *Gateway) bucket(key int) *rate.Limiter {

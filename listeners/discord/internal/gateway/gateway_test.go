@@ -29,7 +29,7 @@ func TestOverTLS(t *testing.T) {
 	}
 	sizes := []int{1, 60, 100, 2000, 70000} // each of the three forms of a frame's length
 	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path == "/api/v9/gateway" {
+		if r.URL.Path == "/api/v9/gateway/bot" {
 			_, _ = fmt.Fprintf(w, `{"url": "wss://%s"}`, r.Host)
 			return
 		}

@@ -49,6 +49,7 @@ type link struct {
 	message  uint64        // the size of the current message so far, which may span frames
 
 	patience atomic.Int64 // how long an answer may take
+	greeted  atomic.Bool  // Hello has come
 	awaiting atomic.Bool
 	leaving  atomic.Bool // a close frame may pass
 
@@ -205,6 +206,7 @@ func (l *link) inspect(kind byte, payload []byte) error {
 			return errors.New("the gateway gave no heartbeat interval")
 		}
 		l.interval = min(max(time.Duration(hello.Interval)*time.Millisecond, time.Second), openTimeout)
+		l.greeted.Store(true)
 	}
 	return nil
 }

@@ -17,7 +17,12 @@ import (
 	"github.com/gorilla/websocket"
 )
 
-const openTimeout = 20 * time.Second
+const (
+	openTimeout = 20 * time.Second
+	dialTimeout = 15 * time.Second // well within the time for opening, so that an outage is not taken for errStuck
+	// After so many tries in a row that reach nothing, every other one goes to the gateway's first address.
+	resumeAddressTries = 4
+)
 
 var errStuck = errors.New("the gateway did not answer in time")
 
@@ -29,6 +34,33 @@ type session struct {
 	resumeAt  atomic.Pointer[url.URL]
 	resumable atomic.Bool // READY has come
 	live      atomic.Bool // READY or RESUMED has come on this connection
+
+	unreached     atomic.Int32 // tries in a row that no gateway answered
+	failedResumes int
+}
+
+// outlasts notes how a connection ended, and reports whether the session is worth another try.
+// A try that never reached the gateway says nothing about the session, so an outage of any length does not end it.
+func (s *session) outlasts(err error, lasted bool) bool {
+	switch l := s.link.Load(); {
+	case l == nil || !l.greeted.Load():
+		s.unreached.Add(1)
+	case lasted:
+		s.unreached.Store(0)
+		s.failedResumes = 0
+	default:
+		s.unreached.Store(0)
+		s.failedResumes++
+	}
+	return s.resumable.Load() && !endsSession(err) && s.failedResumes < resumeTries
+}
+
+// resumeAddress returns where Discord said to resume, or nil for the first address. Either may be the one that is down.
+func (s *session) resumeAddress() *url.URL {
+	if tries := s.unreached.Load(); tries >= resumeAddressTries && tries%2 == 0 {
+		return nil
+	}
+	return s.resumeAt.Load()
 }
 
 func (g *Gateway) newSession(shard *shard, address string) (*session, error) {
@@ -84,7 +116,9 @@ func (s *session) dialer(ctx context.Context) *websocket.Dialer {
 		if request.URL.Scheme == "https" {
 			secure = &tls.Config{ServerName: request.URL.Hostname(), MinVersion: tls.VersionTLS12}
 		}
-		conn, err := dial(ctx, address, proxy, secure)
+		dialing, cancel := context.WithTimeout(ctx, dialTimeout)
+		defer cancel()
+		conn, err := dial(dialing, address, proxy, secure)
 		if err != nil {
 			return nil, err
 		}
@@ -96,7 +130,7 @@ func (s *session) dialer(ctx context.Context) *websocket.Dialer {
 		return l, nil
 	}
 	return &websocket.Dialer{NetDialContext: connect, NetDialTLSContext: connect, Proxy: func(r *http.Request) (*url.URL, error) {
-		if at := s.resumeAt.Load(); at != nil {
+		if at := s.resumeAddress(); at != nil {
 			r.Host, r.URL.Host, r.URL.Path = at.Host, at.Host, strings.TrimSuffix(at.Path, "/")+"/"
 		}
 		request = r

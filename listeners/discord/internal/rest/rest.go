@@ -66,25 +66,6 @@ type File struct {
 	Content []byte
 }
 
-// An Error is an answer that is no success. It never holds the address, which may hold an interaction's token.
-type Error struct {
-	Status  int    `json:"-"`
-	Code    int    `json:"code"`
-	Message string `json:"message"`
-}
-
-func (e *Error) Error() string {
-	return fmt.Sprintf("Discord answered %d: %.200s (code %d)", e.Status, cmp.Or(e.Message, http.StatusText(e.Status)), e.Code)
-}
-
-// Refusal returns Discord's answer in err, or a zero Error if there is none.
-func Refusal(err error) Error {
-	if e, ok := errors.AsType[*Error](err); ok {
-		return *e
-	}
-	return Error{}
-}
-
 // Get fetches a path.
 func Get[T any](ctx context.Context, c *Client, path string) (T, error) {
 	return Call[T](ctx, c, Request{Method: http.MethodGet, Path: path})
