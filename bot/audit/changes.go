@@ -32,21 +32,35 @@ func (e *Entry) ReadRequest() {
 	}
 }
 
-// readReceivers finds whom and which roles a change of format 1 is about. Those have only their records to tell.
+// readReceivers finds whom and which roles a change of format 1 is about. Those have only their records and arguments to tell.
+// The names are what finds a user or a role that has been deleted since.
 func (e *Entry) readReceivers() {
+	var typedUser, typedRole string
+	if e.Command == "role assign" || e.Command == "role unassign" {
+		typedUser, typedRole = e.Args.Get("who"), e.Args.Get("name")
+	}
 	for _, c := range e.Changes {
 		switch c.Kind {
 		case "assignment":
 			subject, rest, _ := strings.Cut(c.ID, " ")
 			role, _, _ := strings.Cut(rest, " ")
-			e.Receivers = append(e.Receivers, Named{ID: subject})
-			e.Roles = append(e.Roles, Named{ID: role})
+			e.Receivers = append(e.Receivers, Named{ID: subject, Name: typedUser})
+			e.Roles = append(e.Roles, Named{ID: role, Name: typedRole})
 		case "user":
-			e.Receivers = append(e.Receivers, Named{ID: c.ID})
+			e.Receivers = append(e.Receivers, c.named())
 		case "role":
-			e.Roles = append(e.Roles, Named{ID: c.ID})
+			e.Roles = append(e.Roles, c.named())
 		}
 	}
+}
+
+// named returns the user or the role that a change is of, with its latest name.
+func (c Change) named() Named {
+	var record struct{ Name string }
+	for _, side := range []json.RawMessage{c.Before, c.After} {
+		_ = json.Unmarshal(side, &record) // a side that did not exist has no name
+	}
+	return Named{ID: c.ID, Name: record.Name}
 }
 
 // isRead is true of a built-in command that succeeded and changed nothing, such as help.

@@ -109,6 +109,10 @@ func testOldEntriesAreFound(u upgrade) {
 	byBoth := u.current.run("audit list --user lin --role ops")
 	wantWords(u, byBoth, "policy apply")
 	wantNoWords(u, byBoth, "role assign")
+
+	u.current.run("user delete sam\nuser create sam\nrole delete ops\n")
+	wantWords(u, u.current.run("audit list --user sam --role ops"), "role assign --name ops --who sam")
+	wantWords(u, u.current.run("audit list --role ops"), "role create --name ops")
 }
 
 func testReadingDoesNotUpgrade(u upgrade) {
