@@ -75,10 +75,10 @@ func (tx *Tx) isOnlySelf(subjects []string) bool {
 	return len(without(subjects, tx.self().current)) == 0
 }
 
-// checkProtected guards taking anything from another person. An owner's user and a lasting admin need a lasting *, so that
+// checkProtected guards taking anything from another person, or a group. An owner's user and a lasting admin need a lasting *, so that
 // an admin for a minute cannot remove those who would outlast them. A user whom an outside login shields needs that shield.
 func (tx *Tx) checkProtected(subjects []string, deed string) error {
-	if tx.isOnlySelf(subjects) || slices.ContainsFunc(subjects, bot.IsGroup) {
+	if tx.isOnlySelf(subjects) {
 		return nil
 	}
 	for _, id := range subjects {

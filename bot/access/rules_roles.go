@@ -184,13 +184,10 @@ func (tx *Tx) checkUnassigning(a *Assignment) error {
 	if err := tx.mustTake(grants, a.Channel, deed); err != nil {
 		return err
 	}
-	switch {
-	case tx.self().HasBeen(a.Subject):
+	if tx.self().HasBeen(a.Subject) {
 		if err := tx.mustGiveUp(tx.namedRoles(had), a.Channel, deed); err != nil {
 			return err
 		}
-	case bot.IsGroup(a.Subject) && had.Granted("*") && a.Expires.IsZero() && a.Channel == "":
-		return tx.MustBeAdmin(deed)
 	}
 	return tx.checkProtected([]string{a.Subject}, deed)
 }

@@ -71,7 +71,7 @@ func (tx *Tx) withGroups(subjects []string) []string {
 	all := slices.Clone(subjects)
 	for _, identity := range tx.Before.PersonOf(subjects...).current {
 		possible := tx.Before.groupsBeside(identity)
-		if len(possible) == 0 {
+		if len(possible) == 0 || bot.IsGroup(identity) {
 			continue
 		}
 		answer, asked := tx.groupAnswers[identity]
