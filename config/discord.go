@@ -28,13 +28,12 @@ func (d *Discord) defaults() {
 func (l *Listener) checkDiscord() error {
 	l.Token = Secret(strings.TrimSpace(strings.TrimPrefix(strings.TrimSpace(string(l.Token)), "Bot ")))
 	l.APIURL = strings.TrimSuffix(strings.TrimRight(strings.TrimSpace(l.APIURL), "/"), "/api/v9")
-	api, err := url.Parse(l.APIURL)
 	switch {
 	case l.Token == "":
 		return badKey("token", "is missing; copy it from the Bot page of Discord's developer portal")
 	case strings.ContainsFunc(string(l.Token), func(r rune) bool { return r <= ' ' || r > '~' || r == '"' || r == '\'' }):
 		return badKey("token", "has a space, a quote or another character that no Discord token has")
-	case err != nil || api.Host == "" || api.Scheme != "http" && api.Scheme != "https" || api.User != nil || strings.ContainsAny(l.APIURL, "?#"):
+	case !isBaseURL(l.APIURL):
 		return badKey("api_url", "must be an http or https address with no password or query, such as https://discord.com")
 	case !trimIDs(l.Owners):
 		return badKey("owners", "must be Discord user ids, which are numbers; turn on Developer Mode in Discord, and use Copy User ID")
@@ -42,6 +41,12 @@ func (l *Listener) checkDiscord() error {
 		return badKey("guilds", "must be Discord server ids, which are numbers; turn on Developer Mode in Discord, and use Copy Server ID")
 	}
 	return l.checkShards()
+}
+
+// isBaseURL reports whether text is an http or https address that a path can be added to.
+func isBaseURL(text string) bool {
+	base, err := url.Parse(text)
+	return err == nil && base.Host != "" && (base.Scheme == "http" || base.Scheme == "https") && base.User == nil && !strings.ContainsAny(text, "?#")
 }
 
 // trimIDs drops the spaces around each of Discord's ids, and reports whether they all are ids.

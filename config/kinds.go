@@ -32,7 +32,7 @@ var listenerKinds = [...]listenerKind{
 	{name: "device", traits: Traits{BuiltIn: true}},
 	{name: "discord", traits: Traits{BuiltIn: true, Title: "Discord", Groups: "roles"}, check: (*Listener).checkDiscord},
 	{name: "irc", traits: Traits{BuiltIn: true, Title: "IRC", Caseless: true}, check: (*Listener).checkIRC},
-	{name: "slack", traits: Traits{BuiltIn: true, Title: "Slack"}},
+	{name: "slack", traits: Traits{BuiltIn: true, Title: "Slack", Groups: "user groups"}, check: (*Listener).checkSlack},
 	{name: "args", traits: Traits{BuiltIn: true}},
 }
 

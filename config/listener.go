@@ -13,9 +13,10 @@ type Listener struct {
 	Name Name         `yaml:"name"` // the kind, if left out
 
 	HTTP    `only:"http"`
-	Chat    `only:"discord,irc"`
+	Chat    `only:"discord,irc,slack"`
 	Discord `only:"discord"`
 	IRC     `only:"irc"`
+	Slack   `only:"slack"`
 }
 
 // defaults hides those of the embedded structs, each of which is called for its own kind.

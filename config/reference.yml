@@ -30,6 +30,17 @@ listeners:
   #   shard_ids: [0] # those that this process runs; left out, all
   #   api_url: https://discord.com # or a proxy's base URL, without /api/v9
 
+  # - kind: slack
+  #   name: work
+  #   bot_token: "${SLACK_BOT_TOKEN}" # xoxb-…
+  #   app_token: "${SLACK_APP_TOKEN}" # xapp-…
+  #   owners: [U024BE7LH] # member ids; each holds every permission
+  #   guests: false # true: guest accounts are heard too
+  #   teams: [] # ids of other workspaces whose people are heard in shared channels
+  #   rate_limit: 20/20s
+  #   sessions: {ttl: 7d}
+  #   api_url: https://slack.com # or a proxy's base URL, without /api/
+
   # - kind: irc
   #   name: net
   #   server: "irc.example:6697"

@@ -9,6 +9,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/config"
+	"github.com/grantbot/grantbot/listeners/slack"
 )
 
 type checkCmd struct {
@@ -19,6 +20,7 @@ type checkCmd struct {
 func (c *checkCmd) Run(v *invocation) error {
 	settings, err := v.config()
 	if err != nil {
+		v.offerSlackApp()
 		return err
 	}
 	if err := checkStore(v, settings); err != nil {
@@ -37,6 +39,18 @@ func (c *checkCmd) Run(v *invocation) error {
 			bot.Count(len(b.listeners), "listener"), bot.Count(len(b.gate.Catalog().Specs()), "command"))
 		return b.checkPlatforms(v)
 	})
+}
+
+// offerSlackApp prints the manifest if a Slack listener has no tokens yet, since they come from the app that it makes.
+func (v *invocation) offerSlackApp() {
+	lenient := *v
+	lenient.Env = func(name string) (string, bool) {
+		value, _ := v.Env(name)
+		return cmp.Or(value, " "), true // an unset variable reads as a key that is left blank
+	}
+	if _, err := lenient.config(); errors.Is(err, config.ErrNoSlackToken) {
+		v.say("%s", slack.SetUp())
+	}
 }
 
 // withScratchBot wires a bot on an empty store of its own, and removes that after use.

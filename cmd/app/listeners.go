@@ -16,6 +16,7 @@ import (
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners/discord"
 	"github.com/grantbot/grantbot/listeners/irc"
+	"github.com/grantbot/grantbot/listeners/slack"
 	"github.com/grantbot/grantbot/listeners/web"
 )
 
@@ -30,6 +31,7 @@ func (b *Bot) listenerMakers() map[config.ListenerKind]listenerMaker {
 	return map[config.ListenerKind]listenerMaker{
 		"discord": neverFails(func(settings config.Listener) bot.Listener { return discord.New(settings, b.host) }),
 		"irc":     func(settings config.Listener) (bot.Listener, error) { return irc.New(settings, b.host) },
+		"slack":   neverFails(func(settings config.Listener) bot.Listener { return slack.New(settings, b.host) }),
 		"http":    neverFails(b.addServer),
 	}
 }

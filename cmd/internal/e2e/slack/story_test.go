@@ -1,0 +1,51 @@
+package slack_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"testing"
+
+	"github.com/grantbot/grantbot/cmd/internal/bottest"
+	"github.com/grantbot/grantbot/cmd/internal/slacktest"
+)
+
+const deploying = `
+requests: {channel: work/` + ops + `}
+controllers:
+  - scope: ops
+    name: main
+    commands:
+      - noun: app
+        verb: deploy
+        args: [{name: env, choices: [staging, prod], permission: true}]
+        run: [./deploy.sh, "{env}"]
+        approvals: {count: 1, when: 'args.env == "prod"'}
+`
+
+// TestStory goes from no app at all to a deploy that two members of a user group have agreed on.
+func TestStory(t *testing.T) {
+	t.Parallel()
+	w := &world{Server: slacktest.New(t), t: t}
+	var manifest struct {
+		OAuth    struct{ Scopes struct{ Bot []string } } `json:"oauth_config"`
+		Settings struct {
+			Socket bool `json:"socket_mode_enabled"`
+		}
+	}
+	bottest.Must(t, json.Unmarshal(manifestFor(t, w.Server), &manifest))
+	equal(t, "the app's scopes and Socket Mode", fmt.Sprint(manifest.OAuth.Scopes.Bot, manifest.Settings.Socket), fmt.Sprint(w.Scopes(), true))
+
+	w.bot = bottest.Start(t, bottest.Setup{Config: deploying + w.Config(""), Files: map[string]string{"deploy.sh": "#!/bin/sh\necho \"deployed to $1\"\n"}})
+	w.AwaitConnection()
+	w.SetSRE(lin, sam)
+	w.allow(atSRE, "app", "")
+
+	thread := w.Say(lin, general, "!!app deploy prod")
+	equal(t, "the thread", w.has(w.Next(general), "It waits").Thread, thread)
+	request := w.has(w.Next(ops), "lin", "app deploy", "prod")
+	w.Click(lin, request, "Approve")
+	w.aside(lin, ops)
+
+	w.Click(sam, request, "Approve")
+	equal(t, "the thread", w.next(general, "deployed to prod").Thread, thread)
+}
