@@ -83,6 +83,8 @@ func blank(kind string) Record {
 		return &Device{}
 	case "code":
 		return &Code{}
+	case "label":
+		return &Label{}
 	case "request":
 		return &Request{}
 	}

@@ -55,6 +55,7 @@ type State struct {
 	formerOf  pmap.Map[[]*User]               // by an identity that they have unlinked
 	blocksOn  pmap.Map[[]*Block]              // by user ID or identity
 	owned     pmap.Map[[]store.Record]        // by user ID
+	alike     pmap.Map[int]                   // how many labels look the same, by lookOf
 	tries     pmap.Map[*shiro.Trie]           // of tokens, logins and devices, by ID; nil for *
 }
 
@@ -200,6 +201,8 @@ func (s *State) index(id string, r store.Record) error {
 		for _, bound := range r.Binds {
 			addTo(&s.blocksOn, s.edit, bound, r)
 		}
+	case *store.Label:
+		s.countLook(r, 1)
 	case *Token:
 		return s.indexGrants(id, r.Grants)
 	case *Login:
@@ -253,6 +256,8 @@ func (s *State) unindex(id string, r store.Record) {
 		for _, bound := range r.Binds {
 			removeFrom(&s.blocksOn, s.edit, bound, r)
 		}
+	case *store.Label:
+		s.countLook(r, -1)
 	case *Token, *Login, *Device:
 		s.tries.Delete(s.edit, id)
 	}

@@ -311,7 +311,7 @@ func (d *Desk) End(ctx context.Context, call *bot.Call, id, status, reason strin
 		if err != nil {
 			return err
 		}
-		who := bot.Code(call.Caller.Identity())
+		who := tx.Show(call.Caller.Identity())
 		if u := userOf(tx.State, &call.Caller); u != nil {
 			who = u.Name
 		}

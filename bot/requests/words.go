@@ -38,7 +38,7 @@ const maxInline = 500
 func Summary(state *access.State, r *Request) string {
 	text := bot.Code(r.ID) + ": " + state.SubjectName(r.Asker.User)
 	if id := access.IdentityOf(r.Asker); id != "" { // anyone can choose any free name
-		text += " (" + bot.Code(id) + ")"
+		text += " (" + state.Show(id) + ")"
 	}
 	switch {
 	case r.Command == nil:
@@ -97,7 +97,7 @@ func whoCan(state *access.State, r *Request, now time.Time) string {
 	names := Candidates(state, r, now)
 	for i, name := range names {
 		if bot.IsGroup(name) {
-			names[i] = "the group " + bot.Code(name)
+			names[i] = "the group " + state.Show(name)
 		}
 	}
 	if len(names) > 10 {

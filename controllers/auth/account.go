@@ -76,7 +76,7 @@ func (c Core) deleteUser(ctx context.Context, call *bot.Call, find func(*access.
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	ended := fmt.Sprintf("Deleted %s. That ended %s, %s, %s and %s.", withIdentities(was, u),
+	ended := fmt.Sprintf("Deleted %s. That ended %s, %s, %s and %s.", toldApart(was, u),
 		bot.Count(len(was.Assignments(u.ID, c.Engine.Now())), "role"), bot.Count(len(access.Owned[*access.Token](was, u.ID)), "token"),
 		bot.Count(len(access.Owned[*access.Session](was, u.ID)), "session"), bot.Count(len(access.Owned[*access.Device](was, u.ID)), "device"))
 	return bot.Reply{Text: strings.Join(append([]string{ended}, c.remains(was, u)...), "\n")}, nil

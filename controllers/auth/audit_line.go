@@ -24,11 +24,11 @@ func entryLine(state *access.State, e audit.Entry) string {
 	if e.Repeats > 0 {
 		result += fmt.Sprintf(", and %s up to %s", bot.Count(e.Repeats, "more time"), e.Last.Format(time.TimeOnly))
 	}
-	line := fmt.Sprintf("%s %s: %s → %s [%s]", e.Time.Format(time.DateTime), actorWords(state, e),
+	line := fmt.Sprintf("%s %s: %s → %s [%s]", e.Time.Format(time.DateTime), state.WithNames(actorWords(state, e)),
 		bot.Code(cmp.Or(commandLine(e), e.Permission, e.Detail)), result, bot.Code(e.ID))
 	const most = 5
 	for _, sentence := range e.Says[:min(len(e.Says), most)] {
-		line += "\n  " + sentence
+		line += "\n  " + state.WithNames(sentence)
 	}
 	if len(e.Says) > most {
 		line += fmt.Sprintf("\n  And %d more; narrow them with `--user` or `--role`.", len(e.Says)-most)

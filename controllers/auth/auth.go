@@ -81,7 +81,15 @@ func withIdentities(state *access.State, u *access.User) string {
 	if ids := state.IdentitiesOf(u.ID); len(ids) > 0 {
 		return u.Name + " (" + bot.Codes(ids) + ")"
 	}
-	return u.Name + " (no linked identity)"
+	return u.Name
+}
+
+// toldApart is withIdentities for where it would matter that a user only has the name of the person who was meant.
+func toldApart(state *access.State, u *access.User) string {
+	if len(state.IdentitiesOf(u.ID)) == 0 {
+		return u.Name + " (no linked identity)"
+	}
+	return withIdentities(state, u)
 }
 
 // expiry is when something given --for a time ends: zero if that flag is absent.

@@ -35,7 +35,7 @@ func (g grants) explain(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 		lines = append(lines, stepLine(steps[i], rights, permission))
 	}
 	for _, p := range paths[:min(len(paths), maxPaths)] {
-		lines = append(lines, pathLine(p))
+		lines = append(lines, rights.State.WithNames(pathLine(p)))
 	}
 	if len(paths) == 0 && !allowed {
 		lines = append(lines, nearMisses(call, rights, permission)...)
@@ -85,9 +85,9 @@ func nearMisses(call *bot.Call, rights *access.Rights, permission string) (lines
 	paths := state.Reach(time.Time{}, append([]string{rights.Caller.UserID}, rights.Caller.Groups...)...).Paths(permission)
 	for _, p := range paths[:min(len(paths), maxPaths)] {
 		if access.Live(p.Expires, rights.Now) {
-			lines = append(lines, "Does not count here: "+pathLine(p))
+			lines = append(lines, "Does not count here: "+rights.State.WithNames(pathLine(p)))
 		} else {
-			lines = append(lines, "Has run out: "+pathLine(p))
+			lines = append(lines, "Has run out: "+rights.State.WithNames(pathLine(p)))
 		}
 	}
 	byGroup := func(h results.Assignment) bool { return h.Group != "" }

@@ -64,14 +64,14 @@ func (g grants) holders(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 		}
 	}
 	for _, h := range shown {
-		lines = append(lines, holderOf(state, h)+", by "+h.Role+limits(h.Channel, h.Expires))
+		lines = append(lines, state.WithNames(holderOf(state, h)+", by "+h.Role+limits(h.Channel, h.Expires)))
 	}
 	text := bot.Code(permission) + " is held" + limits(call.Args.Get("in"), time.Time{}) + " by:\n" + p.Text(lines, "no user or group")
 	everyone := state.RoleRights(access.Everyone).Granted(permission)
 	if everyone {
 		text += "\nEvery other caller holds it too, unless blocked."
 	}
-	text += "\nOwners hold everything while logged out: " + someCodes(g.Owners, 10)
+	text += "\nOwners hold everything while logged out: " + state.WithNames(someCodes(g.Owners, 10))
 	links := g.Chain.Added(permission)
 	if len(links) > 0 {
 		text += fmt.Sprintf("\n%s may decide otherwise.", bot.Codes(links))

@@ -73,7 +73,7 @@ func (l links) redeem(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	user := withIdentities(l.Engine.LastKnown(), sides.User)
+	user := toldApart(l.Engine.LastKnown(), sides.User)
 	text := fmt.Sprintf("Linked %s to %s.", bot.Code(sides.Identity), user)
 	switch {
 	case !confirm:

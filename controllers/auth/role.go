@@ -237,7 +237,7 @@ func (r roles) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	}
 	var lines []string
 	for _, h := range holders {
-		lines = append(lines, "Held by "+holderOf(state, h)+limits(h.Channel, h.Expires))
+		lines = append(lines, "Held by "+state.WithNamesAndIDs(holderOf(state, h)+limits(h.Channel, h.Expires)))
 	}
 	none := map[string]string{access.Everyone: "Held by every caller.", access.Member: "Held by whoever is logged in."}[role.ID]
 	if none == "" {

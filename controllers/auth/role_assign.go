@@ -62,7 +62,7 @@ func subject(state *access.State, who bot.Who, find func(bot.Who) (*access.User,
 	if err != nil {
 		return "", "", err
 	}
-	return u.ID, withIdentities(state, u), nil
+	return u.ID, toldApart(state, u), nil
 }
 
 // platformNote keeps anyone from thinking that the bot has changed a group on their platform.
@@ -99,7 +99,7 @@ func (r roles) assign(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 			return err
 		}
 		a := access.Assignment{Subject: id, Role: role.ID, Channel: call.Args.Get("in"), Expires: expiry(call, tx.Now)}
-		view, text = viewAssignment(tx.State, &a), fmt.Sprintf("Gave %s to %s%s.", role.Name, name, limits(a.Channel, a.Expires))
+		view, text = viewAssignment(tx.State, &a), fmt.Sprintf("Gave %s to %s%s.", role.Name, name, tx.WithNames(limits(a.Channel, a.Expires)))
 		for _, old := range tx.Assignments(id, tx.Now) {
 			switch {
 			case old.Role != role.ID:

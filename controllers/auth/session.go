@@ -146,7 +146,7 @@ func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	lines = append(lines, "Roles here: "+some(view.Roles, 50))
 	for _, a := range view.Assigned {
 		if limit := limits(a.Channel, a.Expires); limit != "" {
-			lines = append(lines, "You have "+a.Role+limit+".")
+			lines = append(lines, "You have "+a.Role+rights.State.WithNames(limit)+".")
 		}
 	}
 	if login := access.Get[*access.Login](rights.State, c.LoginID); login != nil {

@@ -162,7 +162,7 @@ func (u users) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		return bot.Reply{}, err
 	}
 	view := viewUser(state, user, u.Engine.Now())
-	lines := []string{withIdentities(state, user), "Roles: " + cmp.Or(some(view.roleNames(), 100), "none")}
+	lines := []string{state.WithNamesAndIDs(toldApart(state, user)), "Roles: " + state.WithNamesAndIDs(cmp.Or(some(view.roleNames(), 100), "none"))}
 	if view.HasPassword || view.Authenticator != "" {
 		lines = append(lines, "Has "+view.loginWords()+".")
 	}
@@ -184,7 +184,7 @@ func (u users) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	views, lines := []userView{}, []string{}
 	for _, user := range shown {
 		view := viewUser(state, user, u.Engine.Now())
-		views, lines = append(views, view), append(lines, withIdentities(state, user)+": "+cmp.Or(some(view.roleNames(), 4), "no roles"))
+		views, lines = append(views, view), append(lines, state.WithNames(withIdentities(state, user)+": "+cmp.Or(some(view.roleNames(), 4), "no roles")))
 	}
 	return bot.Answer(p.Text(lines, "There are no users yet."), struct {
 		Users []userView `json:"users"`

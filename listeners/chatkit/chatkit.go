@@ -2,7 +2,7 @@
 //
 // A platform supplies a [Wire], which hands each message to its [Term] with a [Place] to answer in.
 // The kit drops repeats, keeps each sender's commands in order, looks up groups that may be stale,
-// keeps private replies private, survives panics, and lets commands finish at a shutdown.
+// remembers names, keeps private replies private, survives panics, and lets commands finish at a shutdown.
 // [Retry], [Layout] and [CutAddress] serve a Wire that needs them.
 package chatkit
 
@@ -42,6 +42,8 @@ type Listener struct {
 	chat         *listeners.Chat
 	seen         *limit.Cache[struct{}]
 	quickAnswers *limit.Limiter
+	renames      *limit.Limiter // tries to store a name, by id
+	nameWrites   chan struct{}  // holds one for each under way
 }
 
 // New returns a Listener. open makes a Wire, and must not connect. The owners in settings are in the form that uids have.
@@ -49,6 +51,7 @@ func New(host listeners.Host, endpoint bot.Endpoint, settings config.Chat, open 
 	l := &Listener{
 		host: host, endpoint: endpoint, owners: settings.Owners, open: open, chat: listeners.NewChat(host, endpoint, settings),
 		seen: limit.NewCache[struct{}](1 << 15), quickAnswers: limit.New(config.Rate{Count: 60, Per: 10 * time.Second}),
+		renames: limit.New(config.Rate{Count: 3, Per: 10 * time.Minute}), nameWrites: make(chan struct{}, maxNameWrites),
 	}
 	l.prepareTerm()
 	return l

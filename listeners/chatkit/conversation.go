@@ -5,9 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners"
 )
@@ -15,7 +17,7 @@ import (
 // groupsFresh is how long the groups that came with a message are believed.
 const groupsFresh = 2 * time.Second
 
-// A Place is where a message was said. It may also be a Whisperer, a Locator, a bot.Directory, a bot.Eraser or a listeners.Turn.
+// A Place is where a message was said. It may also be a Whisperer, a Locator, a Namer, a bot.Directory, a bot.Eraser or a listeners.Turn.
 type Place interface {
 	// Say answers there. It is given a private reply only if the message itself was private.
 	Say(ctx context.Context, reply bot.Reply) error
@@ -63,6 +65,9 @@ func (c *conversation) Begin(ctx context.Context, m *bot.Message) bool {
 		return false
 	}
 	c.completeCaller(ctx, m)
+	if m.Refusal == nil {
+		c.noteCaller(ctx, &m.Caller)
+	}
 	return true
 }
 
@@ -132,18 +137,24 @@ func (c *conversation) notify(ctx context.Context, notice string) {
 
 // Who implements bot.Directory.
 func (c *conversation) Who(ctx context.Context, word string) (bot.Who, error) {
-	if directory, ok := c.place.(bot.Directory); ok {
-		return directory.Who(ctx, word)
+	directory, ok := c.place.(bot.Directory)
+	if !ok {
+		return bot.Who{}, nil
 	}
-	return bot.Who{}, nil
+	who, err := directory.Who(ctx, word)
+	c.term.remember(access.Sighting{ID: who.ID, Name: "@" + strings.TrimPrefix(who.Label, "@")})
+	return who, err
 }
 
 // Channel implements bot.Directory.
 func (c *conversation) Channel(ctx context.Context, word string) (string, error) {
-	if directory, ok := c.place.(bot.Directory); ok {
-		return directory.Channel(ctx, word)
+	directory, ok := c.place.(bot.Directory)
+	if !ok {
+		return "", nil
 	}
-	return "", nil
+	channel, err := directory.Channel(ctx, word)
+	c.term.remember(c.channelSeen(ctx, channel))
+	return channel, err
 }
 
 // Erase implements bot.Eraser.

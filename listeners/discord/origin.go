@@ -54,6 +54,19 @@ func (o *origin) Locate(ctx context.Context, m *bot.Message) {
 	}
 }
 
+// ChannelName implements chatkit.Namer. Only names of the sender's own server are told.
+func (o *origin) ChannelName(_ context.Context, id string) string {
+	if c, _ := o.w.servers.channels.Get(id); c.guild == o.guild {
+		return c.name
+	}
+	return ""
+}
+
+// GroupName implements chatkit.Namer.
+func (o *origin) GroupName(_ context.Context, id string) string {
+	return strings.TrimPrefix(o.group(id).Label, "@")
+}
+
 var (
 	// A mention may have the comma or full stop of a sentence after it.
 	whoMention     = regexp.MustCompile(`^<@([!&]?)(\d{1,20})>[,.]?$`)

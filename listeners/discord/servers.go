@@ -25,9 +25,9 @@ type servers struct {
 }
 
 type channel struct {
-	guild    string
-	home     string // a thread's parent, or else the channel itself
-	category bool
+	guild, name string
+	home        string // a thread's parent, or else the channel itself
+	category    bool
 }
 
 type role struct {
@@ -69,7 +69,7 @@ func (s *servers) addRole(guild string, r roleData) {
 }
 
 func (s *servers) addChannel(guild string, c *discordgo.Channel) channel {
-	known := channel{guild: guild, home: c.ID, category: c.Type == discordgo.ChannelTypeGuildCategory}
+	known := channel{guild: guild, name: c.Name, home: c.ID, category: c.Type == discordgo.ChannelTypeGuildCategory}
 	if c.IsThread() && c.ParentID != "" { // any other channel's parent is its category
 		known.home = c.ParentID
 	}

@@ -68,7 +68,7 @@ ada> !!role create talker --commands echo
 ada> !!role create staff
 ada> !!role create senior
 lin/dm> !!login lin --password tea
-bot> You are logged in as lin (no linked identity) until 2030-01-01 21:00 UTC.
+bot> You are logged in as lin until 2030-01-01 21:00 UTC.
      …forum… gives you senior, staff, talker.
      You would have the role …absent…, but there is no such role. Tell an admin.
 (restart)

@@ -72,7 +72,7 @@ func (v *visit) roles(me results.Session) section {
 		it := item{Name: a.Role, ID: a.Role, Channel: a.Channel, Facts: []string{"Everywhere", "for good"}}
 		it.Effect = "You lose what it gives, and may need someone else to give it back."
 		if a.Channel != "" {
-			it.Facts[0] = "In " + bot.Code(a.Channel)
+			it.Facts[0] = "In " + v.withNames(bot.Code(a.Channel))
 		}
 		if !a.Expires.IsZero() {
 			it.Facts[1] = "until " + bot.When(a.Expires)
@@ -93,7 +93,7 @@ func (v *visit) roles(me results.Session) section {
 func (v *visit) identities(me results.Session) section {
 	s := section{Kind: "identity", Title: "Identities"}
 	for _, id := range me.Identities {
-		s.Items = append(s.Items, item{Name: id, ID: id, Effect: "It is unlinked, and can no longer act as you. Tokens that it made and devices that it approved stay."})
+		s.Items = append(s.Items, item{Name: v.named(id), ID: id, Effect: "It is unlinked, and can no longer act as you. Tokens that it made and devices that it approved stay."})
 	}
 	if len(s.Items) == 1 {
 		s.Items[0].Effect += " It is your last one: without a password, you cannot log in again."

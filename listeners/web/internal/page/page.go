@@ -46,7 +46,7 @@ type site struct {
 func Mount(mount func(pattern string, handler http.HandlerFunc), options Options) {
 	s := &site{Options: options, origins: http.NewCrossOriginProtection()}
 	s.templates = template.Must(template.New("").Funcs(template.FuncMap{
-		"spans": s.spans, "when": bot.When, "join": strings.Join, "count": bot.Count, "visible": visible,
+		"spans": s.spans, "when": bot.When, "join": strings.Join, "count": bot.Count, "visible": visible, "named": s.named, "withNames": s.withNames,
 	}).ParseFS(files, "templates/*.html"))
 	if u, err := url.Parse(s.PublicURL); err == nil && u.Host != "" {
 		_ = s.origins.AddTrustedOrigin(u.Scheme + "://" + u.Host) // the config has checked it
@@ -190,3 +190,13 @@ func visible(text string) string {
 		return r
 	}, text)
 }
+
+// named returns an identity or a channel as plain text, by its last name if it has one.
+func (s *site) named(id string) string {
+	if shown := s.Host.Engine.LastKnown().Show(id); shown != bot.Code(id) {
+		return strings.ReplaceAll(shown, "`", "")
+	}
+	return id
+}
+
+func (s *site) withNames(text string) string { return s.Host.Engine.LastKnown().WithNames(text) }
