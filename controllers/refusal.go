@@ -53,6 +53,9 @@ func (g *Gate) nextStep(rights *access.Rights, permission string) string {
 			return "Use `!!join` first, or `!!login` if you have a user."
 		}
 	}
+	if channels := rights.ChannelsWith(permission); len(channels) > 0 {
+		return "You have it in " + state.WithNames(bot.Codes(channels[:min(len(channels), 3)])) + ": run it there."
+	}
 	if g.Offer != nil {
 		if offer := g.Offer(rights, permission); offer != "" {
 			return offer

@@ -157,7 +157,7 @@ func Offer(rights *access.Rights, permission string) string {
 	var name string
 	for _, role := range state.Requestable() {
 		gives := state.RoleRights(role.ID)
-		if gives.Granted(permission) && (best == nil || cmp.Or(narrower(gives, best), cmp.Compare(role.Name, name)) < 0) {
+		if gives.Granted(permission) && (best == nil || cmp.Or(narrower(gives, best), cmp.Compare(role.Name, name)) < 0) && !rights.AssertedAway(role.ID) {
 			best, name = gives, role.Name
 		}
 	}

@@ -154,7 +154,7 @@ func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		lines = append(lines, loginLines(login)...)
 	}
 	if t := access.Get[*access.Token](rights.State, c.TokenID); t != nil {
-		lines = append(lines, "The token allows "+someCodes(t.Grants, 10)+limits("", t.Expires)+".")
+		lines = append(lines, "The token allows "+tokenLimit(viewToken(rights.State, t), 10)+limits("", t.Expires)+".")
 	}
 	for _, b := range rights.State.BlocksOn(rights.Now, c.UserID, c.Identity()) {
 		lines = append(lines, "Blocked from "+viewBlock(rights.State, b).terms())

@@ -52,7 +52,43 @@ func describeToken(v results.Token, most int) string {
 	if v.Label != "" {
 		text += " (" + bot.Code(v.Label) + ")"
 	}
-	return fmt.Sprintf("%s for %s: %s%s", text, v.User, someCodes(v.Grants, most), limits("", v.Expires))
+	return fmt.Sprintf("%s for %s: %s%s", text, v.User, tokenLimit(v, most), limits("", v.Expires))
+}
+
+// tokenLimit words a token's grants. A token only narrows, so its * is not everything, and must not read as if it were.
+func tokenLimit(v results.Token, most int) string {
+	switch {
+	case !slices.Contains(v.Grants, "*"):
+		return someCodes(v.Grants, most)
+	case v.Parent != "":
+		return "whatever the token " + bot.Code(v.Parent) + " may do"
+	}
+	return "whatever " + v.User + " may do"
+}
+
+// reachNow words all that a token's rights allow at this moment, with the team's own grants first.
+func reachNow(rights *access.Rights) string {
+	if rights.Holds("*") {
+		return "everything"
+	}
+	basic := rights.State.RoleRights(access.Everyone, access.Member)
+	var own, builtIn []string
+	var ending string
+	grants := slices.DeleteFunc(rights.Grants(), rights.WhollyBlocked)
+	if !slices.ContainsFunc(basic.Grants(), func(g string) bool { return !slices.Contains(grants, g) }) {
+		grants, ending = slices.DeleteFunc(grants, basic.Holds), "what every member may do"
+	}
+	for _, grant := range grants {
+		if strings.HasPrefix(grant, "bot:") {
+			builtIn = append(builtIn, grant)
+		} else {
+			own = append(own, grant)
+		}
+	}
+	if len(grants) > 0 && ending != "" {
+		ending = ", and " + ending
+	}
+	return cmp.Or(someCodes(append(own, builtIn...), 10)+ending, "nothing")
 }
 
 func (t tokenCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -88,6 +124,9 @@ func (t tokenCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, e
 	}
 	view := viewToken(rights.State, record)
 	text := "Made token " + describeToken(view, 10) + "."
+	if slices.Contains(record.Grants, "*") {
+		text += "\nFor now that is " + reachNow(rights) + ". Roles of a group or of one channel do not count."
+	}
 	if idle := slices.DeleteFunc(slices.Clone(record.Grants), func(g string) bool { return confers(call.Catalog, rights, g) }); len(idle) > 0 {
 		text += fmt.Sprintf("\n%s does not hold all of %s: what is not held confers nothing yet.", u.Name, someCodes(idle, 10))
 	}

@@ -34,7 +34,7 @@ func TestNamesAreShownInPlaceOfIDs(t *testing.T) {
 	const who = "!!who app count"
 	w.namesOnly(w.Ask(ada, discordtest.DM(ada), who), "group @SRE, by leads", "sam (@sam on main), by ops in #ops", "@ada on main")
 	w.says(ada, general, "!!role get leads", "group @SRE (main/&"+sre+")")
-	w.says(ada, discordtest.DM(ada), "!!audit list --role ops", "lin (@lin on main, in #general)", "sam gains ops in #ops.", "the group @SRE gains leads")
+	w.says(ada, discordtest.DM(ada), "!!audit list --role ops", "@lin on main, in #general", "sam gains ops in #ops.", "the group @SRE gains leads")
 
 	w.Dispatch("GUILD_ROLE_UPDATE", discordtest.Guild, discordtest.Object{"guild_id": discordtest.Guild, "role": discordtest.Object{"id": sre, "name": "`On call` @everyone"}})
 	w.sayAs(sam, "samuel", "!!app count")

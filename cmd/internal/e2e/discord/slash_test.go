@@ -51,7 +51,7 @@ func TestSlashCommandsPassTheGate(t *testing.T) {
 	w.has(deploy(lin, ops), refused)
 	w.has(w.Slash(ada, general, "role create", "name", "ops", "grants", "`office:door:*` a:b,c", "commands", `"app deploy staging" echo`).Next(),
 		"office:door:*", "a:b,c", "ops:main:app:deploy:staging", "bot:util:echo")
-	w.has(w.Slash(ada, general, "role assign", "name", "ops", "who", sre, "in", discordtest.Thread, "for", "2h").Next(), "the group SRE", "main/"+ops)
+	w.has(w.Slash(ada, general, "role assign", "name", "ops", "who", sre, "in", discordtest.Thread, "for", "2h").Next(), "the group SRE", "#ops")
 	w.shown(deploy(lin, discordtest.Thread), false, "deployed staging as "+lin)
 	w.has(deploy(lin, general), refused)
 	w.has(deploy(sam, ops), refused)

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/cmd/internal/bottest"
 )
 
@@ -32,4 +33,20 @@ func TestAnAuditorReadsThePage(t *testing.T) {
 		t.Errorf("the filter lets others through: %s", text)
 	}
 	v.get("/audit?role=oncall&until=yesterday", http.StatusOK, "Nothing in the audit trail matches.")
+}
+
+func TestThePageShowsNamesAsText(t *testing.T) {
+	t.Parallel()
+	b := team(t, "")
+	b.Do("kim", "!!role assign oncall &sre --in #ops")
+	b.Do("kim", "!!role assign oncall @kim --in #ops")
+	bottest.Must(t, b.Chat.Host().Engine.Remember(t.Context(), []access.Sighting{
+		{ID: "chat/kim", Name: "@<b>Kim</b>"}, {ID: "chat/&sre", Name: "@<i>On call"}, {ID: "chat/#ops", Name: "#pager"}, {ID: "chat/#general", Name: "#lobby"},
+	}...))
+	v := visitAs(t, b, "kim")
+	for _, want := range []string{"· @<b>Kim</b> on chat · in #lobby", "the group @<i>On call gains oncall in #pager."} {
+		v.get("/audit?role=oncall", http.StatusOK, want)
+	}
+	v.get("/", http.StatusOK, "In #pager")
+	v.get("/", http.StatusOK, "@<b>Kim</b> on chat")
 }
