@@ -97,6 +97,7 @@ func (w *wire) listedIn(ctx context.Context, uid string) (groups []string, err e
 	for _, group := range all {
 		if slices.Contains(group.Users, uid) {
 			groups = append(groups, w.term.Endpoint.Group(group.ID))
+			w.names.Put(group.ID, knownName{name: group.Handle})
 		}
 	}
 	return groups, err

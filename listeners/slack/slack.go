@@ -46,8 +46,9 @@ type wire struct {
 	peopleRate *limit.Limiter
 	groupsRate *limit.Limiter
 
-	directs *limit.Cache[string] // each person's channel for direct messages
-	posting *limit.Cache[turn]   // for each channel
+	names   *limit.Cache[knownName] // of channels and user groups, by id
+	directs *limit.Cache[string]    // each person's channel for direct messages
+	posting *limit.Cache[turn]      // for each channel
 
 	editables    *limit.Cache[*editable]
 	progress     turn // of the edits that wait for progressRate
@@ -61,7 +62,7 @@ func newWire(term *chatkit.Term, settings config.Slack) *wire {
 		term: term, settings: settings, api: newAPI(settings),
 		people: limit.NewCache[*answer[*slack.User]](1 << 10), userGroups: answer[[]slack.UserGroup]{asking: newTurn()},
 		peopleRate: limit.New(config.Rate{Count: peopleBurst, Per: slackWindow}), groupsRate: limit.New(config.Rate{Count: groupsBurst, Per: slackWindow}),
-		directs: limit.NewCache[string](1 << 12), posting: limit.NewCache[turn](1 << 12),
+		directs: limit.NewCache[string](1 << 12), posting: limit.NewCache[turn](1 << 12), names: limit.NewCache[knownName](1 << 12),
 		editables: limit.NewCache[*editable](1 << 12), progress: newTurn(), progressRate: limit.New(config.Rate{Count: progressBurst, Per: progressWindow}),
 	}
 	w.socket = &socket{log: term.Log, address: w.socketAddress, handle: w.handle}

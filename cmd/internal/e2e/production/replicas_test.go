@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/cmd/internal/bottest"
 	"github.com/grantbot/grantbot/store/postgres/pgtest"
 )
@@ -30,7 +31,7 @@ func TestOnPostgres(t *testing.T) {
 		"secrets": testSecrets, "pooler": testPooler, "killed restore": testKilledRestore,
 		"codes work once": testCodesWorkOnce, "commands run once": testCommandsRunOnce, "commands run where asked": testCommandsRunWhereAsked,
 		"revoked while waiting": testRevokedWhileWaiting, "result outlasts an outage": testResultOutlastsAnOutage, "frozen shutdown": testFrozenShutdown,
-		"approval ends before the start": testApprovalEndsBeforeTheStart,
+		"names": testNamesSpread, "approval ends before the start": testApprovalEndsBeforeTheStart,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -61,6 +62,14 @@ func testTokensSpread(t *testing.T, server *pgtest.Server) {
 		revoke(t, a, b)
 		revoke(t, b, a)
 	}
+}
+
+func testNamesSpread(t *testing.T, server *pgtest.Server) {
+	setup := bottest.Setup{Config: bottest.API + onPostgres(server.Database(t))}
+	a, b := bottest.Start(t, setup), bottest.Start(t, setup)
+	a.Do("ada", "!!role assign admin &sre")
+	bottest.Must(t, a.Chat.Host().Engine.Remember(t.Context(), access.Sighting{ID: "chat/&sre", Name: "@On call"}))
+	bottest.Eventually(t, "the other replica to show the name", func() bool { return strings.Contains(b.Do("ada", "!!who echo").Text, "group `@On call`") })
 }
 
 // BenchmarkRevocation measures from one replica's acknowledgement to the other's first refusal.
