@@ -16,6 +16,11 @@ import (
 // Bind checks raw values against the declaration. It returns them in their standard form,
 // with defaults filled in, and the permission that the command needs with those values.
 func (s *Spec) Bind(raw Args) (args Args, permission string, err error) {
+	return s.BindShowing(raw, nil)
+}
+
+// BindShowing is Bind for one caller. shown returns a test for the choices of an argument that an error may suggest.
+func (s *Spec) BindShowing(raw Args, shown func(Arg) func(choice string) bool) (args Args, permission string, err error) {
 	size := 0
 	for name, values := range raw {
 		a, ok := s.Arg(name)
@@ -37,7 +42,7 @@ func (s *Spec) Bind(raw Args) (args Args, permission string, err error) {
 	}
 	args, permission = make(Args, len(raw)), s.base
 	for _, a := range s.Args {
-		values, err := s.bindArg(a, raw[a.Name])
+		values, err := s.bindArg(a, raw[a.Name], shown)
 		if err != nil {
 			return nil, "", err
 		}
@@ -79,11 +84,22 @@ func (s *Spec) UnknownFlag(name string) error {
 	return Errorf(Invalid, "`!!%s` has no flag %s. See `!!help %[1]s`.", s.Name(), Code("--"+name))
 }
 
-func (s *Spec) bindArg(a Arg, given []string) ([]string, error) {
+// defaults returns the values that an argument has if none is given.
+func (a Arg) defaults() []string {
+	switch {
+	case a.Default == "":
+		return nil
+	case a.Type == Words:
+		return strings.Fields(a.Default)
+	}
+	return []string{a.Default}
+}
+
+func (s *Spec) bindArg(a Arg, given []string, shown func(Arg) func(string) bool) ([]string, error) {
 	switch {
 	case len(given) > 0:
 	case a.Default != "":
-		given = []string{a.Default}
+		given = a.defaults()
 	case a.Required():
 		return nil, Errorf(Invalid, "%s is missing. Write `%s`.", strings.ToUpper(a.Name), s.Usage())
 	default:
@@ -103,15 +119,31 @@ func (s *Spec) bindArg(a Arg, given []string) ([]string, error) {
 	values := make([]string, len(given))
 	for i, value := range given {
 		var err error
-		if values[i], err = a.Read(value); err == nil {
-			continue
+		values[i], err = a.Read(value)
+		if a.Type == Duration && config.MayMeanMonths(value) && value != a.Default && !a.HasChoices() {
+			err = errors.New("it is ambiguous; write `m` for minutes, or `30d` for a month")
 		}
-		if a.Secret {
-			return nil, Errorf(Invalid, "That will not do for `--%s`: %v.", a.Name, err)
+		if err != nil {
+			return nil, a.refusal(value, err, shown)
 		}
-		return nil, Errorf(Invalid, "%s will not do for `--%s`: %v.", Code(value), a.Name, err)
 	}
 	return values, nil
+}
+
+// refusal words an error from Read for the one who typed the value.
+func (a Arg) refusal(value string, err error, shown func(Arg) func(string) bool) error {
+	if a.Secret {
+		return Errorf(Invalid, "That will not do for `--%s`: %v.", a.Name, err)
+	}
+	why := err.Error() + "."
+	if miss, ok := errors.AsType[choiceError](err); ok {
+		if shown != nil {
+			mayShow := shown(a)
+			miss.choices = slices.DeleteFunc(slices.Clone(miss.choices), func(choice string) bool { return !mayShow(choice) })
+		}
+		why = miss.sentences()
+	}
+	return Errorf(Invalid, "%s will not do for `--%s`: %s", Code(value), a.Name, why)
 }
 
 // Read checks one value, and returns its standard form.
@@ -125,10 +157,16 @@ func (a Arg) Read(value string) (string, error) {
 	}
 	if len(a.Choices) > 0 {
 		i := slices.IndexFunc(a.Choices, func(c string) bool { return shiro.Fold(c) == shiro.Fold(value) })
-		if i < 0 {
-			return "", fmt.Errorf("it must be one of %s", Codes(a.Choices))
+		switch {
+		case i < 0 && a.Secret:
+			return "", choiceError{}
+		case i < 0:
+			return "", choiceError{value, a.Choices}
 		}
 		value = a.Choices[i]
+	}
+	if a.Type.exceeds(a.Min, value) || a.Type.exceeds(value, a.Max) {
+		return "", errors.New("it must be " + a.Bounds())
 	}
 	if a.Pattern != nil && !a.Pattern.MatchString(value) {
 		return "", fmt.Errorf("it must match %s", Code(a.Pattern.String()))

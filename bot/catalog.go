@@ -69,10 +69,13 @@ func (c *Catalog) add(controller Controller, spec Spec, names teamNames) error {
 	case c.Find(spec.Noun, spec.Verb) != nil || c.shorts[spec.Short] != nil:
 		return fmt.Errorf("it is declared twice")
 	}
-	if err := checkArgs(&spec); err != nil {
+	spec.Run, spec.Args = nil, slices.Clone(spec.Args)
+	for i, a := range spec.Args {
+		spec.Args[i].List = a.List || a.Type == Words
+	}
+	if err := cmp.Or(checkArgs(&spec), checkRemainder(spec.Args)); err != nil {
 		return err
 	}
-	spec.Run, spec.Args = nil, slices.Clone(spec.Args)
 	if spec.Previews {
 		spec.Args = append(spec.Args, Arg{Name: "dry-run", Type: Bool, Flag: true, Summary: "Show who would gain and lose what, and change nothing."})
 	}
@@ -106,13 +109,38 @@ func checkArgs(spec *Spec) error {
 			return fmt.Errorf("the argument %s is part of the permission, so it must be one value, required or with a default", a.Name)
 		case a.Permission && slices.ContainsFunc(a.Choices, func(c string) bool { return !shiro.IsValue(c) }):
 			return fmt.Errorf("the argument %s is part of the permission, so each choice must be one plain section", a.Name)
+		case a.ChoicesFrom != nil && len(a.Choices) > 0:
+			return fmt.Errorf("the argument %s has both Choices and ChoicesFrom", a.Name)
 		}
-		if a.Default != "" {
-			if _, err := a.Read(a.Default); err != nil {
+		if err := a.checkBounds(); err != nil {
+			return fmt.Errorf("min and max of %s: %w", a.Name, err)
+		}
+		for _, value := range a.defaults() {
+			if _, err := a.Read(value); err != nil {
 				return fmt.Errorf("the default of %s: %w", a.Name, err)
 			}
 		}
 		seen[a.Name] = true
+	}
+	return nil
+}
+
+// checkRemainder makes sure that an argument which takes all that follows has a place to start, and hides no other.
+func checkRemainder(args []Arg) error {
+	for i, last := range args {
+		if last.Type != Rest && last.Type != Words {
+			continue
+		}
+		for j, a := range args {
+			typedInPlace := !a.Flag && a.Type != File && !last.Flag
+			switch {
+			case j == i:
+			case a.Type == Rest || a.Type == Words:
+				return fmt.Errorf("the arguments %s and %s both take all that follows; keep one", last.Name, a.Name)
+			case typedInPlace && (j > i || a.List || a.Type == Text):
+				return fmt.Errorf("the argument %s takes all that follows, so %s must be a flag, or one word before it", last.Name, a.Name)
+			}
+		}
 	}
 	return nil
 }

@@ -57,6 +57,8 @@ const (
 	Role                 // a role's name; in a list, commas split it too
 	Grant                // a Shiro grant
 	File                 // an attachment or an upload, for a Job; the value is its name, and Call.Paths has its content
+	Rest                 // all that follows, exactly as it was typed
+	Words                // all that follows, as a list of words; flags are words too
 )
 
 // An Arg declares an argument. It is positional and required unless it says otherwise,
@@ -75,6 +77,10 @@ type Arg struct {
 	Secret     bool           // never used in public, logged or audited
 	MaxBytes   int            // if set, its own limit, outside MaxCommandBytes; its value is not audited
 	MaxSize    int64          // of a File, in bytes; zero is the config's limit
+	Min, Max   string         // of an Int or a Duration, written as a value is
+	// ChoicesFrom, in place of Choices, returns them as they are now. It is asked at each run and for each
+	// suggestion, but only for a caller who may run the command. The gate checks a value against them; Bind does not.
+	ChoicesFrom func(context.Context) ([]string, error)
 }
 
 // Required reports whether the command cannot run without the argument.
@@ -115,7 +121,7 @@ func (s *Spec) Usage() string {
 	}
 	for _, a := range s.Args {
 		word := strings.ToUpper(a.Name)
-		if a.List || a.Type == Text {
+		if a.List || a.Type == Text || a.Type == Rest {
 			word += "…"
 		}
 		if a.Required() {

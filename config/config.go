@@ -21,12 +21,15 @@ var Reference string
 type Config struct {
 	File string // the file it came from; empty for the reference config
 	Dir  string // that file's folder, absolute
+	// Warnings are about what is read, but may not be as it was meant.
+	Warnings []error
 
 	Prefix      string       `yaml:"prefix"`
 	Tokens      Tokens       `yaml:"tokens"`
 	Store       Store        `yaml:"store"`
 	Listeners   []Listener   `yaml:"listeners"`
-	Controllers []Controller `yaml:"controllers"`
+	Controllers []Controller `yaml:"controllers"` // from Load, those of included files too
+	Include     []Path       `yaml:"include"`
 	Runs        Runs         `yaml:"runs"`
 	Logins      []Login      `yaml:"logins"`
 	Devices     Devices      `yaml:"devices"`
@@ -49,7 +52,11 @@ func Load(file string, env func(string) (string, bool)) (*Config, error) {
 		}
 		src.Name, src.Data = file, data
 	}
-	c, err := DecodeConfig(src)
+	files, err := new(Files).with(src)
+	if err != nil {
+		return nil, err
+	}
+	c, err := DecodeFiles(files)
 	if err != nil {
 		return nil, err
 	}

@@ -33,12 +33,12 @@ func checkControllers(controllers []Controller) error {
 	for _, controller := range controllers {
 		for _, c := range controller.Commands {
 			if first, twice := seen[[2]Name{c.Noun, c.Verb}]; twice {
-				return c.Pos.Errorf("%s %s is declared twice; the first is on line %d", c.Noun, c.Verb, first.Line)
+				return c.Pos.Errorf("%s %s is declared twice; the first is %s", c.Noun, c.Verb, first.seenFrom(c.Pos))
 			}
 			seen[[2]Name{c.Noun, c.Verb}] = c.Pos
 		}
 	}
-	return nil
+	return checkAliases(controllers)
 }
 
 // A Command runs a program or makes an HTTP request.
@@ -52,6 +52,12 @@ type Command struct {
 	Run  []Template          `yaml:"run"`
 	Env  map[string]Template `yaml:"env"`
 	HTTP *HTTPRequest        `yaml:"http"`
+
+	Conditions []Condition `json:",omitzero"` // from the items of run that have an if
+	Stdin      Template    `yaml:"stdin" json:",omitzero"`
+	Cwd        Template    `yaml:"cwd" json:",omitzero"`
+	Folder     string      `json:",omitzero"` // of the included file that declares it, from the config's
+	Aliases    []string    `yaml:"aliases" json:"-"`
 
 	Timeout       Duration   `yaml:"timeout"`
 	MaxConcurrent int        `yaml:"max_concurrent"` // zero: only Runs limits it
@@ -93,7 +99,7 @@ func (c *Command) check() error {
 	case c.MaxOutput != 0 && (c.MaxOutput < 256 || c.MaxOutput > 1<<20):
 		return badKey("max_output", "must be from 256 to 1048576 bytes")
 	}
-	return checkEnv(c.Env)
+	return c.checkProgram()
 }
 
 var (
@@ -142,6 +148,10 @@ type Argument struct {
 	Permission bool     `yaml:"permission"`
 	AllowDash  bool     `yaml:"allow_dash"`                // a value may start with -
 	MaxSize    Size     `yaml:"max_size" json:",omitzero"` // of a file
+
+	ChoicesFrom *ChoicesFrom `yaml:"choices_from" json:",omitzero"`
+	Min         string       `yaml:"min" json:",omitzero"` // of an int or a duration
+	Max         string       `yaml:"max" json:",omitzero"`
 }
 
 func (a *Argument) defaults() { a.Type = "string" }
@@ -150,7 +160,7 @@ func (a *Argument) shorthand(text string) error { return a.Name.UnmarshalText([]
 
 func (a *Argument) check() error {
 	a.Summary, a.Pattern = strings.Join(strings.Fields(a.Summary), " "), strings.TrimRight(a.Pattern, "\n")
-	if _, err := oneOf([]byte(a.Type), "string", "text", "int", "bool", "duration", "user", "file"); err != nil {
+	if _, err := oneOf([]byte(a.Type), "string", "text", "int", "bool", "duration", "user", "file", "rest", "words"); err != nil {
 		return badKey("type", "%v", err)
 	}
 	if _, err := regexp.Compile(a.Pattern); err != nil {
@@ -170,7 +180,7 @@ func (a *Argument) check() error {
 	case (a.Type == "bool" || a.Type == "user") && (a.Choices != nil || a.Pattern != ""):
 		return badKey("type", "%s takes no choices or pattern", a.Type)
 	}
-	return nil
+	return a.checkValues()
 }
 
 // An HTTPRequest is what a declared command sends.

@@ -17,6 +17,8 @@ type Source struct {
 	Data []byte
 	// Env looks up ${VAR}. If it is nil, ${VAR} is plain text.
 	Env func(name string) (string, bool)
+
+	warnings *[]error // where they go, if anywhere
 }
 
 // A Pos is a place in a file. Decode fills in any struct field of this type.
@@ -44,6 +46,11 @@ func Decode[T any](src Source) (*T, error) {
 		return nil, err
 	}
 	return into, nil
+}
+
+func decodeAs[T any](s Source, n *node, key string) (value T, err error) {
+	err = s.decode(n, reflect.ValueOf(&value).Elem(), key)
+	return value, err
 }
 
 // The hooks that this package's types may have. defaults runs before decoding, and check after.
@@ -80,6 +87,13 @@ func (s Source) decode(n *node, v reflect.Value, key string) error {
 	_, isText := target.(encoding.TextUnmarshaler)
 	_, isShort := target.(shorthander)
 	var err error
+	if command, ok := target.(*Command); ok {
+		n, err = s.flattenRun(n, command)
+		if err != nil {
+			return err
+		}
+		s.warnOfVariables(n)
+	}
 	switch kind := v.Kind(); {
 	case kind == reflect.Struct && !isText && (!isShort || n.shape != scalar):
 		err = s.decodeStruct(n, v, key)
@@ -221,6 +235,9 @@ func (s Source) decodeScalar(n *node, v reflect.Value, key string) error {
 	}
 	if err != nil {
 		return s.at(n).Errorf("%s %w", key, err)
+	}
+	if (v.Type() == reflect.TypeFor[Duration]() || v.Type() == reflect.TypeFor[Rate]()) && MayMeanMonths(text) {
+		s.warn(n, "%s %s", key, MonthsWarning)
 	}
 	return nil
 }

@@ -14,6 +14,7 @@ type Link struct {
 	Permissions []Grant  `yaml:"permissions"` // what it is asked about; left out: every command
 	Silent      bool     `yaml:"silent"`
 	OnError     Name     `yaml:"on_error"`
+	Warnings    []error  // what is read, but may not be as it was meant
 
 	RuleLink `only:"rule"`
 	SlowLink `only:"http,exec"`
@@ -60,6 +61,7 @@ type ExecLink struct {
 // DecodeLink reads a file in auth.d.
 func DecodeLink(src Source) (*Link, error) {
 	l := &Link{}
+	src.warnings = &l.Warnings
 	root, err := src.decodeMarked(l)
 	if err != nil {
 		return nil, err

@@ -89,12 +89,26 @@ devices:
 #       - noun: app
 #         verb: deploy
 #         summary: Deploy the app.
+#         aliases: [ship]
 #         args:
 #           - {name: env, choices: [staging, prod], permission: true}
 #           - {name: ref, default: main}
-#         run: [./deploy.sh, "{env}", "{ref}"] # or http: {method, url, headers, body}
+#           - {name: service, flag: true, choices_from: {file: services.txt}} # or run or url; cache, timeout
+#           - {name: replicas, flag: true, type: int, default: 2, min: 1, max: 20}
+#           - {name: note, flag: true, type: rest} # all that follows, as typed; or words
+#         run: # or http: {method, url, headers, body}
+#           - ./deploy.sh
+#           - "{env}"
+#           - "{ref}"
+#           - "--replicas={replicas}"
+#           - {if: service, args: [--only, "{service}"]}
+#         stdin: "{note}"
+#         cwd: .
 #         timeout: 1m
 #         approvals: {count: 1, when: 'args.env == "prod"'}
+
+# Files, or folders of them, with more controllers.
+# include: [teams]
 
 # Limits on those commands.
 runs:

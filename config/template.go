@@ -61,6 +61,7 @@ func (t Template) MarshalText() ([]byte, error) { return []byte(t.String()), nil
 // DecodeConfig is Decode for a whole config, with the secrets in its declared commands marked.
 func DecodeConfig(src Source) (*Config, error) {
 	c := &Config{}
+	src.warnings = &c.Warnings
 	_, err := src.decodeMarked(c)
 	return c, err
 }
@@ -79,6 +80,8 @@ func (s Source) decodeMarked(into interface{ check() error }) (*node, error) {
 func (s Source) marked(n *node, t reflect.Type) *node {
 	out := *n
 	switch kind := t.Kind(); {
+	case t == reflect.TypeFor[Template]() && isConditional(n):
+		return s.marked(n, reflect.TypeFor[conditionalItem]())
 	case t == reflect.TypeFor[Template]():
 		if canonical(n.key) == "body" && (n.shape == mapping || n.shape == list) {
 			out.shape, out.text = scalar, n.json()

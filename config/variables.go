@@ -31,7 +31,7 @@ func expand(text string, env func(string) (string, bool)) (expanded string, err 
 		}
 		value, _ := env(parts[1])
 		if value == "" && parts[2] == "" {
-			err = fmt.Errorf("needs the environment variable %s, which is unset or empty", parts[1])
+			err = fmt.Errorf("needs the environment variable %s, which is unset or empty; for a plain ${%[1]s}, write $${%[1]s}", parts[1])
 		} else if value == "" {
 			return parts[2][len(":-"):]
 		}

@@ -38,7 +38,7 @@ func (g *Gate) bind(ctx context.Context, call *bot.Call, raw bot.Args) error {
 		maps.Copy(resolved, raw)
 		resolved[a.Name], raw = words, resolved
 	}
-	args, permission, err := call.Spec.Bind(raw)
+	args, permission, err := g.bindChoices(ctx, call, raw)
 	if err != nil {
 		return err
 	}

@@ -38,6 +38,12 @@ func assign(spec *bot.Spec, words []word) (bot.Command, error) {
 	r := &reader{spec: spec, words: words, args: bot.Args{}}
 	var values []string
 	for len(r.words) > 0 {
+		if a, next := r.remainderNext(len(values)); next {
+			if err := r.readRemainder(a); err != nil {
+				return bot.Command{}, err
+			}
+			break
+		}
 		w := r.pop()
 		f, isFlag := r.flag(w)
 		switch {
@@ -46,7 +52,7 @@ func assign(spec *bot.Spec, words []word) (bot.Command, error) {
 		case !isFlag:
 			values = append(values, w.text)
 		default:
-			if err := r.readFlag(f); err != nil {
+			if err := r.readFlag(f, w); err != nil {
 				return bot.Command{}, err
 			}
 		}
@@ -87,7 +93,7 @@ func (r *reader) flag(w word) (flag, bool) {
 	case strings.HasPrefix(w.text, "--"):
 		return f, true
 	case strings.HasPrefix(w.text, "-"):
-		return f, known && (a.Type != bot.Text || a.Flag)
+		return f, known && (a.Type != bot.Text && !takesRemainder(a) || a.Flag)
 	}
 	return f, known || !prose
 }
@@ -110,7 +116,7 @@ func (r *reader) valueNext() bool {
 	return !isFlag
 }
 
-func (r *reader) readFlag(f flag) error {
+func (r *reader) readFlag(f flag, w word) error {
 	a, known := r.arg(f.name)
 	if !known {
 		if a, ok := r.arg(strings.TrimPrefix(f.name, "no-")); ok && a.Type == bot.Bool && !f.inline {
@@ -124,6 +130,8 @@ func (r *reader) readFlag(f flag) error {
 	}
 	var values []string
 	switch {
+	case takesRemainder(a):
+		return r.readRemainderFlag(a, f, w)
 	case f.inline:
 		values = []string{f.value}
 	case a.Type == bot.Bool:
@@ -141,6 +149,9 @@ func (r *reader) readFlag(f flag) error {
 	for (a.List || a.Type == bot.Text) && r.valueNext() {
 		values = append(values, r.pop().text)
 	}
+	if (a.List || a.Type == bot.Text) && len(r.words) > 0 && r.endsFlags(r.words[0]) { // here -- is no part of a Rest
+		r.words, r.plain = r.words[1:], true
+	}
 	if a.Secret && a.Name != "token" && r.valueNext() { // half of it would be taken for a name, and reach the audit trail
 		return bot.Errorf(bot.Invalid, "A word follows the value of `--%s`. Put a value with spaces in quotes, and any others before it.", a.Name)
 	}
@@ -151,7 +162,7 @@ func (r *reader) readFlag(f flag) error {
 // place gives the values to the positional arguments that no flag has filled.
 func (r *reader) place(values []string) error {
 	for _, a := range r.spec.Args {
-		if a.Flag || r.args.Has(a.Name) || len(values) == 0 {
+		if a.Flag || a.Type == bot.File || r.args.Has(a.Name) || len(values) == 0 {
 			continue
 		}
 		n := 1

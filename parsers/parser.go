@@ -98,14 +98,14 @@ func isChatter(catalog *bot.Catalog, body, first string) bool {
 }
 
 func (p Args) parse(catalog *bot.Catalog, body string, prefixed bool) (bot.Command, error) {
-	words, err := split(body)
-	if err != nil {
-		return bot.Command{}, err
+	words, unclosed := split(body)
+	command, err := read(catalog, slices.Clone(words))
+	if unclosed != nil && !hasRest(catalog, command) {
+		return bot.Command{}, unclosed
 	}
 	if p.commandOnLaterLine(catalog, words, prefixed) {
 		return bot.Command{}, errTwoCommands()
 	}
-	command, err := read(catalog, slices.Clone(words))
 	if err == nil && p.commandAmongGrants(catalog, words, command) {
 		return bot.Command{}, errTwoCommands()
 	}
@@ -146,6 +146,9 @@ func name(catalog *bot.Catalog, words []word) (noun, verb string, rest []word) {
 		return noun, "", rest
 	}
 	verb = shiro.Fold(rest[0].text)
+	if spec := catalog.Find(noun, "run"); spec != nil && verb == "run" && slices.ContainsFunc(spec.Args, takesRemainder) { // as in "npm run build"
+		return noun, "", rest
+	}
 	// A noun with the verb "run" takes the next word as a value, unless it names another of its verbs.
 	if verbs := catalog.Verbs(noun); slices.Contains(verbs, "run") && (len(verbs) == 1 && catalog.Find(noun, "run").Builtin() || rest[0].quoted || !slices.Contains(verbs, verb)) {
 		return noun, "", rest

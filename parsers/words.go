@@ -12,6 +12,7 @@ import (
 // A word is one value. A quoted one is never a flag.
 type word struct {
 	text      string
+	raw       string // the command as it was typed, from this word to its end
 	quoted    bool
 	opensLine bool // a line break comes before it
 }
@@ -24,7 +25,7 @@ func isSpace(r rune) bool {
 func isPadding(r rune) bool { return isSpace(r) || unicode.Is(unicode.Bidi_Control, r) }
 
 // split cuts text into words. A quote counts only at the start of a word, or after --flag=,
-// so that apostrophes, inch marks and JSON stay as typed.
+// so that apostrophes, inch marks and JSON stay as typed. With an error, the last word is the one that has it.
 func split(text string) ([]word, error) {
 	var words []word
 	endless := map[string]bool{}
@@ -35,7 +36,7 @@ func split(text string) ([]word, error) {
 			return words, nil
 		}
 		opensLine := strings.ContainsAny(padded[:len(padded)-len(text)], "\n\r\u2028\u2029")
-		head := ""
+		head, raw := "", text
 		if _, dashed := undash(text); dashed {
 			if i := strings.IndexFunc(text, func(r rune) bool { return r == '=' || isSpace(r) }); i > 0 && text[i] == '=' {
 				head, text = text[:i+1], text[i+1:]
@@ -43,7 +44,7 @@ func split(text string) ([]word, error) {
 		}
 		value, rest, quoted, err := unquote(text, endless)
 		if err != nil {
-			return words, err
+			return append(words, word{head + text, raw, head == "", opensLine}), err
 		}
 		if !quoted {
 			end := strings.IndexFunc(text, isSpace)
@@ -52,7 +53,7 @@ func split(text string) ([]word, error) {
 			}
 			value, rest = strings.TrimRightFunc(text[:end], isPadding), text[end:]
 		}
-		words, text = append(words, word{head + value, quoted && head == "", opensLine}), rest
+		words, text = append(words, word{head + value, raw, quoted && head == "", opensLine}), rest
 	}
 }
 

@@ -57,6 +57,14 @@ func (o *Output) Text(secrets Secrets) string {
 	return fmt.Sprintf("%s\n[%d bytes left out]\n%s", tidy(head), left, tidy(tail))
 }
 
+// Explain adds what a program has printed to its error, if there is both.
+func (o *Output) Explain(err error, secrets Secrets) error {
+	if text := bot.Redact(o.Text(secrets)); err != nil && text != "" {
+		return fmt.Errorf("%w: %s", err, text)
+	}
+	return err
+}
+
 // clean drops terminal escapes and control characters. Of a line that was redrawn, it keeps the last state.
 func clean(text string) string {
 	lines := strings.Split(bot.StripEscapes(strings.ToValidUTF8(text, "\ufffd")), "\n")

@@ -1,6 +1,6 @@
 // Package outside runs the programs and sends the requests that a team declares, within limits,
-// and makes what comes back safe to show. Its errors never hold a path, a URL or a host,
-// any of which may be part of a secret.
+// and makes what comes back safe to show. Its errors never hold a declared path, URL or host,
+// any of which may be part of a secret. Only a redirect's target is named, with the secrets hidden.
 package outside
 
 import (
@@ -28,6 +28,8 @@ type Program struct {
 	Argv  []string // the program, and then its arguments
 	Env   []string // NAME=value, beside the few variables that any program needs
 	Stdin []byte
+	// WorkDir, if set, is where it runs. The path to the program still starts from Dir.
+	WorkDir string
 
 	Stdout, Stderr io.Writer
 	// Grace is how long each process of its group gets to clean up once it is told to stop. Zero is DefaultGrace.
@@ -57,6 +59,12 @@ func (p Program) try(ctx context.Context) error {
 	path, err := find(p.Dir, p.Argv[0])
 	if err != nil {
 		return fmt.Errorf("could not be started: the program %w", err)
+	}
+	if p.WorkDir != "" {
+		if info, err := os.Stat(p.WorkDir); err != nil || !info.IsDir() {
+			return errors.New("could not be started: the folder that it runs in does not exist")
+		}
+		p.Dir = p.WorkDir
 	}
 	if ctx.Err() != nil {
 		return ctx.Err()

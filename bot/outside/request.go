@@ -32,10 +32,12 @@ type Request struct {
 	// Repeatable lets it use a connection that Transport has kept, and be sent again if that one proves closed.
 	// Any other request is sent at most once, on a connection of its own.
 	Repeatable bool
-	Transport  *http.Transport // from httpclient.NewTransport; with nil, no connection is kept
+	// Secrets are hidden in the target of a redirect.
+	Secrets   Secrets
+	Transport *http.Transport // from httpclient.NewTransport; with nil, no connection is kept
 }
 
-// Send writes the response's body to out. A status outside 2xx is an error. When ctx ends,
+// Send writes the response's body to out, decoded. A status outside 2xx is an error. When ctx ends,
 // the error is ctx's. Any other error completes the sentence "it …".
 func (r Request) Send(ctx context.Context, out io.Writer) error {
 	request, err := http.NewRequestWithContext(ctx, r.Method, unfit.ReplaceAllStringFunc(r.URL, url.QueryEscape), strings.NewReader(r.Body))
@@ -55,21 +57,14 @@ func (r Request) Send(ctx context.Context, out io.Writer) error {
 		request.Header["Idempotency-Key"] = nil // net/http's mark for this; it is not sent
 	}
 	response, err := client.Do(request)
-	if err == nil {
-		defer response.Body.Close()
-		_, err = io.Copy(out, io.LimitReader(response.Body, maxResponse))
-	}
 	switch {
 	case err != nil && ctx.Err() != nil:
 		return ctx.Err()
 	case err != nil:
 		return fmt.Errorf("got no answer: %s", networkProblem(err))
-	case response.StatusCode/100 == 3:
-		return fmt.Errorf("got a redirect (HTTP %d), which is not followed", response.StatusCode)
-	case response.StatusCode/100 != 2:
-		return fmt.Errorf("failed with HTTP %d", response.StatusCode)
 	}
-	return nil
+	defer response.Body.Close()
+	return r.outcome(ctx, response, copyBody(out, response))
 }
 
 func networkProblem(err error) string {

@@ -17,6 +17,7 @@ type declarations struct {
 	bot     *Bot
 	runner  *actions.Runner
 	folder  links.Folder
+	files   config.Files
 	builtIn []bot.Controller // every controller that does not come from the config
 	watches []*watch
 	current atomic.Pointer[actions.Set]
@@ -26,7 +27,8 @@ type declarations struct {
 // newDeclarations reads no file yet: load does.
 func (b *Bot) newDeclarations() *declarations {
 	return &declarations{
-		bot: b, runner: &actions.Runner{Engine: b.core.Engine, Dir: b.config.Dir},
+		bot: b, runner: &actions.Runner{Engine: b.core.Engine, Dir: b.config.Dir, Log: b.log},
+		files:  config.Files{Name: b.config.File, Env: b.options.Env},
 		folder: links.Folder{Dir: b.config.Dir, Env: b.options.Env, Catalog: b.gate.Catalog, Log: b.log, Kinds: b.core.Kinds},
 	}
 }
@@ -57,12 +59,11 @@ func (d *declarations) load(builtIn []bot.Controller) error {
 }
 
 func (d *declarations) readConfig() ([]config.Source, error) {
-	data, err := config.ReadFile(d.bot.config.File)
-	return []config.Source{{Name: d.bot.config.File, Data: data, Env: d.bot.options.Env}}, err
+	return d.files.Read()
 }
 
 func (d *declarations) applyConfig(files []config.Source) error {
-	c, err := config.DecodeConfig(files[0])
+	c, err := config.DecodeFiles(files)
 	if err != nil {
 		return err
 	}
@@ -74,7 +75,9 @@ func (d *declarations) applyConfig(files []config.Source) error {
 		return nil
 	}
 	// Someone who has just removed an owner must not take "reloaded" to mean that it is done.
-	waiting := slices.DeleteFunc(config.ChangedKeys(*d.started, files[0]), func(key string) bool { return key == "controllers" || key == "runs" })
+	waiting := slices.DeleteFunc(config.ChangedKeys(*d.started, files[0]), func(key string) bool {
+		return key == "controllers" || key == "include" || key == "runs"
+	})
 	if len(waiting) > 0 {
 		d.bot.log.Warn("some changes to the config take effect only at a restart", "keys", strings.Join(waiting, ","))
 	}
@@ -90,7 +93,7 @@ func (d *declarations) declare(c *config.Config) error {
 		return err
 	}
 	d.current.Store(set)
-	d.warn(set.Warnings)
+	d.warn(slices.Concat(c.Warnings, set.Warnings))
 	return nil
 }
 

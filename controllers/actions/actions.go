@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"log/slog"
 	"maps"
 	"regexp"
 	"slices"
@@ -22,9 +23,11 @@ import (
 // A Runner runs declared commands. It outlasts each Set, so that its limits count runs across a reload.
 type Runner struct {
 	Engine *access.Engine
-	Dir    string // the config's folder
+	Dir    string       // the config's folder
+	Log    *slog.Logger // may be nil
 
 	slots slots
+	lists map[string]*choiceList // of the latest Set, by source
 }
 
 // A Set is the commands of one reading of the config.
@@ -39,10 +42,11 @@ type Set struct {
 // An error names the file and line.
 func (r *Runner) Declare(declared []config.Controller, limits config.Runs, others ...bot.Controller) (*Set, error) {
 	set := &Set{commands: map[string]*command{}}
+	lists := map[string]*choiceList{}
 	for _, group := range declared {
 		controller := bot.Controller{Scope: string(group.Scope), Name: string(group.Name)}
 		for _, declaration := range group.Commands {
-			c := &command{Command: declaration, runner: r, limits: limits}
+			c := &command{Command: declaration, runner: r, limits: limits, lists: lists}
 			spec, err := c.declare(controller, others)
 			if err != nil {
 				return nil, err
@@ -52,6 +56,7 @@ func (r *Runner) Declare(declared []config.Controller, limits config.Runs, other
 		}
 		set.Controllers = append(set.Controllers, controller)
 	}
+	r.lists = lists
 	return set, nil
 }
 
@@ -78,8 +83,13 @@ func (s *Set) Screen(call *bot.Call) error {
 // declare returns the command's spec, and readies it to run.
 func (c *command) declare(controller bot.Controller, others []bot.Controller) (bot.Spec, error) {
 	spec := bot.Spec{Noun: string(c.Noun), Verb: string(c.Verb), Summary: c.Summary, Private: c.Private, Run: c.run}
+	spec.Aliases, c.spec = c.Aliases, &spec // a warning needs its name
 	for _, declared := range c.Args {
 		a, err := argument(declared)
+		if err == nil && declared.ChoicesFrom != nil {
+			a.ChoicesFrom, err = c.choicesFrom(declared)
+		}
+		c.warnOfMonths(declared)
 		if err != nil {
 			return spec, c.Pos.Errorf("%s: %w", spec.Name(), err)
 		}
@@ -91,7 +101,7 @@ func (c *command) declare(controller bot.Controller, others []bot.Controller) (b
 		return spec, c.Pos.Errorf("%w", err)
 	}
 	c.spec = catalog.Find(spec.Noun, spec.Verb)
-	templates := slices.AppendSeq(slices.Clone(c.Run), maps.Values(c.Env))
+	templates := slices.AppendSeq(append(slices.Clone(c.Run), c.Stdin, c.Cwd), maps.Values(c.Env))
 	if c.HTTP != nil {
 		templates = slices.AppendSeq([]config.Template{c.HTTP.URL, c.HTTP.Body}, maps.Values(c.HTTP.Headers))
 		c.action, err = c.newRequest()
@@ -110,10 +120,10 @@ func (c *command) declare(controller bot.Controller, others []bot.Controller) (b
 }
 
 func argument(d config.Argument) (bot.Arg, error) {
-	types := map[config.Name]bot.Type{"string": bot.String, "text": bot.Text, "int": bot.Int, "bool": bot.Bool, "duration": bot.Duration, "user": bot.Subject, "file": bot.File}
+	types := map[config.Name]bot.Type{"string": bot.String, "text": bot.Text, "int": bot.Int, "bool": bot.Bool, "duration": bot.Duration, "user": bot.Subject, "file": bot.File, "rest": bot.Rest, "words": bot.Words}
 	a := bot.Arg{
 		Name: string(d.Name), Summary: d.Summary, Type: types[d.Type], Permission: d.Permission, MaxSize: int64(d.MaxSize),
-		Flag: d.Flag || d.Type == "bool", Optional: d.Optional || d.Default != nil && *d.Default == "",
+		Flag: d.Flag || d.Type == "bool", Optional: d.Optional || d.Default != nil && *d.Default == "", Min: d.Min, Max: d.Max,
 	}
 	if d.Default != nil {
 		a.Default = *d.Default

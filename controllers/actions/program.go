@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
@@ -18,7 +17,7 @@ import (
 const grace = 2 * time.Second
 
 func (c *command) newProgram() (action, error) {
-	warning, err := outside.CheckRun(c.runner.Dir, c.Run)
+	warning, err := outside.CheckRun(c.dir(), c.Run)
 	if err != nil {
 		return nil, err
 	} else if warning != "" {
@@ -39,21 +38,21 @@ func (c *command) newProgram() (action, error) {
 	if err != nil {
 		return nil, err
 	}
+	line, err := c.newCommandLine(argv)
+	if err != nil {
+		return nil, err
+	}
 	return func(call *bot.Call, v values) (work, error) {
 		who := &call.Caller
-		p := outside.Program{Dir: c.runner.Dir, Grace: grace, Env: []string{
+		p := outside.Program{Dir: c.dir(), Grace: grace, Env: []string{
 			"GRANTBOT_USER=" + who.Name(), "GRANTBOT_IDENTITY=" + who.Identity(),
 			"GRANTBOT_LISTENER=" + who.Listener.Name, "GRANTBOT_CHANNEL=" + who.Channel,
 		}}
 		for name, t := range env {
 			p.Env = append(p.Env, name+"="+t.fill(v))
 		}
-		for _, t := range argv {
-			word := t.fill(v)
-			if strings.HasPrefix(word, "-") && t[0].arg != "" && v[t[0].arg] == "" { // as in "{team}-{app}"
-				return nil, refuse(t[0].arg, "", "without it, what follows could be taken for an option")
-			}
-			p.Argv = append(p.Argv, word)
+		if err := line.fill(&p, call.Args, v); err != nil {
+			return nil, err
 		}
 		return func(ctx context.Context, out io.Writer) error {
 			p.Stdout, p.Stderr = out, out
@@ -94,7 +93,7 @@ func (c *command) warnOfJSON(argv []template) {
 func (c *command) freeText(t template) (names []string) {
 	for _, p := range t {
 		a, declared := c.spec.Arg(p.arg)
-		if declared && len(a.Choices) == 0 && a.Pattern == nil && slices.Contains([]bot.Type{bot.String, bot.Text, bot.Subject}, a.Type) {
+		if declared && len(a.Choices) == 0 && a.Pattern == nil && slices.Contains([]bot.Type{bot.String, bot.Text, bot.Subject, bot.Rest, bot.Words}, a.Type) {
 			names = append(names, p.arg)
 		}
 	}

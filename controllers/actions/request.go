@@ -19,6 +19,7 @@ import (
 // A request is the templates of an http: block.
 type request struct {
 	spec      *bot.Spec
+	secrets   *outside.Secrets // the command's, which are known once it is declared
 	method    string
 	url, body template
 	headers   map[string]template
@@ -26,7 +27,7 @@ type request struct {
 }
 
 func (c *command) newRequest() (action, error) {
-	r := &request{spec: c.spec, method: strings.ToUpper(string(c.HTTP.Method)), headers: map[string]template{}}
+	r := &request{spec: c.spec, secrets: &c.secrets, method: strings.ToUpper(string(c.HTTP.Method)), headers: map[string]template{}}
 	var urlErr, bodyErr error
 	r.url, urlErr = c.parse(config.Template(strings.TrimSpace(string(c.HTTP.URL))))
 	r.body, bodyErr = c.parse(c.HTTP.Body)
@@ -97,7 +98,7 @@ func (r *request) prepare(_ *bot.Call, v values) (work, error) {
 	if err != nil {
 		return nil, err
 	}
-	out := outside.Request{Method: r.method, URL: target, Header: http.Header{}, Body: r.fillBody(r.body, v)}
+	out := outside.Request{Method: r.method, URL: target, Header: http.Header{}, Body: r.fillBody(r.body, v), Secrets: *r.secrets}
 	for name, t := range r.headers {
 		for _, p := range t {
 			if !outside.FitsHeader(v[p.arg]) {

@@ -26,6 +26,7 @@ type command struct {
 	action   action
 	secrets  outside.Secrets
 	warnings []error
+	lists    map[string]*choiceList // those of its Set, by source
 }
 
 // An action fills in a program's arguments or a request, or refuses a value that cannot stand in its place.

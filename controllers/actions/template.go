@@ -33,6 +33,7 @@ func (c *command) parse(source config.Template) (template, error) {
 			t = append(t, piece{text: part.Text, secret: true})
 			continue
 		}
+		c.warnOfBraces(part.Text)
 		text, from := "", 0
 		for _, at := range placeholder.FindAllStringIndex(part.Text, -1) {
 			match := part.Text[at[0]:at[1]]
@@ -97,7 +98,7 @@ func (c *command) values(call *bot.Call) (values, error) {
 			_, value, _ = strings.Cut(value, "/")
 		}
 		// A choice or a default is the declaration's own word.
-		if strings.HasPrefix(value, "-") && !c.Args[i].AllowDash && len(a.Choices) == 0 && value != a.Default {
+		if strings.HasPrefix(value, "-") && !allowsDash(c.Args[i]) && !c.onlyInInput(a.Name) && len(a.Choices) == 0 && value != a.Default {
 			return nil, refuse(a.Name, value, "it starts with `-`, so it could be taken for an option")
 		}
 		v[a.Name] = value

@@ -123,6 +123,9 @@ func period(args bot.Args, flag string, now time.Time) (start, end time.Time, er
 	if !args.Has(flag) {
 		return start, end, nil
 	}
+	if config.MayMeanMonths(text) {
+		return start, end, bot.Errorf(bot.Invalid, "%s will not do for `--%s`: it is ambiguous; write `m` for minutes, or `30d` for a month.", bot.Code(text), flag)
+	}
 	if ago, err := config.ParseDuration(text); err == nil {
 		return now.Add(-ago), now.Add(-ago), nil
 	}

@@ -70,11 +70,14 @@ func (g grants) bindWords(ctx context.Context, call *bot.Call, spec *bot.Spec, w
 	for i, a := range spec.Args {
 		lenient.Args[i].Optional = !a.Permission
 		take := min(1, len(words))
-		if a.Type == bot.Text || a.List {
+		if a.Type == bot.Text || a.Type == bot.Rest || a.List {
 			take = len(words)
 		}
 		if takes(a) && take > 0 {
 			raw[a.Name], words = words[:take], words[take:]
+		}
+		if a.Type == bot.Rest && raw.Has(a.Name) {
+			raw[a.Name] = []string{raw.Get(a.Name)}
 		}
 		if word := cmp.Or(raw.Get(a.Name), a.Default); a.Type == bot.Subject && !a.List && word != "" {
 			id, err := g.person(ctx, call, spec, word)

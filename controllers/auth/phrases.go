@@ -11,40 +11,6 @@ import (
 	"github.com/grantbot/grantbot/bot/shiro"
 )
 
-// commandGrants turns the values of --commands into grants. A quoted value, or one between commas,
-// is one command; loose words are read as few commands as they can make, which is the narrower reading.
-func commandGrants(catalog *bot.Catalog, values []string) ([]string, error) {
-	var runs [][]string
-	open := false
-	for _, value := range values {
-		for i, part := range strings.Split(value, ",") {
-			words := strings.Fields(strings.TrimPrefix(strings.TrimSpace(part), "!!"))
-			if open && i == 0 && len(words) == 1 {
-				runs[len(runs)-1] = append(runs[len(runs)-1], words[0])
-				continue
-			}
-			open = len(words) == 1
-			if len(words) > 0 {
-				runs = append(runs, words)
-			}
-		}
-	}
-	if len(runs) == 0 && len(values) > 0 {
-		return nil, bot.Errorf(bot.Invalid, "`--commands` needs a command, such as `echo`.")
-	}
-	var grants []string
-	for _, words := range runs {
-		for len(words) > 0 {
-			found, rest, err := readPhrase(catalog, words)
-			if err != nil {
-				return nil, err
-			}
-			grants, words = append(grants, found...), rest
-		}
-	}
-	return grants, nil
-}
-
 // readPhrase reads one command off the words: a noun, then perhaps a verb, then perhaps its permission arguments.
 func readPhrase(catalog *bot.Catalog, words []string) (grants, rest []string, err error) {
 	known := func(word string) bool {
@@ -72,34 +38,21 @@ func readPhrase(catalog *bot.Catalog, words []string) (grants, rest []string, er
 		}
 		return slices.Compact(grants), rest, nil
 	}
-	grant := spec.Permission()
+	grants = []string{spec.Permission()}
 	for _, a := range spec.Args {
 		if !a.Permission || len(rest) == 0 {
 			continue
 		}
-		value, err := a.Read(rest[0])
-		switch {
-		case a.Type == bot.Role:
-			value = bot.FoldName(value)
-		case a.Type == bot.Subject && rest[0] != "*": // a name or a mention would make a grant that no run asks for
-			_, value, _ = strings.Cut(bot.Qualified(rest[0], nil), "/")
-			if value == "" {
-				return nil, nil, bot.Errorf(bot.Invalid, "The permission of `!!%s` goes by uid. Write LISTENER/UID or `*` in place of %s.", spec.Name(), bot.Code(rest[0]))
-			}
+		grants, err = withValues(grants, spec, a, rest[0])
+		if err != nil {
+			return nil, nil, err
 		}
-		if rest[0] == "*" {
-			value = "*"
-		} else if err != nil {
-			return nil, nil, bot.Errorf(bot.Invalid, "%s will not do as the %s of `!!%s`: %v.", bot.Code(rest[0]), a.Name, spec.Name(), err)
-		} else if !shiro.IsValue(value) {
-			return nil, nil, bot.Errorf(bot.Invalid, "%s cannot be part of a permission.", bot.Code(value))
-		}
-		grant, rest = grant+":"+shiro.Fold(value), rest[1:]
+		rest = rest[1:]
 	}
 	if len(rest) > 0 && !known(rest[0]) {
 		return nil, nil, bot.Errorf(bot.Invalid, "%s is not a command, and the permission of `!!%s` ends before it.", bot.Code(rest[0]), spec.Name())
 	}
-	return []string{grant}, rest, nil
+	return grants, rest, nil
 }
 
 // permissionArg reads what a question is about: a permission, or one command as it is typed.

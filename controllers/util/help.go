@@ -120,6 +120,12 @@ func describe(spec *bot.Spec) string {
 		if len(a.Choices) > 0 {
 			line = append(line, "One of "+bot.Codes(a.Choices)+".")
 		}
+		if bounds := a.Bounds(); bounds != "" {
+			line = append(line, "Must be "+bounds+".")
+		}
+		if a.Type == bot.Rest || a.Type == bot.Words {
+			line = append(line, "Takes all that follows, so put the command's own flags before it.")
+		}
 		if a.Default != "" && !a.Secret {
 			line = append(line, "Default "+bot.Code(a.Default)+".")
 		}
@@ -138,7 +144,7 @@ func describe(spec *bot.Spec) string {
 func argUsage(a bot.Arg) string {
 	value := map[bot.Type]string{
 		bot.String: "VALUE", bot.Text: "TEXT", bot.Int: "N", bot.Duration: "TIME", bot.Subject: "WHO",
-		bot.Channel: "CHANNEL", bot.Role: "ROLE", bot.Grant: "GRANT",
+		bot.Channel: "CHANNEL", bot.Role: "ROLE", bot.Grant: "GRANT", bot.Rest: "TEXT", bot.Words: "WORD",
 	}[a.Type]
 	if !a.Flag {
 		value = strings.ToUpper(a.Name)

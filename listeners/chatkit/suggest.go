@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/shiro"
@@ -41,6 +42,9 @@ func (t *Term) Suggest(ctx context.Context, in Incoming, typing Typing) (values 
 		before, last = last[:end], last[end:]
 	}
 	candidates, mayShow := t.candidates(spec, a, allows)
+	if suggester, ok := gate.(bot.Suggester); ok && a.HasChoices() {
+		candidates, mayShow = choices(ctx, suggester, &m.Caller, spec, a, allows)
+	}
 	for checked, value := range matching(candidates, last) {
 		if checked == maxCandidates || len(values) == typing.Most {
 			break
@@ -50,6 +54,21 @@ func (t *Term) Suggest(ctx context.Context, in Incoming, typing Typing) (values 
 		}
 	}
 	return values
+}
+
+// fetchWait is how long a suggestion waits for a list of choices. Platforms give about three seconds for the answer.
+const fetchWait = 2 * time.Second
+
+// choices returns an argument's choices, and a test for those that the caller may run. Where a choice
+// completes the permission, that is asked of the whole chain, slow links included.
+func choices(ctx context.Context, gate bot.Suggester, caller *bot.Caller, spec *bot.Spec, a bot.Arg, allows func(string) bool) ([]string, func(string) bool) {
+	limited, cancel := context.WithTimeout(ctx, fetchWait)
+	defer cancel()
+	values, mayShow := gate.Choices(limited, caller, spec, a)
+	if a.Permission && !slices.ContainsFunc(spec.Args, func(other bot.Arg) bool { return other.Permission && other.Name != a.Name }) {
+		mayShow = func(value string) bool { return allows(spec.Permission() + ":" + shiro.Fold(value)) }
+	}
+	return values, mayShow
 }
 
 // candidates returns an argument's possible values, and a test for those that the caller may be shown.

@@ -108,7 +108,7 @@ func slashFor(spec *bot.Spec, withToken bool) slash {
 
 func optionFor(a bot.Arg) slash {
 	kind := discordgo.ApplicationCommandOptionString
-	if !a.List && len(a.Choices) == 0 {
+	if !a.List && !a.HasChoices() {
 		kind = cmp.Or(map[bot.Type]discordgo.ApplicationCommandOptionType{
 			bot.Int: discordgo.ApplicationCommandOptionInteger, bot.Bool: discordgo.ApplicationCommandOptionBoolean,
 			bot.Subject: discordgo.ApplicationCommandOptionMentionable, bot.Channel: discordgo.ApplicationCommandOptionChannel,
@@ -118,6 +118,8 @@ func optionFor(a bot.Arg) slash {
 	option := slash{Type: int(kind), Name: a.Name, Description: describe(a.Summary, a.Name), Required: a.Required()}
 	switch {
 	case a.Secret: // everyone can read a command's choices
+	case a.ChoicesFrom != nil:
+		option.Autocomplete = true
 	case a.List || len(a.Choices) > maxChoices || slices.ContainsFunc(a.Choices, func(c string) bool { return c == "" || len(c) > maxText }):
 		option.Autocomplete = len(a.Choices) > 0 || a.Type == bot.Role
 	case len(a.Choices) > 0:

@@ -58,7 +58,7 @@ func (c *interaction) readSlash(m *bot.Message, data discordgo.ApplicationComman
 			if m.Command.Args[a.Name], err = c.words(catalog, spec, a, value); err != nil {
 				m.Refusal = err
 			}
-		case !a.Secret && codeSpan.MatchString(value): // people are told to put grants in backticks
+		case !a.Secret && a.Type != bot.Rest && codeSpan.MatchString(value): // people are told to put grants in backticks
 			m.Command.Args[option.Name] = []string{strings.Trim(value, "`")}
 		default:
 			m.Command.Args[option.Name] = []string{value}

@@ -171,7 +171,7 @@ func (e *editor) complete(line string, cursor int) (string, int) {
 	host := e.shell.Host
 	head := strings.TrimPrefix(strings.TrimLeft(line[:cursor], " "), host.Pipeline.Prefix)
 	partial := head[strings.LastIndexByte(head, ' ')+1:]
-	matches := candidates(host.Pipeline.Gate.Catalog(), host.Engine.LastKnown(), strings.Fields(strings.TrimSuffix(head, partial)))
+	matches := candidates(host.Pipeline.Gate.Catalog(), host.Engine.LastKnown(), e.shell.choices, strings.Fields(strings.TrimSuffix(head, partial)))
 	matches = slices.DeleteFunc(matches, func(word string) bool { return word == "" || !strings.HasPrefix(word, partial) })
 	slices.Sort(matches)
 	matches = slices.Compact(matches)
@@ -189,13 +189,16 @@ func (e *editor) complete(line string, cursor int) (string, int) {
 }
 
 // candidates returns the words that may come after those typed.
-func candidates(catalog *bot.Catalog, state *access.State, typed []string) (words []string) {
+func candidates(catalog *bot.Catalog, state *access.State, choices func(*bot.Spec, bot.Arg) []string, typed []string) (words []string) {
 	if len(typed) > 0 && typed[0] == "help" {
 		typed = typed[1:]
 	}
 	if len(typed) == 0 {
 		for _, spec := range catalog.Specs() {
 			words = append(words, spec.Noun, spec.Short)
+			for _, alias := range spec.Aliases {
+				words = append(words, strings.Fields(alias)[0])
+			}
 		}
 		return words
 	}
@@ -213,7 +216,7 @@ func candidates(catalog *bot.Catalog, state *access.State, typed []string) (word
 		if a.Flag && typed[len(typed)-1] != "--"+a.Name {
 			continue
 		}
-		words = append(words, a.Choices...)
+		words = append(words, choices(spec, a)...)
 		if a.Type == bot.Role {
 			for _, role := range state.Roles() {
 				words = append(words, role.Name)

@@ -36,6 +36,7 @@ func (f Folder) newLink(name string, src config.Source) (*link, error) {
 		return nil, err
 	}
 	l := &link{Link: settings, folder: f, name: name, grants: config.Strings(settings.Permissions), logged: limit.New(config.Rate{Count: 5, Per: time.Minute})}
+	l.warnings = settings.Warnings
 	if len(l.grants) == 0 {
 		l.grants = []string{"*"}
 	}

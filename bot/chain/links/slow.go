@@ -54,7 +54,7 @@ func (l *link) makeSlow() error {
 }
 
 func (s *slow) makeHTTP() error {
-	base := outside.Request{Method: http.MethodPost, URL: strings.TrimSpace(s.URL.Reveal()), Header: http.Header{"Content-Type": {"application/json"}}, Repeatable: true}
+	base := outside.Request{Method: http.MethodPost, URL: strings.TrimSpace(s.URL.Reveal()), Header: http.Header{"Content-Type": {"application/json"}}, Repeatable: true, Secrets: s.secrets}
 	base.Transport = httpclient.NewTransport()
 	if err := outside.CheckURL(base.URL); err != nil {
 		return s.Pos.Errorf("%w", err)
@@ -90,11 +90,7 @@ func (s *slow) makeExec() error {
 	s.send = func(ctx context.Context, facts []byte, answer io.Writer) error {
 		program, complaints := base, outside.NewOutput(1000)
 		program.Stdin, program.Stdout, program.Stderr = append(facts, '\n'), answer, complaints
-		err := program.Run(ctx)
-		if text := complaints.Text(s.secrets); err != nil && text != "" {
-			return fmt.Errorf("%w: %s", err, text)
-		}
-		return err
+		return complaints.Explain(program.Run(ctx), s.secrets)
 	}
 	return nil
 }
