@@ -64,7 +64,7 @@ func TestADeadConnectionIsReplaced(t *testing.T) {
 		http2.SetUnencryptedHTTP2(true)
 		n, server := &network{accepted: make(chan net.Conn)}, &http.Server{Protocols: &http2, Handler: http.NotFoundHandler()}
 		go func() { _ = server.Serve(n) }()
-		defer server.Close()
+		defer func() { _ = server.Close() }()
 		transport := NewTransport()
 		transport.Protocols, transport.DialContext, transport.Proxy = &http2, n.dial, nil
 		transport.IdleConnTimeout = 0 // without TLS, that would replace even a busy connection

@@ -36,7 +36,8 @@ func TestAMessageIsEditedInPlace(t *testing.T) {
 	w.has(w.Click(ada, m, "Count").Next(), "run 1")
 
 	bottest.Must(t, other.Edit(t.Context(), ref, bot.Reply{Text: "One line.", Output: strings.Repeat("界", 5000) + "end"}))
-	if m = w.AwaitEdit(m, "界end"); len(m.Buttons) > 0 || len(w.Unread(general)) > 0 {
+	m = w.AwaitEdit(m, "界end")
+	if len(m.Buttons) > 0 || len(w.Unread(general)) > 0 {
 		t.Errorf("the buttons stayed, or more was posted: %+v", m)
 	}
 	for _, bad := range []string{"", general, general + "/../x", ops + "/" + m.ID} {

@@ -104,7 +104,8 @@ func TestAReplyCarriesItsFiles(t *testing.T) {
 	w := start(t, "")
 	want := map[string]string{"a.csv": "1,2", ".._b___.bin": "\x00\xff"}
 	for _, m := range []discordtest.Message{w.Ask(ada, general, "!!doc give two"), w.Slash(ada, general, "doc give", "what", "two").Next()} {
-		if w.has(m, "Here you are."); !maps.Equal(m.Files, want) {
+		w.has(m, "Here you are.")
+		if !maps.Equal(m.Files, want) {
 			t.Errorf("got the files %q", m.Files)
 		}
 	}

@@ -40,7 +40,7 @@ func secondGreeting(t *testing.T, down func(try int32, path string) bool) (op in
 			t.Error(err)
 			return
 		}
-		defer conn.Close()
+		defer func() { _ = conn.Close() }() // the bot may have hung up
 		var greeting struct{ Op int }
 		err = errors.Join(conn.WriteMessage(websocket.TextMessage, []byte(`{"op": 10, "d": {"heartbeat_interval": 41250}}`)), conn.ReadJSON(&greeting))
 		kind, answer := websocket.TextMessage, fmt.Appendf(nil, `{"op": 0, "s": 1, "t": "READY", "d": {"session_id": "s", "resume_gateway_url": "ws://%s/resume"}}`, r.Host)
