@@ -85,7 +85,7 @@ type Reply struct {
 	Files   []Blob   // to be attached, where Attach is set; Text says how else to get them
 	Buttons []Button // for platforms that have them; Text says what to type instead
 	// Ping has the people and groups to notify, as LISTENER/UID and LISTENER/&GROUP. Nothing else in a reply pings.
-	// A listener passes over those of other listeners.
+	// A listener passes over those of other listeners, and an edit pings nobody.
 	Ping []string
 
 	// Undelivered, if set, is called when the reply could not be delivered, to revoke its secret.

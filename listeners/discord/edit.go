@@ -18,7 +18,15 @@ func (w *wire) PostEditable(ctx context.Context, channel, uid string, reply bot.
 			return "", err
 		}
 	}
-	id, err := sendAsOne(reply, func(m outgoing) (string, error) { return w.create(ctx, channel, "", m) })
+	var last string // pings may go in a message ahead of it
+	create := w.pinging(reply.Ping, func(m outgoing) (err error) {
+		last, err = w.create(ctx, channel, "", m)
+		return err
+	})
+	id, err := sendAsOne(reply, func(m outgoing) (string, error) {
+		err := create(m)
+		return last, err
+	})
 	if err != nil {
 		return "", err
 	}

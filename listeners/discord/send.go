@@ -48,7 +48,7 @@ type reference struct {
 	Needed  bool   `json:"fail_if_not_exists"`
 }
 
-// newOutgoing is the one way to make a message, so that none can ping anybody.
+// newOutgoing is the one way to make a message, so that none can ping anybody whom pings has not named.
 func newOutgoing(content string) outgoing {
 	m := outgoing{Content: content, Components: []discordgo.ActionsRow{}, AllowedMentions: discordgo.MessageAllowedMentions{Parse: []discordgo.AllowedMentionType{}}}
 	if strings.Contains(content, "://") { // Discord would fetch the link, and might use up a one-time code
@@ -114,6 +114,7 @@ func filterNotice(err error) string {
 // A message that Discord filters out gives way to a notice with no buttons, and the reply counts as not delivered.
 func (w *wire) deliver(ctx context.Context, reply bot.Reply, send func(outgoing) error) error {
 	var filtered error
+	send = w.pinging(reply.Ping, send)
 	err := layout().Deliver(reply, func(part chatkit.Part) (err error) {
 		m := outgoingOf(part)
 		m.files, err = uploads(ctx, part)

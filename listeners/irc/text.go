@@ -93,6 +93,9 @@ func (w *wire) privateLines(to address, reply bot.Reply) []string {
 // channelLines starts the bot's own words with the nick that they answer, if there is one.
 // It quotes a line that services or another bot would take as a command from this one.
 func (w *wire) channelLines(channel, nick string, reply bot.Reply) []string {
+	if pings := w.pingLine(reply.Ping); pings != "" {
+		reply.Text = strings.TrimSuffix(pings+"\n"+reply.Text, "\n")
+	}
 	greeted := nick != "" && reply.Text != ""
 	if greeted {
 		reply.Text = nick + ": " + reply.Text

@@ -22,6 +22,7 @@ type Message struct {
 	Files       map[string]string // the content of all its files, by name
 	Edits       int
 	Buttons     []Button
+	Pings       []string // the people, and then the roles, that it may ping
 }
 
 // A Button is on a Message.
@@ -144,9 +145,11 @@ func (s *Server) check(p payload, channel string) (Message, error) {
 		return m, errors.New("an empty message")
 	case len(p.Nonce) > 25 || len(p.Components) > 5:
 		return m, errors.New("a nonce over 25 characters, or over 5 rows")
-	case allowed == nil || allowed.Parse == nil || len(*allowed.Parse)+len(allowed.Users)+len(allowed.Roles) > 0 || allowed.Replied:
+	case allowed == nil || allowed.Parse == nil || len(*allowed.Parse) > 0 || allowed.Replied,
+		len(allowed.Users)+len(allowed.Roles) > 0 && !s.switches.MayPing:
 		return m, errors.New("a message that could ping")
 	}
+	m.Pings = slices.Concat(p.Mentions.Users, p.Mentions.Roles)
 	for _, row := range p.Components {
 		for _, b := range row.Components {
 			if len(row.Components) > 5 || !within(b.Label, 80) || !within(b.ID, 100) || slices.ContainsFunc(m.Buttons, func(o Button) bool { return o.ID == b.ID }) {

@@ -57,6 +57,7 @@ type Switches struct {
 	ClosedDMs     []string // people who take no direct messages
 	NoManage      bool     // the bot lacks Manage Messages
 	NoAttach      bool
+	MayPing       bool // a message may name whom it pings
 	NoHistory     bool
 	ChannelLimit  int // messages to a channel in each ChannelWindow; 0 for any number
 	ChannelWindow time.Duration

@@ -188,6 +188,11 @@ func theBotSpeaksFirst(s *scene) {
 	if m := squatter.next(); m.Text() != "for all" {
 		s.Errorf("the holder of lin's nick got %v", m.Params)
 	}
+	pinged := []string{s.name("net/lin%"), "net/unseen", "other/kim", "net/&ops", "net/a\r\nQUIT"}
+	bottest.Must(s.T, messenger.Post(s.Context(), s.name("#ops%"), bot.Reply{Text: "look", Ping: pinged}))
+	if got := squatter.next(); got.Text() != s.name("cc lunch% unseen") {
+		s.Errorf("the pings are %v", got.Params)
+	}
 	lin.raw("MODE #ops% +m")
 	bottest.Must(s.T, lin.Do("PRIVMSG NickServ :LOGOUT", "901"))
 	for what, err := range map[string]error{
