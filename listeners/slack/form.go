@@ -235,9 +235,12 @@ func (w *wire) onForm(a action, ack acknowledger) {
 
 // problemWith says what is wrong with the form of a value. It is asked before anyone knows who sent it, so it names no choice.
 func problemWith(a bot.Arg, values []string) string {
+	if a.Type == bot.Role && a.List { // the gate first splits a list of roles
+		return ""
+	}
 	a.Choices = nil
 	for _, value := range values {
-		if _, err := a.Read(value); err != nil && !(a.Type == bot.Role && a.List) { // the gate first splits a list of roles
+		if _, err := a.Read(value); err != nil {
 			return bot.Clip(fmt.Sprintf("That will not do: %v.", err), 150)
 		}
 	}

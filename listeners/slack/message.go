@@ -102,7 +102,7 @@ type typed struct {
 
 // Begin implements listeners.Turn.
 func (c *typed) Begin(ctx context.Context, m *bot.Message) bool {
-	c.prepare(ctx, m)
+	_ = c.prepare(ctx, m) // an outsider is not told why in public
 	if m.Refusal == nil {
 		files, err := c.w.described(ctx, c.files)
 		m.Files, m.Refusal = c.w.blobs(files, ""), err

@@ -19,19 +19,24 @@ import (
 
 // The ids in the workspace, and its tokens.
 const (
-	Team, OtherTeam = "T0HOME", "T0OTHER"
+	Team      = "T0HOME"
+	OtherTeam = "T0OTHER"
 
-	Bot           = "U0BOT"
-	Ada, Lin, Sam = "U0ADA", "U0LIN", "U0SAM"
-	Guest         = "U0GUEST"
-	Partner       = "U0PARTNER" // of OtherTeam, in shared channels
+	Bot     = "U0BOT"
+	Ada     = "U0ADA"
+	Lin     = "U0LIN"
+	Sam     = "U0SAM"
+	Guest   = "U0GUEST"
+	Partner = "U0PARTNER" // of OtherTeam, in shared channels
 
-	General, Ops = "C0GENERAL", "C0OPS"
-	Elsewhere    = "C0ELSEWHERE" // the bot is no member
-	Between      = "D0BETWEEN"   // two people's own conversation
-	SRE          = "S0SRE"
+	General   = "C0GENERAL"
+	Ops       = "C0OPS"
+	Elsewhere = "C0ELSEWHERE" // the bot is no member
+	Between   = "D0BETWEEN"   // two people's own conversation
+	SRE       = "S0SRE"
 
-	BotToken, AppToken = "xoxb-stand-in", "xapp-stand-in"
+	BotToken = "xoxb-stand-in"
+	AppToken = "xapp-stand-in"
 
 	app, botID = "A0APP", "B0BOT"
 )

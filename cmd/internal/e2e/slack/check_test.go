@@ -12,14 +12,19 @@ import (
 	"github.com/grantbot/grantbot/cmd/internal/slacktest"
 )
 
-// check runs `grantbot check` with an empty environment, and wants a status and some texts in all that it prints.
 func check(t *testing.T, config string, status int, want ...string) string {
+	t.Helper()
+	return run(t, "check", config, status, want...)
+}
+
+// run runs a command of grantbot with an empty environment, and wants a status and some texts in all that it prints.
+func run(t *testing.T, command, config string, status int, want ...string) string {
 	t.Helper()
 	dir := t.TempDir()
 	bottest.WriteFile(t, filepath.Join(dir, "grantbot.yml"), config)
 	var out bottest.Buffer
 	options := app.Options{Stdin: strings.NewReader(""), Stdout: &out, Stderr: &out, Env: func(string) (string, bool) { return "", false }}
-	got := app.Run(t.Context(), []string{"--config", filepath.Join(dir, "grantbot.yml"), "--data", filepath.Join(dir, "data"), "check"}, options)
+	got := app.Run(t.Context(), []string{"--config", filepath.Join(dir, "grantbot.yml"), "--data", filepath.Join(dir, "data"), command}, options)
 	printed := out.String()
 	if got != status || strings.Contains(printed, "stand-in") || slices.ContainsFunc(want, func(text string) bool { return !strings.Contains(printed, text) }) {
 		t.Fatalf("want status %d, %q and no token; got status %d:\n%s", status, want, got, printed)
@@ -35,6 +40,12 @@ func manifestFor(t *testing.T, server *slacktest.Server) json.RawMessage {
 	var manifest json.RawMessage
 	bottest.Must(t, json.NewDecoder(strings.NewReader(printed[strings.Index(printed, "\n{"):])).Decode(&manifest))
 	return manifest
+}
+
+func TestARefusedTokenEndsServe(t *testing.T) {
+	t.Parallel()
+	slackAlone := strings.Replace(slacktest.New(t).Config(""), bottest.API, "listeners:\n", 1)
+	run(t, "serve", strings.Replace(slackAlone, slacktest.BotToken, "xoxb-wrong", 1), 78, "Slack refuses bot_token (invalid_auth)")
 }
 
 func TestCheckNamesWhatIsWrong(t *testing.T) {

@@ -21,7 +21,7 @@ func TestNothingIsLostAtARefresh(t *testing.T) {
 	w.Repeat()
 	w.Slash(ada, general, "app count")
 	w.next(general, "run 3")
-	w.silent(ada, general)
+	w.silent(ada)
 	equal(t, "connections", w.Count("hello"), 2)
 }
 
@@ -33,7 +33,7 @@ func TestMessagesOutlastALostConnection(t *testing.T) {
 	w.awaitUnready("internal_error")
 	w.Set(func(s *slacktest.Switches) { clear(s.Refuse) })
 	w.next(general, "run 1")
-	w.silent(ada, general)
+	w.silent(ada)
 }
 
 func (w *world) awaitUnready(why string) {

@@ -159,7 +159,7 @@ func TestLeakedTokens(t *testing.T) {
 	token := newToken()
 	w.Say(slacktest.Partner, general, token)
 	w.awaitRevoked(token)
-	w.silent(lin, general)
+	w.silent(lin)
 }
 
 func TestPrivateReplies(t *testing.T) {

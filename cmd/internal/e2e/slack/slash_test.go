@@ -47,7 +47,7 @@ func TestButtonsRunAsWhoeverClicks(t *testing.T) {
 	w.Click(lin, offer, "Staging")
 	w.Repeat()
 	equal(t, "the thread", w.next(general, "to staging as "+lin).Thread, offer.Thread)
-	w.silent(lin, general)
+	w.silent(lin)
 
 	w.Slash(ada, general, "app offer")
 	offer = w.next(general, "Where to?")
@@ -67,7 +67,7 @@ func TestForm(t *testing.T) {
 	equal(t, "the answer", form.Submit(map[string]string{"env": "staging", "copies": " 3 "}), "")
 	w.Repeat()
 	w.next(general, "lin sent app deploy --env staging --copies 3", "deployed 3 to staging as "+lin+" in work/"+general)
-	w.silent(lin, general)
+	w.silent(lin)
 
 	missing := w.says(lin, general, "!!app deploy", "ENV is missing")
 	form = w.Click(lin, missing, "Fill in a form").Form()

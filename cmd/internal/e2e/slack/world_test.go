@@ -150,11 +150,11 @@ func equal[T comparable](t *testing.T, what string, got, want T) {
 	}
 }
 
-// silent checks that nothing more was said in a channel. One person's commands are answered in order,
+// silent checks that nothing more was said in general. One person's commands are answered in order,
 // so any reply to that person's earlier ones would come before this one's.
-func (w *world) silent(user, channel string) {
+func (w *world) silent(user string) {
 	w.t.Helper()
-	w.says(user, channel, atBot+" nothing-more", "There is no command nothing-more")
+	w.says(user, general, atBot+" nothing-more", "There is no command nothing-more")
 }
 
 // allow gives someone a role with these commands.
