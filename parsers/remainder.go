@@ -50,11 +50,9 @@ func (r *reader) readRemainderFlag(a bot.Arg, f flag, w word) error {
 func (r *reader) readRemainder(a bot.Arg) error {
 	words := r.words
 	r.words = nil
-	for i, w := range words {
-		// Its sender means to run as that token. The command would run as someone else, and the program would get the token.
-		if f, isFlag := asFlag(w); isFlag && f.name == "token" && bot.TokensIn(words[i].raw) != nil {
-			return bot.Errorf(bot.Invalid, "Put `--token` before %s, which takes all that follows it.", strings.ToUpper(a.Name))
-		}
+	// Whoever writes --token means to run as that token. Here the command would run as someone else, and hand the token on.
+	if i := slices.IndexFunc(words, isTokenFlag); i >= 0 && bot.TokensIn(words[i].raw) != nil {
+		return bot.Errorf(bot.Invalid, "Put `--token` before %s, which takes all that follows it.", strings.ToUpper(a.Name))
 	}
 	if a.Type == bot.Rest {
 		r.args[a.Name] = []string{unfence(strings.TrimRightFunc(words[0].raw, isPadding))}
@@ -67,6 +65,11 @@ func (r *reader) readRemainder(a bot.Arg) error {
 		r.args[a.Name] = append(r.args[a.Name], w.text)
 	}
 	return nil
+}
+
+func isTokenFlag(w word) bool {
+	f, isFlag := asFlag(w)
+	return isFlag && f.name == "token"
 }
 
 // unfence returns the content of a text that is one fenced block, and any other text as it is.

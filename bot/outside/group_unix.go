@@ -70,5 +70,5 @@ func awaitEmpty(group int, within time.Duration) bool {
 
 // isGone reports whether a process has ended or, for a negative id, every process of a group.
 func isGone(id int) bool {
-	return syscall.Kill(id, 0) == syscall.ESRCH || onlyZombies(id) //nolint:errorlint // Kill returns a bare Errno
+	return syscall.Kill(id, 0) == syscall.ESRCH || onlyZombies(id)
 }

@@ -50,6 +50,7 @@ func (c *command) newCommandLine(argv []template) (*commandLine, error) {
 			return nil, fmt.Errorf("{%s} is several arguments, so it must be an item of run by itself; for one text, use type: rest", t[i].arg)
 		}
 	}
+	c.warnOfShellInput(argv, l.stdin)
 	if len(l.cwd) > 0 && !l.cwd.takesValues() {
 		if info, err := os.Stat(within(c.dir(), l.cwd.fill(nil))); err != nil || !info.IsDir() {
 			c.warn("cwd %s is not a folder; a path starts from the config's folder", c.Cwd)
@@ -76,7 +77,7 @@ func (l *commandLine) fill(p *outside.Program, args bot.Args, v values) error {
 			p.Argv = append(p.Argv, word)
 		}
 	}
-	p.Stdin = []byte(l.stdin.fill(v))
+	p.Stdin = []byte((&request{spec: l.spec}).fillText(l.stdin, v)) // as a text body is: escaped where it is JSON
 	for _, piece := range l.cwd {
 		if value := v[piece.arg]; piece.arg != "" && (strings.Trim(value, ". ") == "" || strings.ContainsAny(value, `/\:`)) {
 			return refuse(piece.arg, value, "it names a folder, so it cannot be empty or `..`, or have a slash or a colon")

@@ -1,6 +1,7 @@
 package actions
 
 import (
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -32,6 +33,16 @@ func (c *command) warnOfBraces(text string) {
 		case name == "end" || name == "else" || templateAction.MatchString(text):
 			c.warn("{{%s}} arrives as {%[1]s}; to keep both pairs of braces, write {{{%[1]s}}}", name)
 		}
+	}
+}
+
+// warnOfShellInput spots free text in the input of a shell that reads its script from there.
+func (c *command) warnOfShellInput(argv []template, stdin template) {
+	if !shell.MatchString(filepath.Base(argv[0].fill(nil))) || len(argv) > 1 && argv[1].fill(nil) != "-s" {
+		return
+	}
+	for _, name := range c.freeText(stdin) {
+		c.warn(`{%s} is inside a shell's script, so a caller can run anything; use "$1" there, and pass it after -s`, name)
 	}
 }
 

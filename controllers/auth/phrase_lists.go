@@ -10,7 +10,7 @@ import (
 )
 
 // maxPhraseGrants bounds the grants that the lists in one command can multiply to.
-const maxPhraseGrants = 500
+const maxPhraseGrants = 200
 
 // A phrase is words that are read together, as one command or as several.
 type phrase struct {
@@ -25,27 +25,28 @@ func commandGrants(catalog *bot.Catalog, values []string) ([]string, error) {
 	if len(phrases) == 0 && len(values) > 0 {
 		return nil, bot.Errorf(bot.Invalid, "`--commands` needs a command, such as `echo`.")
 	}
-	var grants []string
-	for len(phrases) > 0 {
-		words := phrases[0].words
-		found, err := readPhrases(catalog, words)
-		for phrases = phrases[1:]; err == nil && len(phrases) > 0; phrases = phrases[1:] {
-			next := phrases[0]
-			continues, unclear := continuesList(catalog, found[len(found)-1], next)
-			if unclear != nil {
-				return nil, unclear
+	var commands []phraseCommand
+	for _, next := range phrases {
+		words := next.words
+		if last := len(commands) - 1; last >= 0 {
+			continues, err := continuesList(catalog, commands[last].grants[0], next)
+			if err != nil {
+				return nil, err
 			}
-			if !continues {
-				break
+			if continues { // that command is read again, with its longer list
+				words = strings.Fields(strings.Join(commands[last].words, " ") + "," + strings.Join(words, " "))
+				commands = commands[:last]
 			}
-			last := len(words) - 1
-			words = slices.Concat(words[:last], []string{words[last] + "," + next.words[0]}, next.words[1:])
-			found, err = readPhrases(catalog, words)
 		}
+		found, err := readCommands(catalog, words)
 		if err != nil {
 			return nil, err
 		}
-		grants = append(grants, found...)
+		commands = append(commands, found...)
+	}
+	var grants []string
+	for _, command := range commands {
+		grants = append(grants, command.grants...)
 	}
 	return grants, nil
 }
@@ -76,16 +77,19 @@ func cutPhrases(values []string) (phrases []phrase) {
 	return phrases
 }
 
-func readPhrases(catalog *bot.Catalog, words []string) (grants []string, err error) {
+// A phraseCommand is the words that name one command, and the grants that they stand for.
+type phraseCommand struct{ words, grants []string }
+
+func readCommands(catalog *bot.Catalog, words []string) (commands []phraseCommand, err error) {
 	for len(words) > 0 {
-		var found []string
-		found, words, err = readPhrase(catalog, words)
+		grants, rest, err := readPhrase(catalog, words)
 		if err != nil {
 			return nil, err
 		}
-		grants = append(grants, found...)
+		commands = append(commands, phraseCommand{words[:len(words)-len(rest)], grants})
+		words = rest
 	}
-	return grants, nil
+	return commands, nil
 }
 
 // continuesList reports whether a phrase starts with another value for the argument that the grant before it ends in,
@@ -97,7 +101,7 @@ func continuesList(catalog *bot.Catalog, before string, next phrase) (bool, erro
 	}
 	a := slices.DeleteFunc(slices.Clone(spec.Args), func(a bot.Arg) bool { return !a.Permission })[given-1]
 	_, unfit := a.Read(next.words[0])
-	_, notCommand := readPhrases(catalog, next.words)
+	_, notCommand := readCommands(catalog, next.words)
 	switch {
 	case next.comma == ", ": // a mistyped command must not pass for a value
 		return notCommand != nil && unfit == nil && len(a.Choices) > 0, nil

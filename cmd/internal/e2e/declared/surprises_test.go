@@ -34,6 +34,7 @@ func TestBadArguments(t *testing.T) {
 	} {
 		check(t, declare("{"+declaration+"}"), "", "", 1, problem)
 	}
+	check(t, declare(`{`+arg+`run: [bash], stdin: "echo {v}"}`), "", "", 0, "{v} is inside a shell's script")
 	check(t, "include: teams", "", "", 1, "grantbot.yml:1: include: there is no file or folder")
 }
 
