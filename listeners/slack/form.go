@@ -23,6 +23,9 @@ const (
 	// formLife bounds how long a form counts as sent from its channel, which its sender may have had to leave.
 	formLife = 15 * time.Minute
 
+	// choicesWait is for all of a form's lists together, since it must open within three seconds. A list that is late becomes a text field.
+	choicesWait = 2 * time.Second
+
 	maxFields      = 99 // a form has 100 blocks, and one is the summary
 	maxOptions     = 100
 	maxOptionBytes = 75
@@ -82,6 +85,8 @@ func (c *interaction) openForm(id, trigger string, spec *bot.Spec) {
 }
 
 func (c *interaction) view(ctx context.Context, in chatkit.Incoming, spec *bot.Spec) (slack.ModalViewRequest, error) {
+	ctx, cancel := context.WithTimeout(ctx, choicesWait)
+	defer cancel()
 	subject, err := json.Marshal(formSubject{spec.Noun, spec.Verb, c.place.channel, c.place.thread, c.responseURL, c.w.term.Host.Engine.Now()})
 	blocks := []slack.Block{slack.NewSectionBlock(plainText(cmp.Or(spec.Summary, spec.Name()), 3000), nil, nil)}
 	for _, a := range spec.Args {
