@@ -87,6 +87,12 @@ func blank(kind string) Record {
 		return &Label{}
 	case "request":
 		return &Request{}
+	case "job":
+		return &Job{}
+	case "lock":
+		return &Lock{}
+	case "tally":
+		return &Tally{}
 	}
 	return nil
 }

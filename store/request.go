@@ -42,6 +42,12 @@ type HeldCommand struct {
 	Version    string              `json:"version"`
 	Count      int                 `json:"count"`
 	By         string              `json:"by,omitempty"` // a role's name
+
+	Job     string    `json:"job,omitempty"` // the ID that its job has
+	Private bool      `json:"private,omitempty"`
+	Files   []JobFile `json:"files,omitempty"`
+	// Unconfirmed is set until the asker has said that they mean it. Nobody can approve it before that.
+	Unconfirmed bool `json:"unconfirmed,omitempty"`
 }
 
 // A Party is someone who asked or approved, with what it takes to look up their rights again.

@@ -47,6 +47,7 @@ type Entry struct {
 type Batch struct {
 	Rows    []Row
 	Entries []Entry
+	Items   []Item // for a Shelf
 	// UsesReserve marks a batch that only takes access away. A store that keeps space
 	// in reserve goes on writing such batches when it refuses others with ErrNoSpace.
 	UsesReserve bool

@@ -40,7 +40,7 @@ type job struct {
 	cleared []string                // permissions that the gate has allowed, the command's own first
 	groups  map[string]groupsAnswer // by identity
 
-	stored *store.Entry
+	stored []store.Entry
 	err    error
 	done   chan struct{}
 }
@@ -62,7 +62,7 @@ func (e *Engine) Change(ctx context.Context, call *bot.Call, edit func(*Tx) erro
 		}
 		more, ok := errors.AsType[unchecked](err)
 		if !ok {
-			if err == nil && j.stored != nil {
+			if err == nil && len(j.stored) > 0 {
 				call.Recorded = entry.ID
 			}
 			return err
@@ -137,8 +137,10 @@ func (e *Engine) answer(ctx context.Context, group []*job) {
 	for _, j := range group {
 		if err != nil {
 			j.err = storeError(err, tried)
-		} else if j.stored != nil {
-			e.trail.Mirror(*j.stored)
+			j.stored = nil
+		}
+		for _, entry := range j.stored {
+			e.trail.Mirror(entry)
 		}
 		close(j.done)
 	}
@@ -202,7 +204,7 @@ func (e *Engine) run(j *job, before *State, batch *store.Batch) (after *State, e
 		return before, err
 	}
 	rows, changes, err := tx.encode()
-	if err != nil || len(rows) == 0 {
+	if err != nil || len(rows)+len(tx.items)+len(tx.entries) == 0 {
 		return before, err
 	}
 	if j.entry != nil {
@@ -211,12 +213,18 @@ func (e *Engine) run(j *job, before *State, batch *store.Batch) (after *State, e
 		j.entry.Undoable = j.entry.Undoable && tx.undoable()
 		tx.narrate(j.entry)
 		e.trail.Stamp(j.entry)
-		stored, err := j.entry.Encode()
-		if err != nil {
+		tx.Audit(*j.entry)
+	}
+	stored := make([]store.Entry, len(tx.entries))
+	for i := range tx.entries {
+		e.trail.Stamp(&tx.entries[i])
+		if stored[i], err = tx.entries[i].Encode(); err != nil {
 			return before, err
 		}
-		j.stored, batch.Entries = &stored, append(batch.Entries, stored)
 	}
+	j.stored = stored
+	batch.Entries = append(batch.Entries, stored...)
+	batch.Items = append(batch.Items, tx.items...)
 	batch.Rows = append(batch.Rows, rows...)
 	batch.UsesReserve = batch.UsesReserve && tx.onlyTakesAway()
 	return tx.State, nil

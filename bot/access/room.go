@@ -74,6 +74,8 @@ func takesAway(before, after store.Record, now time.Time) bool {
 		return user.Credentials > old.Credentials || !slices.Equal(user.Former, old.Former)
 	case *store.Request:
 		return after.(*store.Request).Outcome != nil && old.Outcome == nil
+	case *store.Job:
+		return after.(*store.Job).CancelledBy != old.CancelledBy
 	case *store.Code:
 		return after.(*store.Code).Denied && !old.Denied
 	case store.Expiring:

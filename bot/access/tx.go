@@ -22,6 +22,8 @@ type Tx struct {
 	// Undoes, if set, is the audit entry that this change reverses.
 	Undoes string
 
+	items   []store.Item
+	entries []audit.Entry
 	changes []change
 	at      map[[2]string]int
 	err     error    // from a record that could not be indexed
@@ -76,6 +78,12 @@ func (tx *Tx) write(kind, id string, r store.Record) {
 		tx.err = err
 	}
 }
+
+// Shelve stores items with the change. Reads through the Tx do not see them.
+func (tx *Tx) Shelve(items ...store.Item) { tx.items = append(tx.items, items...) }
+
+// Audit stores an entry with the change, beside the change's own. One that has an ID replaces the entry with that ID.
+func (tx *Tx) Audit(entry audit.Entry) { tx.entries = append(tx.entries, entry) }
 
 // Need makes the change depend on a further permission, which the whole chain decides.
 func (tx *Tx) Need(permission string) {

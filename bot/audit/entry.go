@@ -49,6 +49,7 @@ type Entry struct {
 	Permission string   `json:"permission,omitempty"`
 	Args       bot.Args `json:"args,omitempty"`
 	Request    string   `json:"request,omitempty"`
+	Job        string   `json:"job,omitempty"`
 	Result     string   `json:"result"`
 	Detail     string   `json:"detail,omitempty"`
 
@@ -100,7 +101,7 @@ func By(c *bot.Caller) Entry {
 func Of(call *bot.Call) Entry {
 	e := By(&call.Caller)
 	e.Command, e.Permission, e.Request = call.Spec.Name(), call.Permission, call.Request
-	e.Args = PublicArgs(call.Spec, call.Args)
+	e.Job, e.Args = call.JobID, PublicArgs(call.Spec, call.Args)
 	return e
 }
 

@@ -1,7 +1,7 @@
 // Package backup copies a store to a file, and a file to an empty store of any kind.
 //
-// A file is JSON lines in gzip: a header, the audit entries from the newest back, the rows,
-// and a last line with the SHA-256 of all the lines before it.
+// A file is JSON lines in gzip: a header, the audit entries from the newest back, the shelf's items,
+// the rows, and a last line with the SHA-256 of all the lines before it.
 package backup
 
 import (
@@ -33,22 +33,31 @@ type Header struct {
 }
 
 // Counts is how much has been copied.
-type Counts struct{ Rows, Entries int }
+type Counts struct{ Rows, Entries, Items int }
 
-// A line is a row if it has a Kind, the end if it has a Sum, and else an audit entry.
+// A line is a row if it has a Kind, an item if it has Bytes, the end if it has a Sum, and else an audit entry.
 type line struct {
 	Kind  string          `json:"kind,omitempty"`
 	ID    string          `json:"id,omitempty"`
 	Value json.RawMessage `json:"value,omitempty"`
+	Bytes []byte          `json:"bytes,omitempty"`
 	Sum   string          `json:"sha256,omitempty"`
 }
 
 func (c *Counts) add(l line) {
-	if l.Kind != "" {
+	switch {
+	case l.Kind != "":
 		c.Rows++
-	} else {
+	case len(l.Bytes) > 0:
+		c.Items++
+	default:
 		c.Entries++
 	}
+}
+
+func (l line) whole() bool {
+	isItem := l.Kind == "" && len(l.Bytes) > 0 && len(l.Bytes) <= store.MaxItem
+	return l.ID != "" && (isItem || len(l.Bytes) == 0 && bytes.HasPrefix(l.Value, []byte("{")))
 }
 
 func (l line) row() store.Row { return store.Row{Kind: l.Kind, ID: l.ID, Value: l.Value} }
@@ -125,7 +134,7 @@ func read(r io.Reader, progress func(Counts), each func(line) error) (header Hea
 		switch {
 		case header.Format > store.Format:
 			return header, counts, fmt.Errorf("the backup has format %d, from a newer grantbot; this one reads up to %d", header.Format, store.Format)
-		case err != nil || n > 1 && l.Sum == "" && (l.ID == "" || !bytes.HasPrefix(l.Value, []byte("{"))):
+		case err != nil || n > 1 && l.Sum == "" && !l.whole():
 			return header, counts, damaged(fmt.Errorf("line %d cannot be read", n))
 		case l.Sum != "":
 			return header, counts, checkEnd(lines, l.Sum == hex.EncodeToString(sum.Sum(nil)))

@@ -62,33 +62,67 @@ func writeAlone(ctx context.Context, s store.Store, since store.Revision, rows [
 }
 
 func fill(ctx context.Context, r io.Reader, s store.Store, marked store.Revision, keys func(store.Entry) ([]string, error), progress func(Counts)) error {
-	if err := s.Prune(ctx, "\x7f"); err != nil { // all that an earlier try left
+	bulk := &bulkWriter{store: s}
+	if err := bulk.clear(ctx); err != nil {
 		return err
 	}
-	rows, size := []store.Row{{Kind: store.Unfinished}}, 0
-	var entries []store.Entry
+	rows := []store.Row{{Kind: store.Unfinished}}
 	_, _, err := read(r, progress, func(l line) (err error) {
-		if l.Kind != "" {
+		switch {
+		case l.Kind != "":
 			rows = append(rows, l.row())
 			return checkRow(l.row())
+		case len(l.Bytes) > 0:
+			bulk.items = append(bulk.items, store.Item{Key: l.ID, Value: l.Bytes})
+		default:
+			entry := store.Entry{ID: l.ID, Value: l.Value}
+			if entry.Keys, err = keys(entry); err != nil {
+				return fmt.Errorf("audit entry %s: %w", l.ID, err)
+			}
+			bulk.entries = append(bulk.entries, entry)
 		}
-		entry := store.Entry{ID: l.ID, Value: l.Value}
-		if entry.Keys, err = keys(entry); err != nil {
-			return fmt.Errorf("audit entry %s: %w", l.ID, err)
-		}
-		entries, size = append(entries, entry), size+len(l.Value)
-		if size < 256<<10 {
+		bulk.size += len(l.ID) + len(l.Value) + len(l.Bytes)
+		if bulk.size < 256<<10 {
 			return ctx.Err()
 		}
-		err = s.Append(ctx, entries)
-		entries, size = nil, 0
-		return err
+		return bulk.flush(ctx)
 	})
 	if err == nil {
-		err = s.Append(ctx, entries)
+		err = bulk.flush(ctx)
 	}
 	if err == nil {
 		_, err = writeAlone(ctx, s, marked, rows)
 	}
 	return err
+}
+
+// A bulkWriter gathers entries and items, to store many at a time.
+type bulkWriter struct {
+	store   store.Store
+	entries []store.Entry
+	items   []store.Item
+	size    int
+}
+
+// clear deletes all that an earlier try left.
+func (b *bulkWriter) clear(ctx context.Context) error {
+	if shelf, ok := b.store.(store.Shelf); ok {
+		if err := store.ClearShelf(ctx, shelf, "", "\x7f"); err != nil {
+			return err
+		}
+	}
+	return b.store.Prune(ctx, "\x7f")
+}
+
+func (b *bulkWriter) flush(ctx context.Context) error {
+	entries, items := b.entries, b.items
+	*b = bulkWriter{store: b.store}
+	if err := b.store.Append(ctx, entries); err != nil || len(items) == 0 {
+		return err
+	}
+	shelf, ok := b.store.(store.Shelf)
+	if !ok {
+		return errors.New("the backup has jobs, which this store cannot keep")
+	}
+	return shelf.Shelve(ctx, items)
 }

@@ -17,7 +17,7 @@ import (
 const pageBytes = 4 << 20
 
 // Write writes a backup of a store that may be in use: the rows as of one moment, and the audit trail
-// as of a moment later. The backup has the format of the rows.
+// and the shelf as of a moment later. The backup has the format of the rows.
 // A slow w never holds the store up. It calls progress after each item.
 func Write(ctx context.Context, w io.Writer, s store.Store, header Header, progress func(Counts)) (counts Counts, err error) {
 	var rows []line
@@ -62,6 +62,9 @@ func Write(ctx context.Context, w io.Writer, s store.Store, header Header, progr
 			page, err = entriesBefore(ctx, s, page[len(page)-1].ID)
 		}
 	}
+	if shelf, ok := s.(store.Shelf); ok && err == nil {
+		err = writeItems(ctx, shelf, write)
+	}
 	if err == nil {
 		err = write(rows)
 	}
@@ -81,4 +84,22 @@ func entriesBefore(ctx context.Context, s store.Store, before string) (page []li
 		return size < pageBytes
 	})
 	return page, err
+}
+
+func writeItems(ctx context.Context, shelf store.Shelf, write func([]line) error) error {
+	for from := ""; ; {
+		var page []line
+		size := 0
+		err := shelf.Items(ctx, from, "\x7f", func(item store.Item) bool {
+			page, size = append(page, line{ID: item.Key, Bytes: item.Value}), size+len(item.Key)+len(item.Value)
+			return size < pageBytes
+		})
+		if err != nil || len(page) == 0 {
+			return err
+		}
+		if err := write(page); err != nil {
+			return err
+		}
+		from = page[len(page)-1].ID + "\x01"
+	}
 }

@@ -30,6 +30,7 @@ const (
 	entryPrefix = "e\x00"       // id; the value starts with the number of further parts
 	partPrefix  = "p\x00"       // id, number
 	indexPrefix = "i\x00"       // key, id
+	itemPrefix  = "s\x00"       // key
 	journalKey  = "j\x00"       // number
 )
 

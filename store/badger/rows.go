@@ -11,7 +11,10 @@ import (
 
 // view reads all that has been stored, as of one moment. The recent writes are laid over
 // Badger's in a transaction that is never committed, so reading needs no room on the disk.
-func (s *Store) view(read func(*badger.Txn) error) error {
+func (s *Store) view(read func(*badger.Txn) error) error { return s.viewRange("", "\xff", read) }
+
+// viewRange is view for a reader of the keys with from <= key < before. It costs less than view does.
+func (s *Store) viewRange(from, before string, read func(*badger.Txn) error) error {
 	if s.db.IsClosed() {
 		return badger.ErrDBClosed
 	}
@@ -20,8 +23,13 @@ func (s *Store) view(read func(*badger.Txn) error) error {
 	txn := s.db.NewTransaction(len(recent) > 0)
 	s.mu.RUnlock()
 	defer txn.Discard()
-	if err := stage(txn, recent); err != nil {
-		return err
+	for i, w := range recent {
+		if w.Key < from || w.Key >= before {
+			continue
+		}
+		if err := stage(txn, recent[i:i+1]); err != nil {
+			return err
+		}
 	}
 	return read(txn)
 }
@@ -80,7 +88,7 @@ func (s *Store) Update(_ context.Context, since store.Revision, build func([]sto
 	if err != nil {
 		return 0, err
 	}
-	writes, revision := entryWrites(batch.Entries), s.revision
+	writes, revision := append(entryWrites(batch.Entries), itemWrites(batch.Items)...), s.revision
 	for _, row := range batch.Rows {
 		writes = append(writes, write{rowPrefix + row.Kind + "\x00" + row.ID, row.Value})
 	}

@@ -98,6 +98,7 @@ func (s *Store) Update(ctx context.Context, since store.Revision, build func([]s
 		}
 		var queue pgx.Batch
 		queueEntries(&queue, batch.Entries)
+		queueItems(&queue, batch.Items)
 		revision = now
 		if len(batch.Rows) > 0 {
 			queue.Queue("update grantbot_meta set revision = greatest(revision + 1, " + serverMicros + ") returning revision").

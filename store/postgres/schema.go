@@ -47,7 +47,10 @@ func migrations() []string {
 			key_id    text not null,
 			key_since timestamptz not null,
 			seen      timestamptz not null
-		);`,
+		);`, `
+
+		-- Jobs that have ended, their logs and their files.
+		create table grantbot_items (key bytea primary key, value bytea not null);`,
 	}
 }
 

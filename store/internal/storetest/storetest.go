@@ -22,7 +22,7 @@ func Run(t *testing.T, place func(*testing.T) func() (store.Store, error)) {
 		"rows": testRows, "failed update": testFailedUpdate, "stale update": testStaleUpdate,
 		"concurrent updates": testConcurrentUpdates, "large batch": testLargeBatch,
 		"entries": testEntries, "prune": testPrune, "unknown revision": testUnknownRevision,
-		"long keys": testLongKeys, "many entries": testManyEntries,
+		"long keys": testLongKeys, "many entries": testManyEntries, "shelf": testShelf,
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := &fixture{T: t, open: place(t)}
