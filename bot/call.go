@@ -72,6 +72,11 @@ func (c *Call) NeedsApproval() (bool, error) {
 	}
 }
 
+// NeedsConfirmation reports whether the caller must first be asked whether they mean it.
+func (c *Call) NeedsConfirmation() bool {
+	return c.Spec.Job != nil && c.Spec.Job.Confirm && c.Request == ""
+}
+
 // Detach says that slow work has begun, so that the caller's next command need not wait for it.
 func (c *Call) Detach() {
 	if c.Started != nil {

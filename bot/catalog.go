@@ -73,7 +73,7 @@ func (c *Catalog) add(controller Controller, spec Spec, names teamNames) error {
 	for i, a := range spec.Args {
 		spec.Args[i].List = a.List || a.Type == Words
 	}
-	if err := cmp.Or(checkArgs(&spec), checkRemainder(spec.Args)); err != nil {
+	if err := cmp.Or(checkArgs(&spec), checkRemainder(spec.Args), spec.checkApprovers()); err != nil {
 		return err
 	}
 	if spec.Previews {
@@ -101,6 +101,8 @@ func checkArgs(spec *Spec) error {
 		switch {
 		case !wordPattern.MatchString(a.Name):
 			return fmt.Errorf("the argument name %q must be 1 to 32 lower-case letters, digits, - or _", a.Name)
+		case a.Type == File && (spec.Job == nil || a.List || a.Permission || a.Default != ""):
+			return fmt.Errorf("the file %s must be one file, with no default or permission, and its command a Job", a.Name)
 		case seen[a.Name]:
 			return fmt.Errorf("the argument %s is declared twice", a.Name)
 		case !spec.Builtin() && slices.Contains([]string{"noun", "verb", "token", "dry-run"}, a.Name):

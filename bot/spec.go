@@ -36,7 +36,7 @@ type Spec struct {
 // Approvals makes a command wait for other people.
 type Approvals struct {
 	Count int
-	By    string                    // a role's name; empty for whoever holds the command's permission
+	By    string                    // a role's name, with {name} for a Permission argument; empty for whoever holds the command's permission
 	When  func(*Call) (bool, error) // nil for always
 	// ReadsRole, if set, reports whether When goes by the role with a name.
 	ReadsRole func(name string) bool
@@ -145,5 +145,5 @@ func (s *Spec) Fingerprint() string {
 // NamesRole reports whether being in the role with a name decides who approves the command, or whether anyone must.
 func (s *Spec) NamesRole(name string) bool {
 	a := s.Approvals
-	return a != nil && (FoldName(a.By) == FoldName(name) || a.ReadsRole != nil && a.ReadsRole(name))
+	return a != nil && (s.mayBeApprovers(name) || a.ReadsRole != nil && a.ReadsRole(name))
 }

@@ -56,6 +56,19 @@ func Count(n int, noun string) string {
 	return fmt.Sprint(n, " ", noun)
 }
 
+// Bytes writes a size for people to read.
+func Bytes(n int64) string {
+	for _, unit := range []struct {
+		size int64
+		name string
+	}{{1 << 20, "MiB"}, {1 << 10, "KiB"}} {
+		if n >= unit.size {
+			return strings.TrimSuffix(fmt.Sprintf("%.1f", float64(n)/float64(unit.size)), ".0") + " " + unit.name
+		}
+	}
+	return Count(int(n), "byte")
+}
+
 // When writes a moment for people to read.
 func When(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }
 
@@ -85,6 +98,14 @@ func Redact(text string) string {
 		return text
 	}
 	return tokenShape.ReplaceAllString(Unescape(text), "(token)")
+}
+
+// HideTokens is Redact for a file's content, of which it changes nothing else.
+func HideTokens(content string) string {
+	if !strings.Contains(content, "eyJ") {
+		return content
+	}
+	return tokenShape.ReplaceAllString(content, "(token)")
 }
 
 // Nearest returns the candidate that word is most likely a slip for, or "".

@@ -105,6 +105,9 @@ devices:
 #         stdin: "{note}"
 #         cwd: .
 #         timeout: 1m
+#         lock: "app/{env}" # one job at a time; see docs/jobs.md
+#         queue: 10m # how long to wait for the lock
+#         grace: 30s # from SIGTERM to SIGKILL
 #         approvals: {count: 1, when: 'args.env == "prod"'}
 
 # Files, or folders of them, with more controllers.
@@ -114,7 +117,11 @@ devices:
 runs:
   max_concurrent: 16
   max_output: 16384 # bytes
-  slow_after: 5s # when the caller is told that a run is still going
+  slow_after: 5s # when the caller is shown that a job is still going
+  keep: 7d # a job that has ended, with its log and files; at least 1d
+  max_log: 8MiB # of one job
+  max_files: 8MiB # all that one job leaves in $GRANTBOT_OUT
+  max_upload: 8MiB # one file argument
 
 # Roles that people ask for, and commands that wait for approval.
 requests:

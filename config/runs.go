@@ -32,6 +32,8 @@ func (r *Runs) check() error {
 		return badKey("max_concurrent", "must be 1 or more")
 	case r.MaxOutput < 256 || r.MaxOutput > 1<<20:
 		return badKey("max_output", "must be from 256 to 1048576 bytes")
+	case r.Keep < Duration(24*time.Hour):
+		return badKey("keep", "must be 1d or more, which is how long an idempotency key lasts")
 	}
 	return nil
 }

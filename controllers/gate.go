@@ -2,6 +2,7 @@
 package controllers
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"runtime/debug"
@@ -13,6 +14,7 @@ import (
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/jobs"
 )
 
 // logout is the one command that skips every check, so that no policy can lock an owner out.
@@ -30,6 +32,8 @@ type Gate struct {
 	Screens []func(*bot.Call) error
 	// Hold takes a command that needs approval, in place of its handler. Without it such a command is refused.
 	Hold func(context.Context, *bot.Call) (bot.Reply, error)
+	// Jobs runs the commands that are jobs. Without it they run with no id, lock or files.
+	Jobs *jobs.Service
 	// Offer, if set, may return a next step for someone whose roles lack a permission.
 	Offer func(rights *access.Rights, permission string) string
 	// Observer, if set, hears of each decision and each command.
@@ -86,7 +90,8 @@ func (g *Gate) Admit(ctx context.Context, m *bot.Message, permissions ...string)
 		if err := g.decide(ctx, chain.Question{Rights: rights, Permission: permission}); err != nil {
 			entry := audit.By(&m.Caller)
 			entry.Permission = permission
-			g.Trail.Record(outcome(entry, bot.Reply{}, err))
+			entry.Conclude(bot.Reply{}, err)
+			g.Trail.Record(entry)
 			return mentionLogout(m, err)
 		}
 	}
@@ -148,20 +153,31 @@ func (g *Gate) run(ctx context.Context, m *bot.Message, command bot.Command, req
 		}
 		g.record(ctx, call, entry, reply, err)
 		err = mentionLogout(m, err)
+		mentionUnusedFiles(call, &reply)
 	}()
 	if request != "" && version != spec.Fingerprint() {
-		return bot.Reply{}, bot.Errorf(bot.Conflict, "`!!%s` has been changed since it was asked for, so it was not run. Ask again.", spec.Name())
+		return bot.Reply{}, errChanged(spec)
 	}
-	if err := g.bind(ctx, call, command.Args); err != nil {
+	raw, err := matchFiles(call, command.Args)
+	if err != nil {
+		return bot.Reply{}, cmp.Or(g.mayTry(ctx, call), err)
+	}
+	if err := g.bind(ctx, call, raw); err != nil {
 		return bot.Reply{}, err
 	}
 	decided := g.footing(call)
 	if err := g.check(ctx, call); err != nil {
 		return bot.Reply{}, err
 	}
-	if held, err := call.NeedsApproval(); err != nil || held && g.Hold == nil {
-		return bot.Reply{}, &bot.Error{Kind: bot.Denied, Msg: "I could not work out what approval this needs, so it was not run.", Err: err}
-	} else if held {
+	held, err := g.mustWait(call)
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	handler := r.handlers[[2]string{spec.Noun, spec.Verb}]
+	if spec.Job != nil && g.Jobs != nil {
+		return g.startJob(ctx, call, handler, held, decided)
+	}
+	if held {
 		return g.Hold(ctx, call)
 	}
 	if !spec.Builtin() { // it acts on the world, so the trail must know before it starts
@@ -175,7 +191,10 @@ func (g *Gate) run(ctx context.Context, m *bot.Message, command bot.Command, req
 			return bot.Reply{}, err
 		}
 	}
-	return r.handlers[[2]string{spec.Noun, spec.Verb}](ctx, call)
+	if spec.Job != nil {
+		return jobs.Unrecorded(ctx, call, handler)
+	}
+	return handler(ctx, call)
 }
 
 func (g *Gate) check(ctx context.Context, call *bot.Call) error {

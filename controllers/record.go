@@ -1,7 +1,6 @@
 package controllers
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -22,14 +21,18 @@ func (g *Gate) entryOf(call *bot.Call) audit.Entry {
 
 // record ends a call's audit entry. A change has its own already, stored with it.
 func (g *Gate) record(ctx context.Context, call *bot.Call, started audit.Entry, reply bot.Reply, err error) {
+	if call.Spec.Job != nil && call.JobID != "" && call.Recorded != "" { // its job has done all this
+		return
+	}
 	entry := started
 	if started.ID == "" {
 		entry = g.entryOf(call)
 	}
-	entry = outcome(entry, reply, err)
-	if g.Observer != nil {
-		g.Observer.Handled(call.Spec.Name(), entry.Result)
+	entry.Conclude(reply, err)
+	if call.Spec.Job != nil && call.JobID != "" { // it was given an earlier call's job, and must not read as a second run
+		entry.Type, entry.Result = audit.Ran, "repeat"
 	}
+	g.observe(call, entry.Result)
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), resultWait)
 	defer cancel()
 	switch {
@@ -39,19 +42,8 @@ func (g *Gate) record(ctx context.Context, call *bot.Call, started audit.Entry, 
 	}
 }
 
-func outcome(entry audit.Entry, reply bot.Reply, err error) audit.Entry {
-	entry.Type, entry.Result = audit.Ran, audit.OK
-	if reply.Pending {
-		entry.Result = audit.Held
+func (g *Gate) observe(call *bot.Call, result string) {
+	if g.Observer != nil {
+		g.Observer.Handled(call.Spec.Name(), result)
 	}
-	if e := bot.AsError(err); e != nil {
-		entry.Result = string(e.Kind)
-		if e.Kind == bot.Denied || e.Kind == bot.Unauthenticated || e.Kind == bot.Limited {
-			entry.Type = audit.Refused
-		}
-		if e.Kind == bot.Denied && !e.Private {
-			entry.Detail = bot.Redact(cmp.Or(e.Detail, e.Msg))
-		}
-	}
-	return entry
 }

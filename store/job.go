@@ -36,7 +36,8 @@ type Job struct {
 
 	CancelledBy string    `json:"cancelled_by,omitempty"` // a name
 	Outcome     *Outcome  `json:"outcome,omitempty"`
-	LogChunks   int       `json:"log_chunks,omitempty"`
+	Sealed      bool      `json:"sealed,omitempty"` // its result is for its starter alone
+	LogSize     int64     `json:"log_size,omitempty"`
 	Files       []JobFile `json:"files,omitempty"`
 }
 

@@ -240,6 +240,7 @@ func (n narration) request(before, after *store.Request) {
 	case before == nil:
 	case after.Outcome != nil:
 		n.say("The request of %s to run %s ends. %s", asker, bot.Code(after.Command.Line), after.Outcome.Text)
+	case before.Command.Unconfirmed:
 	default:
 		n.say("Approve that %s runs %s, %s.", asker, bot.Code(after.Command.Line), n.rightToApprove(after.Command))
 	}

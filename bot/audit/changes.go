@@ -18,12 +18,17 @@ func (e *Entry) ReadRequest() {
 		return
 	}
 	e.Request = r.ID
+	if r.Command != nil {
+		e.Job = r.Command.Job
+	}
 	switch {
 	case e.Changes[at].Before == nil:
 		e.Result = Held
 		return
 	case e.Permission == "bot:auth:request:approve":
 		e.Result = approved
+	case e.Permission == "bot:auth:request:confirm":
+		e.Result = "confirmed"
 	default:
 		e.Result = r.Status
 	}

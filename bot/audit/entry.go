@@ -2,6 +2,7 @@
 package audit
 
 import (
+	"cmp"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -103,6 +104,28 @@ func Of(call *bot.Call) Entry {
 	e.Command, e.Permission, e.Request = call.Spec.Name(), call.Permission, call.Request
 	e.Job, e.Args = call.JobID, PublicArgs(call.Spec, call.Args)
 	return e
+}
+
+// Conclude makes an entry tell how its command came out.
+func (e *Entry) Conclude(reply bot.Reply, err error) {
+	e.Type, e.Result = Ran, OK
+	if reply.Pending {
+		e.Result = Held
+	}
+	failure := bot.AsError(err)
+	if failure == nil && reply.Error != "" {
+		failure = &bot.Error{Kind: reply.Error, Msg: reply.Text, Private: reply.Private}
+	}
+	if failure == nil {
+		return
+	}
+	e.Result = string(failure.Kind)
+	if failure.Kind == bot.Denied || failure.Kind == bot.Unauthenticated || failure.Kind == bot.Limited {
+		e.Type = Refused
+	}
+	if failure.Kind == bot.Denied && !failure.Private {
+		e.Detail = bot.Redact(cmp.Or(failure.Detail, failure.Msg))
+	}
 }
 
 // PublicArgs returns the arguments with a placeholder for each secret and each whole file.

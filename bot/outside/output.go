@@ -67,6 +67,11 @@ func (o *Output) Explain(err error, secrets Secrets) error {
 
 // clean drops terminal escapes and control characters. Of a line that was redrawn, it keeps the last state.
 func clean(text string) string {
+	return strings.TrimLeft(strings.TrimRightFunc(cleanLines(text), unicode.IsSpace), "\n")
+}
+
+// cleanLines is clean, but leaves the space at both ends.
+func cleanLines(text string) string {
 	lines := strings.Split(bot.StripEscapes(strings.ToValidUTF8(text, "\ufffd")), "\n")
 	for i, line := range lines {
 		line = strings.TrimRight(line, "\r")
@@ -77,7 +82,7 @@ func clean(text string) string {
 			return r
 		}, line[strings.LastIndexByte(line, '\r')+1:])
 	}
-	return strings.TrimLeft(strings.TrimRightFunc(strings.Join(lines, "\n"), unicode.IsSpace), "\n")
+	return strings.Join(lines, "\n")
 }
 
 // minSecret is the shortest value that is hidden. Hiding "1" or "prod" would only garble the text.
@@ -96,6 +101,10 @@ func SecretsIn(templates ...config.Template) Secrets {
 			}
 		}
 	}
+	return s.longestFirst()
+}
+
+func (s Secrets) longestFirst() Secrets {
 	slices.SortFunc(s, func(a, b string) int { return cmp.Or(len(b)-len(a), cmp.Compare(a, b)) })
 	return slices.Compact(s)
 }

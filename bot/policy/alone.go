@@ -30,7 +30,7 @@ func Loopholes(state *access.State, catalog *bot.Catalog, now time.Time) (found 
 			continue
 		}
 		for _, form := range heldForms(spec, grants) {
-			rule, hole := newTwoPersonRule(state, spec.Approvals, form.Sample()), Loophole{Command: form.Name, Who: []string{}}
+			rule, hole := newTwoPersonRule(state, spec, form.Sample()), Loophole{Command: form.Name, Who: []string{}}
 			for _, alike := range subjects {
 				if rule.passedAloneBy(alike.rights) {
 					hole.Who = append(hole.Who, alike.names...)
@@ -99,16 +99,16 @@ type twoPersonRule struct {
 	count             int
 }
 
-func newTwoPersonRule(state *access.State, approvals *bot.Approvals, permission string) twoPersonRule {
+func newTwoPersonRule(state *access.State, spec *bot.Spec, permission string) twoPersonRule {
 	newSide := func(needs string, has func(*access.Rights) bool) side {
 		roles := slices.DeleteFunc(state.Roles(), func(r *access.Role) bool { return !has(state.RoleRights(r.ID)) })
 		return side{has, needs, roles}
 	}
-	rule := twoPersonRule{state: state, count: approvals.Count}
+	rule := twoPersonRule{state: state, count: spec.Approvals.Count}
 	rule.asking = newSide(permission, func(r *access.Rights) bool { return r.Holds(permission) })
 	rule.approving = rule.asking
-	if approvals.By != "" {
-		by := cmp.Or(state.RoleNamed(approvals.By), &access.Role{ID: "none", Name: approvals.By})
+	if name := spec.Approvers(permission); name != "" {
+		by := cmp.Or(state.RoleNamed(name), &access.Role{ID: "none", Name: name})
 		rule.approving = newSide(access.AssignPermission(by), func(r *access.Rights) bool { return r.Includes(by.ID) })
 	}
 	return rule

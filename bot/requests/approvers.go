@@ -24,6 +24,8 @@ func MayApprove(rights *access.Rights, r *Request) error {
 		return bot.Errorf(bot.Denied, "You cannot approve your own request. Someone else must.")
 	case r.Command == nil:
 		return mayAssign(rights, r)
+	case r.Command.Unconfirmed:
+		return bot.Errorf(bot.Denied, "The asker has not confirmed that, so it cannot be approved.")
 	case c.Proof == bot.ByOwner:
 		return bot.Errorf(bot.Denied, "An owner's login as someone else does not count as that person's approval.")
 	}

@@ -8,10 +8,12 @@ import (
 	"context"
 	"log/slog"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/store"
@@ -49,6 +51,15 @@ type Gate interface {
 	Allows(ctx context.Context, caller *bot.Caller, permission string) bool
 }
 
+// Jobs is what a Desk needs of package jobs.
+type Jobs interface {
+	// Freeze gives a held command its job's ID and its files. The function that it returns stores those with the request.
+	Freeze(ctx context.Context, call *bot.Call, held *store.HeldCommand) (func(*access.Tx) error, error)
+	// Inputs returns the files that were frozen, and Outputs those that the job has left.
+	Inputs(held *store.HeldCommand) []bot.Blob
+	Outputs(ctx context.Context, held *store.HeldCommand) []bot.Blob
+}
+
 // A Desk takes requests and approvals. Set its fields before its first use, and keep Work running.
 type Desk struct {
 	Engine   *access.Engine
@@ -65,7 +76,11 @@ type Desk struct {
 	// Alone says that no other process shares the store, so nothing can be running at the start.
 	Alone bool
 
-	waiters waiters
+	// Jobs, if set, keeps the files of commands that are jobs.
+	Jobs Jobs
+
+	waiters limit.Crowd
+	stopped atomic.Bool
 }
 
 // Current returns a request as it stands at a moment: ended, if it has waited too long.
@@ -93,6 +108,9 @@ func ended(r *Request, status string, outcome store.Outcome, now time.Time) *Req
 	end.Status, end.Outcome, end.Due, end.Announce = status, &outcome, now.Add(keepEnded), false
 	return &end
 }
+
+// EndedAt returns when a request that has an outcome got it.
+func EndedAt(r *Request) time.Time { return r.Due.Add(-keepEnded) }
 
 // Find returns a request as it stands.
 func Find(state *access.State, id string, now time.Time) (*Request, error) {
@@ -207,26 +225,6 @@ func assignment(r *Request, now time.Time) *access.Assignment {
 		a.Expires = now.Add(r.For)
 	}
 	return a
-}
-
-// Hold makes a request of a command that has passed the gate.
-func (d *Desk) Hold(ctx context.Context, call *bot.Call) (*Request, error) {
-	spec := call.Spec
-	if device := call.Caller.Device; device != nil && device.ID == "" {
-		return nil, bot.Errorf(bot.Denied, "That command needs approval, which cannot be asked for with the devices' shared password.")
-	}
-	if slices.ContainsFunc(spec.Args, func(a bot.Arg) bool {
-		return a.Secret && call.Args.Has(a.Name) || bot.TokensIn(call.Args.Get(a.Name)) != nil
-	}) {
-		return nil, bot.Errorf(bot.Invalid, "That command needs approval, so its arguments are kept and shown to others. They cannot hold a secret.")
-	}
-	return d.open(ctx, call, func(_ *access.Tx, r *Request) error {
-		r.Command = &store.HeldCommand{
-			Noun: spec.Noun, Verb: spec.Verb, Args: call.Args, Line: commandLine(spec, call.Args), Permission: call.Permission,
-			Version: spec.Fingerprint(), Count: max(1, spec.Approvals.Count), By: spec.Approvals.By,
-		}
-		return nil
-	})
 }
 
 // Approve adds the caller's approval. The last one gives the role, or lets the command run.

@@ -2,15 +2,13 @@ package requests
 
 import (
 	"context"
-	"crypto/aes"
 	"crypto/cipher"
-	"crypto/sha256"
 	"encoding/json"
-	"sync"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/internal/seal"
 	"github.com/grantbot/grantbot/store"
 )
 
@@ -22,15 +20,11 @@ type said struct {
 	Text   string          `json:"text,omitempty"`
 	Output string          `json:"output,omitempty"`
 	Data   json.RawMessage `json:"data,omitempty"`
+	Prose  bool            `json:"prose,omitempty"`
 }
 
-// sealer encrypts one request's private output. No typed code can have the NUL, so no stored digest is this key.
-func (d *Desk) sealer(id string) cipher.AEAD {
-	key := sha256.Sum256([]byte(d.Digest("\x00request " + id)))
-	block, _ := aes.NewCipher(key[:])              // the key's size is right
-	aead, _ := cipher.NewGCMWithRandomNonce(block) // and the block is AES
-	return aead
-}
+// sealer encrypts one request's private output.
+func (d *Desk) sealer(id string) cipher.AEAD { return seal.For(d.Digest, "request "+id) }
 
 // final returns the kind of a run's failure for whoever waits for it, whom it must not tell to try or to log in again.
 func final(kind bot.Kind) bot.Kind {
@@ -46,7 +40,7 @@ func final(kind bot.Kind) bot.Kind {
 
 func (d *Desk) keep(id, text string, reply bot.Reply) store.Outcome {
 	outcome := store.Outcome{Error: string(final(reply.Error)), Text: text}
-	kept := said{Text: bot.Clip(reply.Text, maxKept), Output: bot.Clip(reply.Output, maxKept)}
+	kept := said{Text: bot.Clip(reply.Text, maxKept), Output: bot.Clip(reply.Output, maxKept), Prose: reply.Prose}
 	if len(reply.Data) <= maxKept && json.Valid(reply.Data) {
 		kept.Data = reply.Data
 	}
@@ -79,68 +73,23 @@ func (d *Desk) Report(state *access.State, r *Request, toAsker bool) bot.Reply {
 	if json.Unmarshal(encoded, &kept) == nil && kept.Text != "" {
 		reply.Text += "\n" + kept.Text
 	}
-	reply.Output, reply.Data = kept.Output, kept.Data
+	reply.Output, reply.Data, reply.Prose = kept.Output, kept.Data, kept.Prose
 	return reply
-}
-
-const maxWaitersEach, maxWaiters = 64, 2048
-
-// waiters counts those who wait, by user, and lets them go when the bot stops.
-type waiters struct {
-	mu      sync.Mutex
-	each    map[string]int
-	all     int
-	stopped bool
-}
-
-func (w *waiters) enter(who string) bool {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if w.each[who] >= maxWaitersEach || w.all >= maxWaiters {
-		return false
-	}
-	w.all++
-	if w.each == nil {
-		w.each = map[string]int{}
-	}
-	w.each[who]++
-	return true
-}
-
-func (w *waiters) leave(who string) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.all--
-	w.each[who]--
-	if w.each[who] == 0 {
-		delete(w.each, who)
-	}
-}
-
-func (w *waiters) stop() {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.stopped = true
-}
-
-func (w *waiters) stopping() bool {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.stopped
 }
 
 // Wait returns once a request has ended, or after a time. When the bot stops, it waits only for a running command.
 func (d *Desk) Wait(ctx context.Context, call *bot.Call, id string, most time.Duration) error {
-	if !d.waiters.enter(call.Caller.Name()) {
+	leave := d.waiters.Enter(call.Caller.Name())
+	if leave == nil {
 		return bot.Errorf(bot.Limited, "Too many are waiting for requests already. Try again shortly.")
 	}
-	defer d.waiters.leave(call.Caller.Name())
+	defer leave()
 	call.Detach()
 	limit, tick := time.After(most), time.Tick(250*time.Millisecond)
 	for {
 		changed := d.Engine.Changed()
 		r, err := Find(d.Engine.LastKnown(), id, d.Engine.Now())
-		if err != nil || r.Outcome != nil || r.Status != Running && d.waiters.stopping() {
+		if err != nil || r.Outcome != nil || r.Status != Running && d.stopped.Load() {
 			return err
 		}
 		select {

@@ -43,16 +43,17 @@ func (d *Desk) groupsNow(ctx context.Context, p access.Party) ([]string, error) 
 	return messenger.Groups(ctx, channel, p.UID)
 }
 
-// callerNow is caller with the groups that the platform tells now. If it does not, none count.
-func (d *Desk) callerNow(ctx context.Context, r *Request) (bot.Caller, error) {
+// CallerNow returns a party as the gate would see it now, or an error if the credential that it rested on has ended.
+// It has the groups that the platform tells now. If it does not, none count.
+func (d *Desk) CallerNow(ctx context.Context, p access.Party) (bot.Caller, error) {
 	ctx, cancel := context.WithTimeout(ctx, platformTimeout)
 	defer cancel()
-	groups, err := d.groupsNow(ctx, r.Asker)
+	groups, err := d.groupsNow(ctx, p)
 	if err != nil {
-		d.Log.Warn("cannot look up an asker's groups, so they do not count", "request", r.ID, "err", err)
+		d.Log.Warn("cannot look up an asker's groups, so they do not count", "who", access.IdentityOf(p), "err", err)
 		groups = nil
 	}
-	c, err := d.caller(d.Engine.LastKnown(), r.Asker)
+	c, err := d.caller(d.Engine.LastKnown(), p)
 	c.Groups = groups
 	return c, err
 }

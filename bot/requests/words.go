@@ -10,12 +10,13 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/store"
 )
 
 var plainValue = regexp.MustCompile(`^[\w.:/@+=,][\w.:/@+=,-]*$`)
 
-// commandLine writes a command so that nothing in its values can hide, or pass for another argument.
-func commandLine(spec *bot.Spec, args bot.Args) string {
+// CommandLine writes a command so that nothing in its values can hide, or pass for another argument.
+func CommandLine(spec *bot.Spec, args bot.Args) string {
 	words := []string{spec.Name()}
 	for _, a := range spec.Args {
 		if args.Has(a.Name) {
@@ -65,7 +66,7 @@ func describe(state *access.State, r *Request, now time.Time) bot.Reply {
 		reply.Text += r.Outcome.Text
 		return reply
 	case r.Status != Pending:
-		reply.Text += "Approved by " + approverNames(state, r) + ", and running."
+		reply.Text += agreed(state, r) + ", and running."
 		return reply
 	}
 	needed := 1
@@ -74,6 +75,12 @@ func describe(state *access.State, r *Request, now time.Time) bot.Reply {
 		if len(r.Command.Line) > maxInline {
 			reply.Output = r.Command.Line
 		}
+		reply.Text += describeFiles(r.Command)
+	}
+	if r.Command != nil && r.Command.Unconfirmed {
+		reply.Text += fmt.Sprintf("Do you mean it? Answer within %s: `!!bot:request confirm %s` or `!!request delete %[2]s`", span(confirmWithin), r.ID)
+		reply.Buttons = []bot.Button{{Label: "Confirm", Command: "bot:request confirm " + r.ID}, {Label: "Cancel", Command: "request delete " + r.ID}}
+		return reply
 	}
 	if len(r.Approvers) > 0 {
 		reply.Text += "Approved by " + approverNames(state, r) + ". "
@@ -82,6 +89,22 @@ func describe(state *access.State, r *Request, now time.Time) bot.Reply {
 		until(r.Due), bot.Count(needed, "approval"), whoCan(state, r, now), r.ID)
 	reply.Buttons = []bot.Button{{Label: "Approve", Command: "request approve " + r.ID}, {Label: "Deny", Command: "request deny " + r.ID}}
 	return reply
+}
+
+// describeFiles has a line for each file that is frozen with a command.
+func describeFiles(c *store.HeldCommand) (lines string) {
+	for _, file := range c.Files {
+		lines += fmt.Sprintf("With %s: %s, SHA-256 %s. `!!bot:job get %s` has it.\n", bot.Code(file.Name), bot.Bytes(file.Size), bot.Code(file.SHA256[:12]+"…"), c.Job)
+	}
+	return lines
+}
+
+// agreed says who let a command run.
+func agreed(state *access.State, r *Request) string {
+	if len(r.Approvers) == 0 {
+		return "Confirmed"
+	}
+	return "Approved by " + approverNames(state, r)
 }
 
 // Foresee says what would become of a command's request, given with an approval that has not been stored.

@@ -24,7 +24,7 @@ func (d *Desk) Work(ctx, work context.Context) {
 	var tasks sync.WaitGroup
 	var busy sync.Map // a request has one task at a time in this process
 	defer tasks.Wait()
-	defer d.waiters.stop()
+	defer d.stopped.Store(true)
 	tick, done := time.Tick(time.Second), make(chan struct{}, 1)
 	for inTouchSince := d.Engine.Now(); ; {
 		changed, now := d.Engine.Changed(), d.Engine.Now()
@@ -81,9 +81,9 @@ func (d *Desk) task(r *Request, now time.Time, inTouch time.Duration) func(conte
 		return d.void
 	case r.Status == Approved && d.ready(r.Asker.Listener): // only there can the asker's groups and ownership be checked
 		return d.run
-	case r.Announce && d.messenger(announcer) != nil:
+	case r.Announce && d.Messenger(announcer) != nil:
 		return d.announce
-	case r.Tell && r.Outcome != nil && d.messenger(r.Asker.Listener) != nil:
+	case r.Tell && r.Outcome != nil && d.Messenger(r.Asker.Listener) != nil:
 		return d.tell
 	}
 	return nil
@@ -94,7 +94,8 @@ func (d *Desk) ready(name string) bool {
 	return here && (listener == nil || listener.Ready() == nil)
 }
 
-func (d *Desk) messenger(name string) bot.Messenger {
+// Messenger returns the listener with a name, if it can speak first and is ready, or nil.
+func (d *Desk) Messenger(name string) bot.Messenger {
 	if messenger, ok := d.Listeners[name].(bot.Messenger); ok && d.ready(name) {
 		return messenger
 	}
@@ -180,14 +181,17 @@ func (d *Desk) update(ctx context.Context, id string, edit func(*Request, *acces
 
 // carryOut runs the command as the asker, through the gate.
 func (d *Desk) carryOut(ctx context.Context, r *Request) bot.Reply {
-	c, err := d.callerNow(ctx, r)
+	c, err := d.CallerNow(ctx, r.Asker)
 	if err != nil {
 		return bot.Failure(err)
 	}
-	if len(d.standing(d.Engine.LastKnown(), r, nil)) < r.Command.Count {
-		return bot.Failure(bot.Errorf(bot.Denied, "An approval stopped counting before the command could start, so it was not run. Ask again."))
+	if err := d.checkApprovals(r, nil); err != nil {
+		return bot.Failure(err)
 	}
 	m := &bot.Message{Caller: c, Format: bot.Format(r.Asker.Format)}
+	if d.Jobs != nil {
+		m.Files = d.Jobs.Inputs(r.Command)
+	}
 	reply, err := d.Gate.RunApproved(ctx, m, bot.Command{Noun: r.Command.Noun, Verb: r.Command.Verb, Args: r.Command.Args}, r.ID, r.Command.Version)
 	if err == nil {
 		return reply
@@ -209,7 +213,7 @@ func (d *Desk) finish(ctx context.Context, id string, reply bot.Reply) (err erro
 	}
 	for {
 		err = d.update(context.WithoutCancel(ctx), id, func(next *Request, tx *access.Tx) {
-			*next = *ended(next, status, d.keep(id, "Approved by "+approverNames(tx.State, next)+verdict, reply), tx.Now)
+			*next = *ended(next, status, d.keep(id, agreed(tx.State, next)+verdict, reply), tx.Now)
 		})
 		if err == nil || ctx.Err() != nil {
 			return err
@@ -232,7 +236,7 @@ func (d *Desk) notify(ctx context.Context, r *Request, claim func(*Request), sen
 
 func (d *Desk) announce(ctx context.Context, r *Request) error {
 	listener, channel := d.channel()
-	messenger := d.messenger(listener)
+	messenger := d.Messenger(listener)
 	if messenger == nil {
 		return errOvertaken
 	}
@@ -244,24 +248,32 @@ func (d *Desk) announce(ctx context.Context, r *Request) error {
 // tell puts a command's result where it was asked for, and any other outcome in a direct message.
 // If that fails it tries the other, and private output never goes to a channel.
 func (d *Desk) tell(ctx context.Context, r *Request) error {
-	messenger := d.messenger(r.Asker.Listener)
+	messenger := d.Messenger(r.Asker.Listener)
 	if messenger == nil {
 		return errOvertaken
 	}
 	return d.notify(ctx, r, func(next *Request) { next.Tell = false }, func(ctx context.Context, r *Request) error {
 		state := d.Engine.LastKnown()
-		c, err := d.callerNow(ctx, r)
+		c, err := d.CallerNow(ctx, r.Asker)
 		if err != nil || !d.Gate.Allows(ctx, &c, c.Listener.Permission(bot.FormatText)) {
 			return errOvertaken
 		}
 		_, channel, _ := strings.Cut(c.Channel, "/")
 		channel = cmp.Or(r.Asker.Thread, channel) // a private thread has fewer readers than its parent
-		post := func() error { return messenger.Post(ctx, channel, d.Report(state, r, false).WithPrefix(d.Prefix)) }
+		report := func(toAsker bool) bot.Reply {
+			reply := d.Report(state, r, toAsker).WithPrefix(d.Prefix)
+			if d.Jobs != nil && (r.Outcome.Reply != nil || reply.Private) && r.Command.Job != "" {
+				reply.Files = d.Jobs.Outputs(ctx, r.Command)
+				reply.Attach = len(reply.Files) > 0 && d.Gate.Allows(ctx, &c, c.Listener.Permission(bot.FormatFile))
+			}
+			return reply
+		}
+		post := func() error { return messenger.Post(ctx, channel, report(false)) }
 		if channel != "" && r.Outcome.Reply != nil && post() == nil {
 			return nil
 		}
 		mayRead := r.Command == nil || d.Gate.Allows(ctx, &c, r.Command.Permission)
-		err = messenger.Tell(ctx, c.UID, d.Report(state, r, mayRead).WithPrefix(d.Prefix))
+		err = messenger.Tell(ctx, c.UID, report(mayRead))
 		if err != nil && channel != "" {
 			return post()
 		}

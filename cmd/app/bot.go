@@ -16,6 +16,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
+	"github.com/grantbot/grantbot/bot/jobs"
 	"github.com/grantbot/grantbot/bot/logins"
 	"github.com/grantbot/grantbot/bot/tokens"
 	"github.com/grantbot/grantbot/config"
@@ -65,6 +66,7 @@ type Bot struct {
 	gate  *controllers.Gate
 	host  listeners.Host
 
+	jobs    *jobs.Service
 	logins  *logins.Service
 	secrets *secretWatch // nil without PostgreSQL
 

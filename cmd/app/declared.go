@@ -93,6 +93,10 @@ func (d *declarations) declare(c *config.Config) error {
 		return err
 	}
 	d.current.Store(set)
+	d.bot.jobs.SetLimits(c.Runs)
+	for _, server := range d.bot.servers {
+		server.LimitUploads(int64(c.Runs.MaxUpload))
+	}
 	d.warn(slices.Concat(c.Warnings, set.Warnings))
 	return nil
 }

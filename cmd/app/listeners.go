@@ -137,6 +137,7 @@ func (b *Bot) Start(ctx context.Context) error {
 	if err := b.watchSecrets(ctx); err != nil {
 		return fmt.Errorf("cannot compare signing secrets with the other replicas: %w", err)
 	}
+	b.jobs.Recover(ctx)
 	for _, worker := range b.workers {
 		b.running.Go(func() { worker(ctx) })
 	}

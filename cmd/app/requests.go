@@ -8,8 +8,7 @@ import (
 	"github.com/grantbot/grantbot/controllers/auth"
 )
 
-// requestsFeature also returns what the gate hands a command to that needs approval.
-func (b *Bot) requestsFeature() (feature, func(context.Context, *bot.Call) (bot.Reply, error)) {
+func (b *Bot) newDesk() *requests.Desk {
 	desk := &requests.Desk{
 		Engine: b.core.Engine, Gate: b.gate, Settings: b.config.Requests, Prefix: b.config.Prefix, Log: b.log,
 		Listeners: map[string]bot.Listener{}, Owners: b.core.Owners, Digest: b.core.Tokens.Digest, Alone: b.config.Store.Postgres == "",
@@ -23,11 +22,11 @@ func (b *Bot) requestsFeature() (feature, func(context.Context, *bot.Call) (bot.
 	for _, listener := range b.listeners {
 		desk.Listeners[listener.Endpoint().Name] = listener
 	}
+	return desk
+}
+
+// requestsFeature also returns what the gate hands a command to that needs approval.
+func (b *Bot) requestsFeature(desk *requests.Desk) (feature, func(context.Context, *bot.Call) (bot.Reply, error)) {
 	commands, hold := auth.Requests(b.core, desk)
-	worker := func(ctx context.Context) {
-		work, cancel := b.host.Outlive(ctx)
-		defer cancel()
-		desk.Work(ctx, work)
-	}
-	return feature{controllers: []bot.Controller{commands}, workers: []func(context.Context){worker}}, hold
+	return feature{controllers: []bot.Controller{commands}, workers: []func(context.Context){b.outliving(desk.Work)}}, hold
 }

@@ -44,13 +44,15 @@ func (b *Bot) wire(ctx context.Context) error {
 		return err
 	}
 	trust, codes := b.devicesFeature()
-	approvals, hold := b.requestsFeature()
+	desk := b.newDesk()
+	approvals, hold := b.requestsFeature(desk)
+	running := b.jobsFeature(desk)
 	operations, metrics := b.operationsFeature()
 	declared := b.newDeclarations()
 
 	var builtIn []bot.Controller
 	var screens []func(*bot.Call) error
-	for _, f := range []feature{b.coreFeature(), people, trust, approvals, operations, declared.feature()} {
+	for _, f := range []feature{b.coreFeature(), people, trust, approvals, running, operations, declared.feature()} {
 		builtIn = append(builtIn, f.controllers...)
 		screens = append(screens, f.screens...)
 		b.workers = append(b.workers, f.workers...)
@@ -62,7 +64,7 @@ func (b *Bot) wire(ctx context.Context) error {
 	}
 	*b.gate = controllers.Gate{
 		Engine: b.core.Engine, Chain: b.core.Chain, Trail: b.core.Trail, Kinds: b.core.Kinds,
-		Screens: screens, Hold: hold, Offer: requests.Offer, Observer: metrics,
+		Screens: screens, Hold: hold, Jobs: b.jobs, Offer: requests.Offer, Observer: metrics,
 	}
 	b.host.Pipeline.Codes = codes
 	b.host.Pipeline.Observer = metrics.turnedAway

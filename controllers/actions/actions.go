@@ -20,13 +20,12 @@ import (
 	"github.com/grantbot/grantbot/config"
 )
 
-// A Runner runs declared commands. It outlasts each Set, so that its limits count runs across a reload.
+// A Runner runs declared commands.
 type Runner struct {
 	Engine *access.Engine
 	Dir    string       // the config's folder
 	Log    *slog.Logger // may be nil
 
-	slots slots
 	lists map[string]*choiceList // of the latest Set, by source
 }
 
@@ -61,28 +60,18 @@ func (r *Runner) Declare(declared []config.Controller, limits config.Runs, other
 }
 
 // Screen refuses values that a command would refuse when it runs, so that nobody is asked to approve them.
-// It also refuses a run for which there is no room, before that costs an audit entry that is never rationed.
 func (s *Set) Screen(call *bot.Call) error {
 	c := s.commands[call.Spec.Permission()]
 	if c == nil {
 		return nil
 	}
-	if _, err := c.prepare(call); err != nil {
-		return err
-	}
-	full := c.runner.slots.check(c)
-	if full == nil {
-		return nil
-	}
-	if held, err := call.NeedsApproval(); held || err != nil { // it will not run now, so it needs no room yet
-		return nil //nolint:nilerr // the gate reports err
-	}
-	return full
+	_, err := c.prepare(call)
+	return err
 }
 
 // declare returns the command's spec, and readies it to run.
 func (c *command) declare(controller bot.Controller, others []bot.Controller) (bot.Spec, error) {
-	spec := bot.Spec{Noun: string(c.Noun), Verb: string(c.Verb), Summary: c.Summary, Private: c.Private, Run: c.run}
+	spec := bot.Spec{Noun: string(c.Noun), Verb: string(c.Verb), Summary: c.Summary, Private: c.Private, Job: &bot.Job{}, Run: c.run}
 	spec.Aliases, c.spec = c.Aliases, &spec // a warning needs its name
 	for _, declared := range c.Args {
 		a, err := argument(declared)
@@ -109,6 +98,9 @@ func (c *command) declare(controller bot.Controller, others []bot.Controller) (b
 		c.action, err = c.newProgram()
 	}
 	c.secrets = outside.SecretsIn(templates...)
+	if err == nil {
+		spec.Job, err = c.job()
+	}
 	if err == nil && c.Approvals != nil {
 		spec.Approvals, err = c.approvals()
 	}
@@ -155,7 +147,7 @@ func (c *command) approvals() (*bot.Approvals, error) {
 	a := &bot.Approvals{Count: c.Approvals.Count}
 	if c.Approvals.By != "" {
 		var err error
-		if a.By, err = bot.CleanName(c.Approvals.By); err != nil {
+		if a.By, err = c.approverRole(); err != nil {
 			return nil, fmt.Errorf("approvals.by must name a role: %w", err)
 		}
 	}

@@ -7,14 +7,10 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/outside"
 )
-
-// grace is how long a program has between SIGTERM and SIGKILL.
-const grace = 2 * time.Second
 
 func (c *command) newProgram() (action, error) {
 	warning, err := outside.CheckRun(c.dir(), c.Run)
@@ -44,9 +40,10 @@ func (c *command) newProgram() (action, error) {
 	}
 	return func(call *bot.Call, v values) (work, error) {
 		who := &call.Caller
-		p := outside.Program{Dir: c.dir(), Grace: grace, Env: []string{
+		p := outside.Program{Dir: c.dir(), Grace: c.grace(), Started: call.Running, Env: []string{
 			"GRANTBOT_USER=" + who.Name(), "GRANTBOT_IDENTITY=" + who.Identity(),
 			"GRANTBOT_LISTENER=" + who.Listener.Name, "GRANTBOT_CHANNEL=" + who.Channel,
+			"GRANTBOT_JOB=" + call.JobID, "GRANTBOT_OUT=" + call.Out,
 		}}
 		for name, t := range env {
 			p.Env = append(p.Env, name+"="+t.fill(v))

@@ -94,6 +94,8 @@ func (c *command) values(call *bot.Call) (values, error) {
 			value = fmt.Sprint(call.Args.Bool(a.Name))
 		case !call.Args.Has(a.Name):
 			continue
+		case a.Type == bot.File:
+			value = call.Paths[a.Name]
 		case a.Type == bot.Subject:
 			_, value, _ = strings.Cut(value, "/")
 		}

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
@@ -51,6 +52,8 @@ func (r requestCommands) specs() []bot.Spec {
 	}, {
 		Noun: "request", Verb: "approve", Short: "approve", Summary: "Approve a request.", Args: []bot.Arg{id}, Previews: true, Run: r.approve,
 	}, {
+		Noun: "request", Verb: "confirm", Summary: "Say that you mean a command that asks first.", Args: []bot.Arg{id}, Run: r.confirm,
+	}, {
 		Noun: "request", Verb: "deny", Summary: "Turn a request down.", Args: []bot.Arg{id, reason}, Run: r.deny,
 	}, {
 		Noun: "request", Verb: "delete", Summary: "Withdraw a request.", Args: []bot.Arg{id}, Run: r.delete,
@@ -65,6 +68,7 @@ type requestView struct {
 	Seconds    float64         `json:"seconds,omitempty"`
 	Reason     string          `json:"reason,omitempty"`
 	Command    string          `json:"command,omitempty"`
+	Job        string          `json:"job,omitempty"`
 	Args       bot.Args        `json:"args,omitempty"`
 	ApprovedBy []string        `json:"approved_by"`
 	Approvers  []string        `json:"approvers,omitempty"` // who can approve it now
@@ -79,7 +83,7 @@ func viewRequest(state *access.State, r *requests.Request) requestView {
 		Reason: r.Reason, ApprovedBy: requests.ApproverNames(state, r), Created: r.Created,
 	}
 	if r.Command != nil {
-		v.Command, v.Args = r.Command.Line, r.Command.Args
+		v.Command, v.Args, v.Job = r.Command.Line, r.Command.Args, r.Command.Job
 	}
 	if r.Status == requests.Pending {
 		v.Expires = r.Due
@@ -114,6 +118,9 @@ func (r requestCommands) hold(ctx context.Context, call *bot.Call) (bot.Reply, e
 	}
 	reply, err := r.report(ctx, call, request)
 	reply.Pending = true
+	if request.Command.Unconfirmed && call.Catalog.Spell("request", "confirm") == "request confirm" {
+		reply.Text = strings.Replace(reply.Text, "`!!bot:request confirm", "`!!request confirm", 1)
+	}
 	return reply, err
 }
 
@@ -183,7 +190,28 @@ func (r requestCommands) find(ctx context.Context, call *bot.Call) (*requests.Re
 }
 
 func (r requestCommands) get(ctx context.Context, call *bot.Call) (bot.Reply, error) {
-	wait := call.Args.Duration("wait")
+	return r.await(ctx, call, call.Args.Duration("wait"))
+}
+
+// confirm answers a program as the command itself would have: when it ends. In chat the result is told when it comes.
+func (r requestCommands) confirm(ctx context.Context, call *bot.Call) (bot.Reply, error) {
+	request, err := r.desk.Confirm(ctx, call, call.Args.Get("id"))
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	if request.Status == requests.Approved && !request.Tell && !call.Async {
+		return r.await(ctx, call, longestWait)
+	}
+	reply, err := r.report(ctx, call, request)
+	reply.Pending = true
+	if request.Status == requests.Approved {
+		reply.Text = "Confirmed."
+	}
+	return reply, err
+}
+
+// await reports on the call's request. With a time to wait, it fails unless the request succeeds within that.
+func (r requestCommands) await(ctx context.Context, call *bot.Call, wait time.Duration) (bot.Reply, error) {
 	if wait > longestWait {
 		return bot.Reply{}, bot.Errorf(bot.Invalid, "`--wait` is at most 24h.")
 	}
@@ -203,7 +231,7 @@ func (r requestCommands) get(ctx context.Context, call *bot.Call) (bot.Reply, er
 	case request.Outcome == nil:
 		return bot.Reply{}, bot.Errorf(bot.Unavailable, "Request %s has not ended: its status is %s. Wait for it again.", bot.Code(request.ID), request.Status)
 	case request.Outcome.Error != "":
-		return bot.Reply{}, &bot.Error{Kind: bot.Kind(request.Outcome.Error), Msg: reply.Text, Output: reply.Output, Private: reply.Private}
+		reply.Error = bot.Kind(request.Outcome.Error)
 	}
 	return reply, nil
 }

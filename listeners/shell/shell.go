@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"sync"
 	"time"
 	"unicode"
 
@@ -35,8 +36,9 @@ type Shell struct {
 	Out  io.Writer
 	JSON bool // one line of JSON for each command
 
-	seat   bot.Seat
-	failed bool
+	seat    bot.Seat
+	failed  bool
+	writing sync.Mutex // a job's log and its notices come side by side
 }
 
 // Run reads until the input or ctx ends. If both ends are a terminal, it greets and offers line editing.
@@ -110,16 +112,34 @@ func (s *Shell) Send(_ context.Context, reply bot.Reply) error {
 	case s.JSON:
 		return json.NewEncoder(s.Out).Encode(reply)
 	}
-	text := strings.Map(func(r rune) rune {
+	text := reply.String()
+	if text == "" && reply.Error == "" { // a job whose output has all been streamed
+		return nil
+	}
+	if reply.Error != "" {
+		text = string(reply.Error) + ": " + text
+	}
+	return s.print(text + "\n")
+}
+
+// Stream implements bot.Streamer.
+func (s *Shell) Stream(_ context.Context, lines string) error {
+	if s.JSON {
+		return errors.ErrUnsupported
+	}
+	return s.print(lines)
+}
+
+// print keeps control characters from the terminal.
+func (s *Shell) print(text string) error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	_, err := io.WriteString(s.Out, strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) && r != '\n' && r != '\t' {
 			return unicode.ReplacementChar
 		}
 		return r
-	}, reply.String())
-	if reply.Error != "" {
-		text = string(reply.Error) + ": " + text
-	}
-	_, err := fmt.Fprintln(s.Out, text)
+	}, text))
 	return err
 }
 

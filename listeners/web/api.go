@@ -122,6 +122,13 @@ type commandBody struct {
 func (s *Server) commands(w http.ResponseWriter, r *http.Request) {
 	m, err := s.authenticated(r)
 	if err == nil {
+		err = readPreferences(r, m)
+	}
+	if err == nil && isMultipart(r) {
+		var discard func()
+		discard, err = s.readUpload(w, r, m)
+		defer discard()
+	} else if err == nil {
 		err = s.readCommand(r, m)
 	}
 	if err != nil {

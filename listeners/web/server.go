@@ -41,6 +41,8 @@ type Server struct {
 	socket  net.Listener
 	work    context.Context // for commands, which a client that hangs up does not cut short
 	serving atomic.Bool
+
+	maxUpload atomic.Int64
 }
 
 // New returns a Server with the API's routes. ready says why the bot cannot take commands, or returns nil.
@@ -50,6 +52,8 @@ func New(settings config.Listener, host listeners.Host, service *tokens.Service,
 	s.admitted = s.endpoint.Permission(bot.FormatJSON)
 	s.mount(
 		route{"POST", "/v1/commands", s.commands},
+		route{"GET", "/v1/jobs/{id}/log", s.jobLog},
+		route{"GET", "/v1/jobs/{id}/files/{name}", s.jobFile},
 		route{"GET", "/v1/check", s.check},
 		route{"POST", "/v1/login", s.login},
 		route{"GET", "/healthz", health},

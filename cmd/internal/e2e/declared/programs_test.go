@@ -27,7 +27,7 @@ func TestAProgramGetsAMinimalEnvironment(t *testing.T) {
 	b.Do("ada", "!!role assign admin @lin")
 	var got []string
 	for line := range strings.SplitSeq(b.Do("lin/#ops", "!!open b").Output, "\n") {
-		if name, _, _ := strings.Cut(line, "="); !slices.Contains([]string{"PATH", "HOME", "LANG", "LC_ALL", "TZ", "TMPDIR"}, name) {
+		if name, _, _ := strings.Cut(line, "="); !slices.Contains([]string{"PATH", "HOME", "LANG", "LC_ALL", "TZ", "TMPDIR", "GRANTBOT_JOB", "GRANTBOT_OUT"}, name) {
 			got = append(got, line)
 		}
 	}

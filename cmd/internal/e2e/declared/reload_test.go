@@ -159,7 +159,7 @@ token create --user kim
 	for _, e := range bottest.Field[[]audit.Entry](t, data, "entries") {
 		got = append(got, strings.Join(strings.Fields(e.User+" "+e.Args.Get("env")+" "+e.Args.Get("ref")+" "+e.Result), " "))
 	}
-	if all := strings.Join(got, ", "); all != "kim started, lin staging v1.3 ok, kim prod v1.3 denied, kim prod v1.2 ok, lin prod main denied, lin staging main ok" {
+	if all := strings.Join(got, ", "); all != "kim lost, lin staging v1.3 ok, kim prod v1.3 denied, kim prod v1.2 ok, lin prod main denied, lin staging main ok" {
 		t.Errorf("the trail has %s", all)
 	}
 }

@@ -36,7 +36,7 @@ func TestOpenAPIHasEveryRoute(t *testing.T) {
 	}
 
 	// A ServeMux does not list its routes, so they are read from the source.
-	route, found := regexp.MustCompile(`(?:route\{"\w*", "|"(?:GET|POST) )(/[^"{]*)`), 0
+	route, found := regexp.MustCompile(`(?:route\{"\w*", "|"(?:GET|POST) )(/[^"]*)"`), 0
 	web := filepath.Join(bottest.Root(t), "listeners", "web")
 	for _, pattern := range []string{"*.go", "internal/*/*.go"} {
 		files, err := filepath.Glob(filepath.Join(web, pattern))
@@ -46,7 +46,7 @@ func TestOpenAPIHasEveryRoute(t *testing.T) {
 			bottest.Must(t, err)
 			for _, match := range route.FindAllStringSubmatch(string(source), -1) {
 				found++
-				if !strings.HasSuffix(file, "_test.go") && doc.Paths.Value(match[1]) == nil {
+				if !strings.HasSuffix(file, "_test.go") && doc.Paths.Value(strings.TrimSuffix(match[1], "{$}")) == nil {
 					t.Errorf("%s serves %s, which is not described", filepath.Base(file), match[1])
 				}
 			}

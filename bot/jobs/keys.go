@@ -1,0 +1,124 @@
+package jobs
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/store"
+)
+
+const (
+	keyPrefix = "key "
+	keysLast  = 24 * time.Hour
+)
+
+var errKeyRaced = errors.New("a key has been taken since this one was looked up")
+
+// keyOn files a key under its day, so that the lapsed ones are one range.
+func keyOn(day time.Time, hash string) string { return keyPrefix + day.Format(time.DateOnly) + " " + hash }
+
+// A takenKey is what is stored under an idempotency key.
+type takenKey struct {
+	Job     string    `json:"job"`
+	Command string    `json:"command"` // a keyed hash of it, with its arguments and files
+	Time    time.Time `json:"time"`
+}
+
+// A keyClaim is a call's idempotency key, as it was looked up. The zero value stands for a call with none.
+type keyClaim struct {
+	first         string // the job that has it already
+	hash, command string
+	tally         int
+}
+
+func tallyOf(state *access.State, hash string) int {
+	if tally := access.Get[*store.Tally](state, hash[:2]); tally != nil {
+		return tally.Count
+	}
+	return 0
+}
+
+func (s *Service) lookUpKey(ctx context.Context, call *bot.Call) (claim keyClaim, err error) {
+	if call.Key == "" {
+		return claim, nil
+	}
+	files, err := describeInputs(call)
+	if err != nil {
+		return claim, err
+	}
+	command, err := json.Marshal(struct {
+		Permission string
+		Args       bot.Args
+		Files      []store.JobFile
+	}{call.Permission, call.Args, files})
+	if err != nil {
+		return claim, err
+	}
+	who := cmp.Or(call.Caller.UserID, call.Caller.Identity())
+	claim.hash = fmt.Sprintf("%x", sha256.Sum256([]byte(who+"\x00"+call.Key)))[:32]
+	claim.command = s.Desk.Digest("\x00command " + string(command))
+	claim.tally = tallyOf(s.Engine.LastKnown(), claim.hash) // before the shelf is read, so that it can only be too old
+	now := s.Engine.Now()
+	for _, day := range []time.Time{now.Add(time.Minute), now, now.Add(-keysLast)} { // another replica's clock may be ahead
+		encoded, err := store.ItemAt(ctx, s.Shelf, keyOn(day, claim.hash))
+		if err != nil {
+			return claim, errUnreadable(err)
+		}
+		var taken takenKey
+		if json.Unmarshal(encoded, &taken) != nil || now.Sub(taken.Time) >= keysLast {
+			continue
+		}
+		if taken.Command != claim.command {
+			return claim, bot.Errorf(bot.Conflict, "That idempotency key was used for another command, or with other arguments, as job %s. Nothing was run.", bot.Code(taken.Job))
+		}
+		claim.first = taken.Job
+		break
+	}
+	return claim, nil
+}
+
+// take gives the key to a job, in the change that makes the job. It fails if the key has to be looked up again.
+func (c keyClaim) take(tx *access.Tx, id string) error {
+	if c.hash == "" {
+		return nil
+	}
+	if c.first != "" || tallyOf(tx.State, c.hash) != c.tally {
+		return errKeyRaced
+	}
+	encoded, err := json.Marshal(takenKey{id, c.command, tx.Now})
+	tx.Put(&store.Tally{ID: c.hash[:2], Count: c.tally + 1})
+	tx.Shelve(store.Item{Key: keyOn(tx.Now, c.hash), Value: encoded})
+	return err
+}
+
+// repeat answers a call as the first one with its key was, or will be.
+func (s *Service) repeat(ctx context.Context, call *bot.Call, id string) (bot.Reply, error) {
+	call.JobID = id
+	job, err := s.Find(ctx, call, id)
+	if err == nil && !call.Async && job.State != Held {
+		job, err = s.Wait(ctx, call, id, keysLast)
+	}
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	if call.Async || job.Ended.IsZero() {
+		return s.accepted(job), nil
+	}
+	return s.resultOf(ctx, call, job)
+}
+
+// accepted is the answer to a caller who is not given the result.
+func (s *Service) accepted(job *Job) bot.Reply {
+	text := fmt.Sprintf("%s %s shows its result.", Summary(job, s.Engine.Now()), s.hint("get", job.ID+" --wait 10m"))
+	return bot.Reply{Text: text, Pending: true, Data: withFields(nil, struct {
+		resultFields
+		Request string `json:"request,omitempty"`
+	}{resultFields{Job: job.ID, State: job.State}, job.Request})}
+}

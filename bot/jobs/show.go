@@ -1,0 +1,235 @@
+package jobs
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/shiro"
+)
+
+const (
+	editEvery       = 2 * time.Second
+	platformTimeout = 30 * time.Second
+)
+
+// A display is what the starter and the announced channel are shown of a job.
+type display struct {
+	inChat bool
+	slow   bool // the starter has been told that it takes a while
+
+	message atomic.Pointer[string] // the one that is edited
+	editing sync.WaitGroup
+
+	streamed   chan error // gets how the stream of the log ended; nil if there is none
+	stopStream context.CancelFunc
+
+	announced chan struct{} // closed once the start has been; nil if that is not wanted
+}
+
+// show tells the starter of a job that waits or is slow. Once it returns no notice is on its way, so none can follow the result.
+func (r *run) show(ctx context.Context) {
+	if !closed(r.started) {
+		r.call.Detach()
+		r.notify(ctx)
+		select {
+		case <-ctx.Done():
+			return
+		case <-r.started:
+		}
+	}
+	slowAfter := time.Duration(r.settings.runs.SlowAfter)
+	if !pause(ctx, min(detachAfter, slowAfter)-watchAfter) {
+		return
+	}
+	r.call.Detach()
+	r.stream(ctx)
+	if pause(ctx, slowAfter-detachAfter) && r.display.message.Load() == nil {
+		r.notify(ctx)
+	}
+}
+
+// notify posts a message that keeps up with the job or, where messages cannot be changed, says once how it stands.
+func (r *run) notify(ctx context.Context) {
+	row := r.row()
+	if row == nil {
+		return
+	}
+	r.display.slow = true
+	sending, cancel := context.WithTimeout(context.WithoutCancel(ctx), platformTimeout)
+	defer cancel()
+	messenger := r.s.Desk.Messenger(row.Starter.Listener)
+	if editor, ok := messenger.(bot.Editor); ok && r.display.inChat {
+		message, err := editor.PostEditable(sending, placeOf(row), row.Starter.UID, r.progress(row))
+		if err == nil {
+			r.display.message.Store(&message)
+			r.display.editing.Go(func() { r.keepUp(ctx, editor, message) })
+			return
+		}
+	}
+	notice := bot.Reply{Text: r.standing(row), Interim: true}.WithPrefix(r.s.Desk.Prefix)
+	switch {
+	case r.call.Conversation != nil:
+		r.call.Notify(sending, notice.Text)
+	case messenger != nil && r.display.inChat && placeOf(row) != "":
+		_ = messenger.Post(sending, placeOf(row), notice) // the result matters; a lost notice does not
+	case messenger != nil && r.display.inChat:
+		_ = messenger.Tell(sending, row.Starter.UID, notice) // likewise
+	}
+}
+
+// placeOf returns the platform's id of where a job was asked for, or "" for a direct message.
+func placeOf(job *Job) string {
+	if job.Starter.Thread != "" && job.Starter.Channel != "" {
+		return job.Starter.Thread
+	}
+	_, channel, _ := strings.Cut(job.Starter.Channel, "/")
+	return channel
+}
+
+func (r *run) standing(row *Job) string {
+	if row.State == Queued {
+		return fmt.Sprintf("%s To give up: %s.", r.waiting(row), r.s.hint("cancel", row.ID))
+	}
+	return fmt.Sprintf("`!!%s` is still running. It has up to %s. %s shows its output, and %s stops it.",
+		row.Command, brief(r.settings.Timeout), r.s.hint("log", row.ID), r.s.hint("cancel", row.ID))
+}
+
+func (r *run) waiting(row *Job) string {
+	words := fmt.Sprintf("`!!%s` waits its turn, for up to %s.", row.Command, brief(r.settings.patience(row)))
+	if in := obstacleTo(r.s.Engine.LastKnown(), row, r.s.Engine.Now(), r.settings.runs.MaxConcurrent); in != nil {
+		words += " " + in.words + "."
+	}
+	return words
+}
+
+// progress is the live message. That of a private command has no output.
+func (r *run) progress(row *Job) bot.Reply {
+	reply := bot.Reply{Interim: true}
+	switch {
+	case row.CancelledBy != "":
+		reply.Text = fmt.Sprintf("`!!%s` was cancelled by %s, and is stopping.", row.Command, person(row.CancelledBy))
+	case row.State == Queued:
+		reply.Text = r.waiting(row)
+	default:
+		reply.Text = fmt.Sprintf("`!!%s` is running: %s of at most %s.", row.Command, roughly(r.s.Engine.Now().Sub(row.Started)), brief(r.settings.Timeout))
+	}
+	reply.Text += " Job " + bot.Code(row.ID) + "."
+	if row.CancelledBy == "" {
+		reply.Buttons = []bot.Button{{Label: "Cancel", Command: "bot:job cancel " + row.ID}}
+	}
+	if !row.Private {
+		reply.Output = r.log.latest()
+	}
+	return reply.WithPrefix(r.s.Desk.Prefix)
+}
+
+// keepUp edits the live message whenever it would read differently, one edit at a time.
+func (r *run) keepUp(ctx context.Context, editor bot.Editor, message string) {
+	for shown := ""; pause(ctx, editEvery); {
+		row := r.row()
+		if row == nil {
+			continue
+		}
+		reply := r.progress(row)
+		if reply.String() == shown {
+			continue
+		}
+		// An edit that was given up half way could still land after the last one.
+		editing, cancel := context.WithTimeout(context.WithoutCancel(ctx), platformTimeout)
+		if editor.Edit(editing, message, reply) == nil {
+			shown = reply.String()
+		}
+		cancel()
+	}
+}
+
+// stream passes the log on to a conversation that can show it as it comes.
+func (r *run) stream(ctx context.Context) {
+	streamer, ok := r.call.Conversation.(bot.Streamer)
+	if !ok || r.call.Spec.Private || streamer.Stream(ctx, "") != nil {
+		return
+	}
+	ctx, r.display.stopStream = context.WithCancel(context.WithoutCancel(ctx))
+	r.display.streamed = make(chan error, 1)
+	go func() {
+		r.display.streamed <- r.s.follow(ctx, r.id, func(lines string) error { return streamer.Stream(ctx, lines) })
+	}()
+}
+
+// endStream reports whether the starter has been shown the whole log.
+func (d *display) endStream(stored bool) bool {
+	if d.streamed == nil {
+		return false
+	}
+	defer d.stopStream()
+	if !stored {
+		d.stopStream()
+	}
+	return <-d.streamed == nil
+}
+
+func (r *run) announceStart() {
+	if r.job.Announce == "" {
+		return
+	}
+	job, done := r.job, make(chan struct{})
+	r.display.announced = done
+	r.s.background(func() {
+		defer close(done)
+		r.s.announce(&job, fmt.Sprintf("%s started %s. Job %s.", person(job.Name), bot.Code(job.Line), bot.Code(job.ID)))
+	})
+}
+
+// showEnd brings the live message and the announced channel up to date. The result does not wait for either.
+func (r *run) showEnd(job *Job) {
+	if job.Live != "" {
+		r.s.background(func() {
+			r.display.editing.Wait()
+			r.s.closeMessage(job)
+		})
+	}
+	if r.display.announced != nil {
+		r.s.background(func() {
+			<-r.display.announced
+			r.s.announce(job, Summary(job, job.Ended))
+		})
+	}
+}
+
+// closeMessage takes the button and the output off a live message, and leaves how the job ended.
+func (s *Service) closeMessage(job *Job) {
+	editor, ok := s.Desk.Messenger(job.Starter.Listener).(bot.Editor)
+	if !ok || job.Live == "" {
+		return
+	}
+	ctx, cancel := context.WithTimeout(s.life, platformTimeout)
+	defer cancel()
+	reply := bot.Say("`!!%s` %s. Job %s.", job.Command, stateWords(job, job.Ended), bot.Code(job.ID))
+	if err := editor.Edit(ctx, job.Live, reply.WithPrefix(s.Desk.Prefix)); err != nil {
+		s.Log.Warn("cannot bring a job's message up to date", "job", job.ID, "err", bot.Redact(err.Error()))
+	}
+}
+
+func (s *Service) announce(job *Job, text string) {
+	listener, channel := announcePlace(job)
+	ctx, cancel := context.WithTimeout(s.life, platformTimeout)
+	defer cancel()
+	err := errors.New("its listener is not connected")
+	if messenger := s.Desk.Messenger(listener); messenger != nil {
+		err = messenger.Post(ctx, channel, bot.Reply{Text: text}.WithPrefix(s.Desk.Prefix))
+	}
+	if err != nil {
+		s.Log.Warn("cannot announce a job", "job", job.ID, "channel", job.Announce, "err", bot.Redact(err.Error()))
+	}
+}
+
+func announcePlace(job *Job) (listener, channel string) {
+	listener, channel, _ = strings.Cut(job.Announce, "/")
+	return shiro.Fold(listener), channel
+}
