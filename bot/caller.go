@@ -89,6 +89,10 @@ type Caller struct {
 	TokenID string
 	LoginID string // the outside login, if any
 	Device  *Device
+
+	// Set by whatever makes a caller of a program.
+	Via     Via
+	ViaName string // which schedule, hook, workload or agent; only to be shown
 }
 
 // A Device speaks alone, with its approver as the Caller's user, or for the person with the Caller's UID.
@@ -117,9 +121,9 @@ func (c *Caller) Name() string {
 	return c.Identity()
 }
 
-// LoggedOut returns the caller as its listener alone knows it.
+// LoggedOut returns the caller as its listener alone knows it. A program stays a program.
 func (c *Caller) LoggedOut() Caller {
-	return Caller{Listener: c.Listener, UID: c.UID, Label: c.Label, Owner: c.Owner, Groups: c.Groups, Channel: c.Channel}
+	return Caller{Listener: c.Listener, UID: c.UID, Label: c.Label, Owner: c.Owner, Groups: c.Groups, Channel: c.Channel, Via: c.Via, ViaName: c.ViaName}
 }
 
 // A Seat is where a login would be kept. With an empty ID there is nowhere: nobody stays logged in.

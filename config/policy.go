@@ -46,6 +46,7 @@ type PolicyUser struct {
 	Authenticator string             `yaml:"authenticator"`
 	Account       string             `yaml:"account"` // at the outside login that made the user
 	Roles         []PolicyAssignment `yaml:"roles"`
+	Service       *bool              `yaml:"service"` // if left out, it stays as it is, unless the file prunes
 }
 
 func (u *PolicyUser) check() error {

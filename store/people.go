@@ -14,6 +14,7 @@ type User struct {
 	ID      string    `json:"id"`
 	Name    string    `json:"name"`
 	Created time.Time `json:"created"`
+	Service bool      `json:"service,omitempty"` // it is no person: it approves nothing, and the config may act as it
 
 	Password      string   `json:"password,omitempty"`      // a hash that names its scheme
 	Authenticator string   `json:"authenticator,omitempty"` // the outside login that vouches for the user

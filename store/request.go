@@ -73,6 +73,9 @@ type Party struct {
 	// DeviceSince tells the device from a later one with its ID.
 	DeviceSince time.Time `json:"device_since,omitzero"`
 	Sponsor     string    `json:"sponsor,omitempty"` // the device's approver
+
+	Via     string `json:"via,omitempty"` // the kind of program that it was, if no person
+	ViaName string `json:"via_name,omitempty"`
 }
 
 // An Outcome is how a request ended.

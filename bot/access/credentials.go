@@ -15,13 +15,16 @@ func (r *Rights) MayGiveCredential() error {
 	return r.mayGiveWayIn("set a user's password or authenticator")
 }
 
-// MayGiveWayIn needs a lasting * to give anyone a way to act as a user. A device may not, whatever it holds:
-// the way in would outlive the device. The deed completes "… to ".
+// MayGiveWayIn needs a lasting * to give anyone a way to act as a user. A device or a program may not, whatever
+// it holds: the way in would outlive it. The deed completes "… to ".
 func (tx *Tx) MayGiveWayIn(deed string) error { return tx.rights.mayGiveWayIn(deed) }
 
 func (r *Rights) mayGiveWayIn(deed string) error {
 	if r.Caller.Device != nil {
 		return bot.Errorf(bot.Denied, "A device may not %s, since that would outlive it.", deed)
+	}
+	if err := r.Caller.MustBePerson(deed); err != nil {
+		return err
 	}
 	return r.MustBeAdmin(deed)
 }
@@ -46,6 +49,9 @@ func (tx *Tx) GiveCredential(u *User, c Credential) (*User, error) {
 // MayChooseCredential refuses to let a caller give its own user a password without the old one, unless
 // it is there in person. Else a token, a device or an owner's login could turn itself into lasting access.
 func MayChooseCredential(c *bot.Caller) error {
+	if err := c.MustBePerson("set a password"); err != nil {
+		return err
+	}
 	if c.Device == nil && (c.Proof == bot.ByLink || c.Proof == bot.ByPassword) {
 		return nil
 	}

@@ -177,6 +177,9 @@ func (n narration) user(before, after *User) {
 	case before.Name != after.Name:
 		n.say("Rename %s to %s.", before.Name, n.whom(after.ID))
 	}
+	if after != nil && after.Service != cmp.Or(before, &User{}).Service {
+		n.say("%s.", DescribeService(n.whom(after.ID), after.Service))
+	}
 	if after != nil && after.Credentials > cmp.Or(before, &User{}).Credentials {
 		n.say("Change the password of %s.", n.whom(after.ID))
 	}

@@ -28,7 +28,7 @@ func (s *State) PartyOf(m *bot.Message) Party {
 	p := Party{
 		User: c.UserID, LoggedIn: c.UserID != "", Kind: c.Listener.Kind, Listener: c.Listener.Name, Format: string(m.Format),
 		UID: c.UID, Owner: c.Owner, Channel: c.Channel, Thread: m.Thread, Groups: c.Groups,
-		Proof: string(c.Proof), Token: c.TokenID, Login: c.LoginID,
+		Proof: string(c.Proof), Token: c.TokenID, Login: c.LoginID, Via: string(c.Via), ViaName: c.ViaName,
 	}
 	if c.Device != nil {
 		p.Device, p.Sponsor = c.Device.ID, c.Device.Approver
@@ -77,6 +77,7 @@ func (s *State) credentialSince(p Party) time.Time {
 // owner says whether its identity is still an owner's.
 func (s *State) Resume(p Party, owner bool, now time.Time) (bot.Caller, error) {
 	c := bot.Caller{Listener: bot.Endpoint{Kind: p.Kind, Name: p.Listener}, UID: p.UID, Owner: p.Owner && owner, Channel: p.Channel, Groups: p.Groups}
+	c.Via, c.ViaName = bot.Via(p.Via), p.ViaName
 	if p.LoggedIn {
 		c.UserID, c.User, c.Proof, c.TokenID, c.LoginID = p.User, s.SubjectName(p.User), bot.Proof(p.Proof), p.Token, p.Login
 	}
@@ -106,6 +107,9 @@ func (s *State) credentialStands(c *bot.Caller, now time.Time) error {
 	lostLink := c.Proof == bot.ByLink && u != nil && (u.Authenticator != "" || c.UID != "" && s.UserOf(c.Identity()) != u)
 	if lostLink || c.Proof == bot.ByOwner && !c.Owner {
 		return bot.Errorf(bot.Denied, "%s no longer stands for %s.", bot.Code(cmp.Or(c.Identity(), c.Listener.Name)), c.User)
+	}
+	if err := stillService(c, u); err != nil {
+		return err
 	}
 	_, err := s.Rights(c, now)
 	return err

@@ -14,6 +14,9 @@ func (tx *Tx) enforce() error {
 	if tx.err != nil {
 		return tx.err
 	}
+	if err := tx.checkMadeByPerson(); err != nil {
+		return err
+	}
 	touched := false
 	for before, after := range tx.Changed {
 		var err error

@@ -62,6 +62,9 @@ func (e *Engine) touch(ctx context.Context, c *bot.Caller, seat bot.Seat) {
 // StartSession logs a seat in as the user, proof, token and outside login of as.
 // The session ends with the seat's TTL, the token or the login, whichever is first.
 func (tx *Tx) StartSession(seat bot.Seat, as *bot.Caller) (*Session, error) {
+	if err := as.MustBePerson("log in"); err != nil {
+		return nil, err
+	}
 	if _, err := tx.Rights(as, tx.Now); err != nil {
 		return nil, err
 	}

@@ -22,6 +22,9 @@ func (tx *Tx) CreateToken(maker *bot.Caller, t Token) (*Token, error) {
 	if maker.Device != nil {
 		return nil, bot.Errorf(bot.Denied, "A device cannot make a token, which would outlive it.")
 	}
+	if err := maker.MustBePerson("make a token"); err != nil {
+		return nil, err
+	}
 	t.ID, t.Created = NewID(), tx.Now
 	if len(t.Grants) == 0 {
 		t.Grants = []string{"*"}

@@ -108,7 +108,7 @@ func (tx *Tx) undoable() (policy bool) {
 		case *Role, *Assignment, *Block, *Assertion:
 			policy = true
 		case *User:
-			if after == nil {
+			if was, is := sides[*User](before, after); is == nil || was != nil && was.Service != is.Service {
 				return false
 			}
 		}

@@ -45,6 +45,8 @@ type Entry struct {
 	Proof    bot.Proof `json:"proof,omitempty"`
 	Token    string    `json:"token,omitempty"` // its id
 	Device   string    `json:"device,omitempty"`
+	Via      bot.Via   `json:"via,omitempty"`
+	ViaName  string    `json:"via_name,omitempty"`
 
 	Command    string   `json:"command,omitempty"`
 	Permission string   `json:"permission,omitempty"`
@@ -90,7 +92,7 @@ type Change struct {
 func By(c *bot.Caller) Entry {
 	e := Entry{
 		Listener: c.Listener.Name, Identity: c.Identity(), Channel: c.Channel, Owner: c.Owner,
-		UserID: c.UserID, User: c.User, Proof: c.Proof, Token: c.TokenID,
+		UserID: c.UserID, User: c.User, Proof: c.Proof, Token: c.TokenID, Via: c.Via, ViaName: c.ViaName,
 	}
 	if c.Device != nil {
 		e.Device = c.Device.ID

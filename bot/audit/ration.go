@@ -68,7 +68,7 @@ func (t *Trail) ration(e Entry, stranger bool) []Entry {
 	r, now := &t.rations, t.now()
 	declared := e.Command != "" && !strings.HasPrefix(e.Permission, "bot:")
 	caller, pool := fmt.Sprint(e.Listener, " ", e.actor(), " ", declared), fmt.Sprint(stranger, declared)
-	same := fmt.Sprintf("%s %q", caller, []string{e.Identity, e.Channel, e.Token, e.Device, e.Command, e.Permission, e.Result, e.Detail, fmt.Sprintf("%q", e.Args)})
+	same := fmt.Sprintf("%s %q", caller, []string{e.Identity, e.Channel, e.Token, e.Device, string(e.Via), e.ViaName, e.Command, e.Permission, e.Result, e.Detail, fmt.Sprintf("%q", e.Args)})
 	sameCommand := fmt.Sprint(caller, " ", e.Command, " ", e.Result)
 
 	r.mu.Lock()

@@ -31,6 +31,8 @@ func BrowserSeat(cookie string) bot.Seat {
 func inPerson(state *access.State, c *bot.Caller, deed string) (*access.User, error) {
 	u := access.Get[*access.User](state, c.UserID)
 	switch {
+	case c.Via != "":
+		return nil, c.MustBePerson(deed)
 	case u == nil && c.Device == nil:
 		return nil, bot.Errorf(bot.Unauthenticated, "You are not logged in. Use `!!join` or `!!login` first.")
 	case u == nil || c.TokenID != "" || c.Proof != bot.ByLink && c.Proof != bot.ByPassword:
@@ -82,6 +84,9 @@ func (s *Service) LinkCode(ctx context.Context, call *bot.Call) (Secret, error) 
 
 // Invite returns a link that joins the caller's identity to whichever user opens it and confirms.
 func (s *Service) Invite(ctx context.Context, c *bot.Caller) (Secret, error) {
+	if err := c.MustBePerson("link an identity"); err != nil {
+		return Secret{}, err
+	}
 	code := rand.Text()
 	link, err := s.page("/link?code=" + code)
 	if err != nil {
@@ -109,6 +114,9 @@ type Linking struct {
 
 // Link says what a code from LinkCode or Invite would join. With confirm, it spends the code and joins them.
 func (s *Service) Link(ctx context.Context, call *bot.Call, code string, confirm bool) (l Linking, err error) {
+	if err := call.Caller.MustBePerson("link an identity"); err != nil {
+		return l, err
+	}
 	record, err := s.guess(&call.Caller, code, forLink, forInvite)
 	if err != nil {
 		return l, err

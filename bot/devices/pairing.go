@@ -171,6 +171,9 @@ func (s *Service) answer(ctx context.Context, call *bot.Call, code string, edit 
 	if call.Caller.Device != nil {
 		return bot.Errorf(bot.Denied, "A device cannot approve or deny another. It can pass its own trust on.")
 	}
+	if err := call.Caller.MustBePerson("approve or deny a device"); err != nil {
+		return err
+	}
 	return s.engine.Change(ctx, call, func(tx *access.Tx) error {
 		record := s.find(tx.State, forPair, code)
 		if record == nil || record.User != "" || record.Denied {

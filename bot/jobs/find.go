@@ -16,8 +16,8 @@ import (
 
 // The permissions that reach other people's jobs and locks.
 const (
-	seeOthers      = "bot:run:job:others"
-	cancelOthers   = "bot:run:job:override"
+	seeOthers        = "bot:run:job:others"
+	cancelOthers     = "bot:run:job:override"
 	removeOthersLock = "bot:run:lock:override"
 )
 

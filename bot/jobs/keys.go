@@ -22,7 +22,9 @@ const (
 var errKeyRaced = errors.New("a key has been taken since this one was looked up")
 
 // keyOn files a key under its day, so that the lapsed ones are one range.
-func keyOn(day time.Time, hash string) string { return keyPrefix + day.Format(time.DateOnly) + " " + hash }
+func keyOn(day time.Time, hash string) string {
+	return keyPrefix + day.Format(time.DateOnly) + " " + hash
+}
 
 // A takenKey is what is stored under an idempotency key.
 type takenKey struct {

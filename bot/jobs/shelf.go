@@ -37,10 +37,10 @@ const (
 	past       = "\x7f"             // after every key with the same start
 )
 
-func jobKey(id string) string    { return "job " + id }
-func filePart(n int) string      { return fmt.Sprint("file", n) }
+func jobKey(id string) string     { return "job " + id }
+func filePart(n int) string       { return fmt.Sprint("file", n) }
 func inputPart(arg string) string { return "input-" + arg }
-func logName(job *Job) string    { return "job-" + job.ID + ".log" }
+func logName(job *Job) string     { return "job-" + job.ID + ".log" }
 
 func ageKey(created time.Time, id string) string {
 	return fmt.Sprintf("%016x %s", math.MaxInt64-created.UnixMicro(), id)

@@ -42,6 +42,15 @@ func (a *applier) applyUser(entry config.PolicyUser) error {
 		return bot.Errorf(bot.Conflict, "The user %s is %s, and may be someone else than the file means. "+
 			"If it is the same person, list an identity that it has, or have them `!!link` one. If not, rename or delete that user.", u.Name, is)
 	}
+	service := u.Service && !a.Prune
+	if entry.Service != nil {
+		service = *entry.Service
+	}
+	if service && !u.Service && ownWay && !known {
+		return bot.Errorf(bot.Conflict, "The user %s is %s, and may be someone who took the name. "+
+			"If it is the service that the file means, mark it with `!!user update %[1]s --service`.", u.Name, is)
+	}
+	u = a.SetService(u, service)
 	if err := a.link(u, listed); err != nil {
 		return err
 	}

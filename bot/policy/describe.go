@@ -72,8 +72,13 @@ func step(tx *access.Tx, before, after access.Record) string {
 		was, _ := before.(*access.Role)
 		return tx.DescribeRole(was, tx.Role(r.ID))
 	case *access.User:
-		if before == nil {
+		switch was, _ := before.(*access.User); {
+		case was == nil && r.Service:
+			return "Make the service user " + r.Name
+		case was == nil:
 			return "Make the user " + r.Name
+		case was.Service != r.Service:
+			return access.DescribeService(r.Name, r.Service)
 		}
 	case *access.Identity:
 		if before == nil {

@@ -111,6 +111,7 @@ func userEntries(state *access.State, now time.Time) (entries []entry) {
 	for _, u := range slices.SortedFunc(access.All[*access.User](state), byName) {
 		var e entry
 		e.value("name", u.Name)
+		e.flag("service", u.Service)
 		e.list("identities", state.IdentitiesOf(u.ID))
 		e.value("authenticator", u.Authenticator)
 		e.value("account", u.Tie)

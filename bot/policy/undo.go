@@ -50,6 +50,10 @@ func Undo(tx *access.Tx, entry *audit.Entry) error {
 func Reversible(tx *access.Tx) (reversible bool) {
 	for before, after := range tx.Changed {
 		switch r := cmp.Or(after, before).(type) {
+		case *access.User:
+			if was, _ := before.(*access.User); was != nil && was.Service != r.Service {
+				return false
+			}
 		case *access.Identity:
 			if access.Get[*access.User](tx.Before, r.User) != nil {
 				return false

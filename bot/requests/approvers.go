@@ -20,6 +20,10 @@ func MayApprove(rights *access.Rights, r *Request) error {
 	switch {
 	case c.Device != nil:
 		return bot.Errorf(bot.Denied, "A device cannot approve anything.")
+	case c.Via != "":
+		return c.MustBePerson("approve or deny anything")
+	case isService(userOf(state, c)):
+		return bot.Errorf(bot.Denied, "A service user cannot approve or deny anything. Only a person can.")
 	case r.Command != nil && Own(state, c, r), r.Command == nil && !c.ActsAsOwner() && asker.HasBeen(state.PersonBehind(c).IDs()...):
 		return bot.Errorf(bot.Denied, "You cannot approve your own request. Someone else must.")
 	case r.Command == nil:
@@ -52,6 +56,8 @@ func MayApprove(rights *access.Rights, r *Request) error {
 	}
 	return nil
 }
+
+func isService(u *access.User) bool { return u != nil && u.Service }
 
 // mayAssign leaves how long and how widely the approver holds the role to the rules of the change.
 func mayAssign(rights *access.Rights, r *Request) error {

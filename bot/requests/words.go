@@ -41,6 +41,9 @@ func Summary(state *access.State, r *Request) string {
 	if id := access.IdentityOf(r.Asker); id != "" { // anyone can choose any free name
 		text += " (" + state.Show(id) + ")"
 	}
+	if r.Asker.Via != "" {
+		text += ", through " + bot.Via(r.Asker.Via).Words(r.Asker.ViaName) + ","
+	}
 	switch {
 	case r.Command == nil:
 		return text + " asks for " + RoleName(state, r) + " for " + span(r.For) + because(r.Reason)

@@ -58,6 +58,9 @@ func actorWords(state *access.State, e audit.Entry) string {
 	if e.UserID != "" && access.Get[*access.User](state, e.UserID) == nil { // someone else may have the name by now
 		via = append(via, "since deleted")
 	}
+	if e.Via != "" {
+		via = append(via, e.Via.Words(e.ViaName))
+	}
 	for _, part := range [][2]string{{"", e.Identity}, {"token ", e.Token}, {"device ", e.Device}, {"in ", e.Channel}, {"request ", e.Request}} {
 		if part[1] != "" {
 			via = append(via, part[0]+bot.Code(part[1]))

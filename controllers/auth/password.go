@@ -35,6 +35,8 @@ func (p passwords) change(ctx context.Context, call *bot.Call) (bot.Reply, error
 		return bot.Reply{}, err
 	case call.Caller.Device != nil:
 		return bot.Reply{}, errDevicePassword()
+	case call.Caller.Via != "":
+		return bot.Reply{}, call.Caller.MustBePerson("set a password")
 	case !call.Args.Has("new"):
 		return bot.Reply{}, bot.Errorf(bot.Invalid, "Write `!!password --old OLD --new NEW` in private, with no `--old` if you have no password yet.")
 	}
@@ -57,6 +59,9 @@ func withNotice(text, notice string) string { return strings.TrimSpace(text + "\
 func (p passwords) login(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if call.Caller.Device != nil {
 		return bot.Reply{}, errDevicePassword()
+	}
+	if err := call.Caller.MustBePerson("log in"); err != nil {
+		return bot.Reply{}, err
 	}
 	proof, err := p.logins.Check(ctx, call, strings.TrimSpace(call.Args.Get("name")), call.Args.Get("password"), call.Args.Get("via"))
 	if err != nil {

@@ -64,6 +64,8 @@ type requestView struct {
 	ID         string          `json:"id"`
 	Status     string          `json:"status"`
 	User       string          `json:"user"`
+	Via        string          `json:"via,omitempty"`
+	ViaName    string          `json:"via_name,omitempty"`
 	Role       string          `json:"role,omitempty"`
 	Seconds    float64         `json:"seconds,omitempty"`
 	Reason     string          `json:"reason,omitempty"`
@@ -80,7 +82,7 @@ type requestView struct {
 func viewRequest(state *access.State, r *requests.Request) requestView {
 	v := requestView{
 		ID: r.ID, Status: r.Status, User: state.SubjectName(r.Asker.User), Role: requests.RoleName(state, r), Seconds: r.For.Seconds(),
-		Reason: r.Reason, ApprovedBy: requests.ApproverNames(state, r), Created: r.Created,
+		Reason: r.Reason, ApprovedBy: requests.ApproverNames(state, r), Created: r.Created, Via: r.Asker.Via, ViaName: r.Asker.ViaName,
 	}
 	if r.Command != nil {
 		v.Command, v.Args, v.Job = r.Command.Line, r.Command.Args, r.Command.Job

@@ -19,16 +19,17 @@ func (u users) specs() []bot.Spec {
 	who := bot.Arg{Name: "name", Type: bot.Subject, Summary: "A user's name, or a mention."}
 	password := bot.Arg{Name: "password", Flag: true, Secret: true, Summary: "A password for the user, in private."}
 	authenticator := bot.Arg{Name: "authenticator", Flag: true, Summary: "The Colloquy authoriser that keeps the password, as USER@HOST:PORT, or none."}
+	service := bot.Arg{Name: "service", Type: bot.Bool, Flag: true, Summary: "It is no person: it cannot approve, and the config may act as it."}
 	return []bot.Spec{{
 		Noun: "user", Verb: "create", Summary: "Make a user, for a person or a service.", Run: u.create,
 		Args: []bot.Arg{
 			{Name: "name", Summary: "The new user's name."}, password,
 			{Name: "md5", Flag: true, Secret: true, Summary: "A password hash from Colloquy, in private. The first login replaces it."},
-			authenticator,
+			authenticator, service,
 		},
 	}, {
 		Noun: "user", Verb: "update", Summary: "Change a user.", Run: u.update,
-		Args: []bot.Arg{who, {Name: "rename", Flag: true, Summary: "A new name."}, password, authenticator},
+		Args: []bot.Arg{who, {Name: "rename", Flag: true, Summary: "A new name."}, password, authenticator, service},
 	}, {
 		Noun: "user", Verb: "get", Summary: "Show a user.", Args: []bot.Arg{who}, Run: u.get,
 	}, {
@@ -45,6 +46,7 @@ type userView struct {
 	Roles      []results.Assignment `json:"roles"`
 	Blocks     []blockView          `json:"blocks,omitempty"`
 
+	Service       bool   `json:"service,omitempty"`
 	HasPassword   bool   `json:"has_password,omitempty"`
 	Authenticator string `json:"authenticator,omitempty"`
 }
@@ -52,6 +54,7 @@ type userView struct {
 func viewUser(state *access.State, u *access.User, now time.Time) userView {
 	v := userView{ID: u.ID, Name: u.Name, Identities: state.IdentitiesOf(u.ID), Roles: []results.Assignment{}}
 	v.HasPassword, v.Authenticator = u.Password != "", u.Authenticator
+	v.Service = u.Service
 	for _, a := range state.Assignments(u.ID, now) {
 		v.Roles = append(v.Roles, viewAssignment(state, a))
 	}
@@ -91,17 +94,21 @@ func (u users) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 			user, err = tx.GiveCredential(user, *credential)
 		}
 		if err == nil {
-			view = viewUser(tx.State, user, tx.Now)
+			view = viewUser(tx.State, tx.SetService(user, call.Args.Bool("service")), tx.Now)
 		}
 		return err
 	})
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	if credential != nil {
-		return bot.Answer("Made user "+view.Name+", with "+view.loginWords()+".", view)
+	text := "Made user " + view.Name
+	if view.Service {
+		text = "Made service user " + view.Name
 	}
-	return bot.Answer("Made user "+view.Name+".", view)
+	if credential != nil {
+		text += ", with " + view.loginWords()
+	}
+	return bot.Answer(text+".", view)
 }
 
 func (u users) update(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -109,8 +116,8 @@ func (u users) update(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	if credential == nil && !call.Args.Has("rename") {
-		return bot.Reply{}, bot.Errorf(bot.Invalid, "Say what to change: `--rename`, `--password` or `--authenticator`.")
+	if credential == nil && !call.Args.Has("rename") && !call.Args.Has("service") {
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "Say what to change: `--rename`, `--service`, `--password` or `--authenticator`.")
 	}
 	var lines []string
 	var view userView
@@ -127,6 +134,10 @@ func (u users) update(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 			}
 			lines = append(lines, fmt.Sprintf("Renamed %s to %s.", old.Name, withIdentities(tx.State, user)))
 		}
+		if call.Args.Has("service") {
+			user = tx.SetService(user, call.Args.Bool("service"))
+			lines = append(lines, withIdentities(tx.State, user)+" is "+kindOfUser(user)+".")
+		}
 		if credential != nil {
 			if user, err = replaceCredential(tx, call, user, *credential); err != nil {
 				return err
@@ -142,6 +153,13 @@ func (u users) update(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 		return bot.Reply{}, err
 	}
 	return bot.Answer(strings.Join(lines, "\n"), view)
+}
+
+func kindOfUser(u *access.User) string {
+	if u.Service {
+		return "a service user, and cannot approve"
+	}
+	return "a person"
 }
 
 // replaceCredential takes an outside login away only when the call says so in as many words.
@@ -163,6 +181,9 @@ func (u users) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	}
 	view := viewUser(state, user, u.Engine.Now())
 	lines := []string{state.WithNamesAndIDs(toldApart(state, user)), "Roles: " + state.WithNamesAndIDs(cmp.Or(some(view.roleNames(), 100), "none"))}
+	if view.Service {
+		lines = append(lines, "Is "+kindOfUser(user)+".")
+	}
 	if view.HasPassword || view.Authenticator != "" {
 		lines = append(lines, "Has "+view.loginWords()+".")
 	}

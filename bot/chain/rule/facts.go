@@ -28,6 +28,7 @@ type Facts struct {
 	Level      int       `expr:"level" json:"level"`
 	Title      string    `expr:"title" json:"title"`
 	Now        time.Time `expr:"now" json:"now"`
+	Via        string    `expr:"via" json:"via,omitempty"` // the kind of program that calls; empty for a person
 }
 
 // Values are arguments by name. Each is a string, an int, a bool, a time.Duration or a []string.
@@ -51,7 +52,7 @@ func Gather(rights *access.Rights, permission string, spec *bot.Spec, args bot.A
 	c := rights.Caller
 	f := Facts{
 		User: c.User, Identity: c.Identity(), Roles: append([]string{}, rights.RoleNames()...), Listener: c.Listener.Name,
-		Channel: c.Channel, Permission: permission, Args: Values{}, Now: rights.Now.UTC(),
+		Channel: c.Channel, Permission: permission, Args: Values{}, Now: rights.Now.UTC(), Via: string(c.Via),
 	}
 	if login := access.Get[*access.Login](rights.State, c.LoginID); login != nil {
 		f.Login, f.Level, f.Title = login.Via, login.Level, login.Title
