@@ -88,6 +88,8 @@ type Reply struct {
 	// A listener passes over those of other listeners, and an edit pings nobody.
 	Ping []string
 
+	// Sent, if set, is told of the message that has the Buttons, if an Editor can change it later.
+	Sent func(ref string)
 	// Undelivered, if set, is called when the reply could not be delivered, to revoke its secret.
 	Undelivered func(context.Context) error
 }

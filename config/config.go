@@ -140,6 +140,7 @@ type Requests struct {
 	Pos     Pos
 	Channel string   `yaml:"channel"` // LISTENER/CHANNEL
 	TTL     Duration `yaml:"ttl"`
+	Ping    bool     `yaml:"ping"` // those who can approve are notified
 }
 
 func (r *Requests) defaults() { r.TTL = Duration(24 * time.Hour) }

@@ -8,6 +8,8 @@ type Traits struct {
 	Title string
 	// Groups is the platform's word for its groups of people, if it has any.
 	Groups string
+	// Moderates is set if it has roles and bans of its own, which people could take ours for.
+	Moderates bool
 	// JSON is set if commands come as JSON, not as text.
 	JSON bool
 	// Pages is set if it serves the web page, where one view is several commands.
@@ -30,7 +32,7 @@ var listenerKinds = [...]listenerKind{
 	{name: "shell", traits: Traits{BuiltIn: true, Anonymous: true}},
 	{name: "http", traits: Traits{BuiltIn: true, Title: "HTTP", JSON: true, Pages: true}, check: (*Listener).checkHTTP},
 	{name: "device", traits: Traits{BuiltIn: true}},
-	{name: "discord", traits: Traits{BuiltIn: true, Title: "Discord", Groups: "roles"}, check: (*Listener).checkDiscord},
+	{name: "discord", traits: Traits{BuiltIn: true, Title: "Discord", Groups: "roles", Moderates: true}, check: (*Listener).checkDiscord},
 	{name: "irc", traits: Traits{BuiltIn: true, Title: "IRC", Caseless: true}, check: (*Listener).checkIRC},
 	{name: "slack", traits: Traits{BuiltIn: true, Title: "Slack", Groups: "user groups"}, check: (*Listener).checkSlack},
 	{name: "args", traits: Traits{BuiltIn: true}},

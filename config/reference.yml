@@ -126,6 +126,7 @@ runs:
 # Roles that people ask for, and commands that wait for approval.
 requests:
   ttl: 24h
+  ping: false # true notifies those who can approve
   # channel: main/123456789012345678 # LISTENER/CHANNEL, where they are announced
 
 audit:

@@ -24,6 +24,15 @@ type Request struct {
 
 	Announce bool `json:"announce,omitempty"` // it has yet to be posted in the channel for requests
 	Tell     bool `json:"tell,omitempty"`     // the asker has yet to hear the outcome
+
+	Messages []Posted `json:"messages,omitempty"` // those that show it in chat, and can be edited
+}
+
+// A Posted is a message that shows a request.
+type Posted struct {
+	Listener string `json:"listener"`
+	Ref      string `json:"ref"`
+	Stage    string `json:"stage"` // how far the request had come when the message was last written
 }
 
 // RoleContents is all that a role gives.

@@ -16,6 +16,8 @@ import (
 const (
 	editEvery       = 2 * time.Second
 	platformTimeout = 30 * time.Second
+	// noticeTimeout is for what nobody waits behind. It leaves a platform time to lift a rate limit.
+	noticeTimeout = 10 * time.Minute
 )
 
 // A display is what the starter and the announced channel are shown of a job.
@@ -208,7 +210,7 @@ func (s *Service) closeMessage(job *Job) {
 	if !ok || job.Live == "" {
 		return
 	}
-	ctx, cancel := context.WithTimeout(s.life, platformTimeout)
+	ctx, cancel := context.WithTimeout(s.life, noticeTimeout)
 	defer cancel()
 	reply := bot.Say("`!!%s` %s. Job %s.", job.Command, stateWords(job, job.Ended), bot.Code(job.ID))
 	if err := editor.Edit(ctx, job.Live, reply.WithPrefix(s.Desk.Prefix)); err != nil {
@@ -218,7 +220,7 @@ func (s *Service) closeMessage(job *Job) {
 
 func (s *Service) announce(job *Job, text string) {
 	listener, channel := announcePlace(job)
-	ctx, cancel := context.WithTimeout(s.life, platformTimeout)
+	ctx, cancel := context.WithTimeout(s.life, noticeTimeout)
 	defer cancel()
 	err := errors.New("its listener is not connected")
 	if messenger := s.Desk.Messenger(listener); messenger != nil {

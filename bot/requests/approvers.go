@@ -107,6 +107,16 @@ const maxCandidates = 500
 
 // Candidates returns the users (by name) and groups whose approval would count, sorted. Owners are left out.
 func Candidates(state *access.State, r *Request, now time.Time) []string {
+	names := candidates(state, r, now)
+	for i, subject := range names {
+		names[i] = state.SubjectName(subject)
+	}
+	slices.Sort(names)
+	return names
+}
+
+// candidates is Candidates, by ID.
+func candidates(state *access.State, r *Request, now time.Time) []string {
 	found, tried := []string{}, 0
 	try := func(subject, channel string) bool {
 		c := &bot.Caller{UserID: subject, Channel: channel}
@@ -115,7 +125,7 @@ func Candidates(state *access.State, r *Request, now time.Time) []string {
 		}
 		approved := slices.ContainsFunc(r.Approvers, func(p store.Party) bool { return p.User == subject })
 		if rights, err := state.Rights(c, now); err == nil && !approved && rights.Holds(approvePermission) && MayApprove(rights, r) == nil {
-			found = append(found, state.SubjectName(subject))
+			found = append(found, subject)
 		}
 		tried++
 		return tried < maxCandidates

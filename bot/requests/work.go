@@ -22,35 +22,39 @@ var errOvertaken = errors.New("the request has moved on")
 // It then waits for the commands, which run with the context work.
 func (d *Desk) Work(ctx, work context.Context) {
 	var tasks sync.WaitGroup
-	var busy sync.Map // a request has one task at a time in this process
+	var busy sync.Map // each lane of a request has one task at a time in this process
 	defer tasks.Wait()
 	defer d.stopped.Store(true)
 	tick, done := time.Tick(time.Second), make(chan struct{}, 1)
+	start := func(r *Request, lane string, task func(context.Context, *Request) error) {
+		if task == nil {
+			return
+		}
+		if _, taken := busy.LoadOrStore(lane, true); taken {
+			return
+		}
+		tasks.Go(func() {
+			if err := task(work, r); err != nil && !errors.Is(err, errOvertaken) {
+				d.Log.Warn("cannot move a request on", "request", r.ID, "err", bot.Redact(err.Error()))
+				pause(ctx, time.Second)
+			}
+			busy.Delete(lane)
+			select {
+			case done <- struct{}{}:
+			default:
+			}
+		})
+	}
 	for inTouchSince := d.Engine.Now(); ; {
 		changed, now := d.Engine.Changed(), d.Engine.Now()
 		if _, err := d.Engine.State(); err != nil {
 			inTouchSince = now
 		}
 		for r := range access.All[*Request](d.Engine.LastKnown()) {
-			if _, taken := busy.Load(r.ID); taken {
-				continue
+			start(r, r.ID, d.task(r, now, now.Sub(inTouchSince)))
+			if len(r.Messages) > 0 {
+				start(r, r.ID+" messages", d.editTask(r))
 			}
-			task := d.task(r, now, now.Sub(inTouchSince))
-			if task == nil {
-				continue
-			}
-			busy.Store(r.ID, true)
-			tasks.Go(func() {
-				if err := task(work, r); err != nil && !errors.Is(err, errOvertaken) {
-					d.Log.Warn("cannot move a request on", "request", r.ID, "err", bot.Redact(err.Error()))
-					pause(ctx, time.Second)
-				}
-				busy.Delete(r.ID)
-				select {
-				case done <- struct{}{}:
-				default:
-				}
-			})
 		}
 		select {
 		case <-ctx.Done():
@@ -69,7 +73,7 @@ func pause(ctx context.Context, d time.Duration) {
 	}
 }
 
-// task returns what this process has to do about a request that it is not working on, or nil.
+// task returns what this process has to do about a request, if it is not working on it, or nil.
 func (d *Desk) task(r *Request, now time.Time, inTouch time.Duration) func(context.Context, *Request) error {
 	announcer, _ := d.channel()
 	// After an outage of the store, whoever runs a command gets time to renew its lease, or to store its result.
@@ -229,7 +233,7 @@ func (d *Desk) notify(ctx context.Context, r *Request, claim func(*Request), sen
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, platformTimeout)
+	ctx, cancel := context.WithTimeout(ctx, noticeTimeout)
 	defer cancel()
 	return send(ctx, r)
 }
@@ -241,7 +245,11 @@ func (d *Desk) announce(ctx context.Context, r *Request) error {
 		return errOvertaken
 	}
 	return d.notify(ctx, r, func(next *Request) { next.Announce = false }, func(ctx context.Context, r *Request) error {
-		return messenger.Post(ctx, channel, describe(d.Engine.LastKnown(), r, d.Engine.Now()).WithPrefix(d.Prefix))
+		state := d.Engine.LastKnown()
+		reply := describe(state, r, d.Engine.Now())
+		reply.Ping = d.Pings(state, r)
+		d.Track(&reply, r, listener)
+		return messenger.Post(ctx, channel, reply.WithPrefix(d.Prefix))
 	})
 }
 

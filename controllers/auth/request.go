@@ -18,8 +18,10 @@ import (
 const (
 	// approverWaits is how long the last approver waits for the command's result. The asker hears it in any case.
 	approverWaits = 10 * time.Second
-	longestWait   = 24 * time.Hour
-	maxReason     = 300
+	// chatApproverWaits is the same in chat, where a slow command is shown as it runs.
+	chatApproverWaits = 500 * time.Millisecond
+	longestWait       = 24 * time.Hour
+	maxReason         = 300
 )
 
 // Requests returns the commands for requests, and the gate's Hold for commands that need approval.
@@ -105,6 +107,7 @@ func (r requestCommands) report(ctx context.Context, call *bot.Call, request *re
 	view.Result = reply.Data
 	if request.Status == requests.Pending {
 		view.Approvers = requests.Candidates(state, request, r.Engine.Now())
+		r.desk.Track(&reply, request, c.Listener.Name)
 	}
 	reply.Data, err = json.Marshal(struct {
 		Request string `json:"request"`
@@ -118,7 +121,7 @@ func (r requestCommands) hold(ctx context.Context, call *bot.Call) (bot.Reply, e
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	reply, err := r.report(ctx, call, request)
+	reply, err := r.present(ctx, call, request)
 	reply.Pending = true
 	if request.Command.Unconfirmed && call.Catalog.Spell("request", "confirm") == "request confirm" {
 		reply.Text = strings.Replace(reply.Text, "`!!bot:request confirm", "`!!request confirm", 1)
@@ -142,7 +145,16 @@ func (r requestCommands) create(ctx context.Context, call *bot.Call) (bot.Reply,
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	return r.report(ctx, call, request)
+	return r.present(ctx, call, request)
+}
+
+// present is report for a request that has just begun to wait. With no channel for requests, its approvers are pinged here.
+func (r requestCommands) present(ctx context.Context, call *bot.Call, request *requests.Request) (bot.Reply, error) {
+	reply, err := r.report(ctx, call, request)
+	if request.Status == requests.Pending && r.desk.Settings.Channel == "" && call.Caller.Channel != "" {
+		reply.Ping = r.desk.Pings(r.Engine.LastKnown(), request)
+	}
+	return reply, err
 }
 
 // involved reports whether a request is the caller's own, or one that it may approve.
@@ -204,7 +216,7 @@ func (r requestCommands) confirm(ctx context.Context, call *bot.Call) (bot.Reply
 	if request.Status == requests.Approved && !request.Tell && !call.Async {
 		return r.await(ctx, call, longestWait)
 	}
-	reply, err := r.report(ctx, call, request)
+	reply, err := r.present(ctx, call, request)
 	reply.Pending = true
 	if request.Status == requests.Approved {
 		reply.Text = "Confirmed."
@@ -245,16 +257,32 @@ func (r requestCommands) approve(ctx context.Context, call *bot.Call) (bot.Reply
 	} else if err != nil {
 		return bot.Reply{}, err
 	}
-	if request.Status == requests.Approved && r.desk.Wait(ctx, call, request.ID, approverWaits) == nil {
-		if later, err := requests.Find(r.Engine.LastKnown(), request.ID, r.Engine.Now()); err == nil {
-			request = later
-		}
+	if request.Status == requests.Approved && !call.Async {
+		request = r.awaitQuickResult(ctx, call, request)
 	}
 	reply, err := r.report(ctx, call, request)
 	if request.Outcome != nil && request.Asker.Channel != "" && request.Asker.Channel == call.Caller.Channel {
 		reply.Text, reply.Output = request.Outcome.Text, "" // the rest is about to be told here
 	}
 	return reply, err
+}
+
+// awaitQuickResult returns an approved request once it has ended, or as it is when its approver has waited long enough.
+func (r requestCommands) awaitQuickResult(ctx context.Context, call *bot.Call, request *requests.Request) *requests.Request {
+	const step = 100 * time.Millisecond
+	approved := r.Engine.Now()
+	for range approverWaits / step {
+		if r.desk.Wait(ctx, call, request.ID, step) != nil {
+			break
+		}
+		if later, err := requests.Find(r.Engine.LastKnown(), request.ID, r.Engine.Now()); err == nil {
+			request = later
+		}
+		if request.Outcome != nil || call.Chat && r.Engine.Now().Sub(approved) >= chatApproverWaits {
+			break
+		}
+	}
+	return request
 }
 
 func (r requestCommands) deny(ctx context.Context, call *bot.Call) (bot.Reply, error) {

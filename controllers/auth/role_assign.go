@@ -68,7 +68,7 @@ func subject(state *access.State, who bot.Who, find func(bot.Who) (*access.User,
 // platformNote keeps anyone from thinking that the bot has changed a group on their platform.
 func (c Core) platformNote(call *bot.Call, who bot.Who) string {
 	for _, platform := range []config.Traits{bot.Kinds(c.Kinds).Of(who.ID), config.TraitsOf(call.Caller.Listener.Kind)} {
-		if platform.Groups != "" {
+		if platform.Moderates {
 			return "\nThis counts for my commands only; nothing changes in " + platform.Title + " itself."
 		}
 	}

@@ -178,22 +178,27 @@ func (c *interaction) answer(ctx context.Context, reply bot.Reply, hide bool) er
 		if !hide {
 			note = "The reply is in the channel."
 		}
-		if err := c.sendOne(ctx, newOutgoing(note), c.hidden); err != nil {
+		if _, err := c.sendOne(ctx, newOutgoing(note), c.hidden); err != nil {
 			return err
 		}
 	}
-	return c.w.deliver(ctx, reply, func(m outgoing) error { return c.sendOne(ctx, m, hide) })
+	return c.w.deliver(ctx, reply, func(m outgoing) error {
+		id, err := c.sendOne(ctx, m, hide)
+		if err == nil && !hide {
+			noteSent(reply, m, c.channel, id)
+		}
+		return err
+	})
 }
 
-func (c *interaction) sendOne(ctx context.Context, m outgoing, hide bool) error {
+func (c *interaction) sendOne(ctx context.Context, m outgoing, hide bool) (id string, err error) {
 	if c.thinking {
-		_, err := c.w.send(ctx, c.original(http.MethodPatch), m)
+		id, err = c.w.send(ctx, c.original(http.MethodPatch), m)
 		c.thinking = err != nil
-		return err
+		return id, err
 	}
 	if hide {
 		m.Flags |= discordgo.MessageFlagsEphemeral
 	}
-	_, err := c.w.send(ctx, rest.Request{Method: http.MethodPost, Path: c.webhook, Once: true, Interaction: true}, m)
-	return err
+	return c.w.send(ctx, rest.Request{Method: http.MethodPost, Path: c.webhook, Once: true, Interaction: true}, m)
 }

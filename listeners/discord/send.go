@@ -147,12 +147,19 @@ func (w *wire) send(ctx context.Context, r rest.Request, m outgoing) (id string,
 // post sends a reply to a channel, as an answer to a message unless replyTo is empty.
 func (w *wire) post(ctx context.Context, channel, replyTo string, reply bot.Reply) error {
 	return w.deliver(ctx, reply, func(m outgoing) error {
-		_, err := w.create(ctx, channel, replyTo, m)
+		id, err := w.create(ctx, channel, replyTo, m)
 		if err == nil {
 			replyTo = ""
+			noteSent(reply, m, channel, id)
 		}
 		return err
 	})
+}
+
+func noteSent(reply bot.Reply, m outgoing, channel, id string) {
+	if reply.Sent != nil && len(m.Components) > 0 && isID(id) {
+		reply.Sent(channel + "/" + id)
+	}
 }
 
 // create posts one message, and returns its id.

@@ -145,8 +145,11 @@ func (w *wire) post(ctx context.Context, to place, reply bot.Reply) error {
 			w.term.Log.Warn("cannot attach a file", "channel", to.channel, "err", err)
 			return chatkit.ErrFileRefused
 		}
-		_, err := w.send(ctx, to, outgoing{part, pings})
+		ts, err := w.send(ctx, to, outgoing{part, pings})
 		pings = ""
+		if err == nil && reply.Sent != nil && len(part.Buttons) > 0 {
+			reply.Sent(place{to.channel, ts}.String())
+		}
 		return err
 	})
 }

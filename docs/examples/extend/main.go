@@ -1,4 +1,4 @@
-// Extend is grantbot with one more command, `!!dice roll`, whose permission is games:main:dice:roll.
+// Extend is grantbot with two more commands: `!!dice roll`, whose permission is games:main:dice:roll, and the job `!!dice tally`.
 package main
 
 import (
@@ -15,7 +15,7 @@ func main() {
 		Noun: "dice", Verb: "roll", Summary: "Roll a die.",
 		Args: []bot.Arg{{Name: "sides", Type: bot.Int, Default: "6", Summary: "How many sides it has."}},
 		Run:  roll,
-	}}})
+	}, tallySpec()}})
 }
 
 // roll is called only once the caller is allowed, and the arguments have their types.

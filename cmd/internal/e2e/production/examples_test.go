@@ -25,8 +25,8 @@ func TestExtendExample(t *testing.T) {
 	}
 	dir := t.TempDir()
 	bottest.WriteFile(t, filepath.Join(dir, "grantbot.yml"), bottest.API)
-	_, out, errs := bottest.Exec(t, dir, "dice roll 1\ndice roll 0\nuser create lin\nlogin lin\ndice roll\n", bottest.Build(t, "./docs/examples/extend"))
-	wantWords(t, out+errs, "You rolled 1.", "at least one side", "You need `games:main:dice:roll`")
+	_, out, errs := bottest.Exec(t, dir, "dice roll 1\ndice roll 0\ndice tally ludo\nuser create lin\nlogin lin\ndice roll\n", bottest.Build(t, "./docs/examples/extend"))
+	wantWords(t, out+errs, "You rolled 1.", "at least one side", "That is 0 rolls.", "`tally.txt` (2 bytes)", "You need `games:main:dice:roll`")
 }
 
 func TestNginxExample(t *testing.T) {

@@ -3,6 +3,7 @@ package slack_test
 import (
 	"encoding/json"
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/grantbot/grantbot/cmd/internal/bottest"
@@ -10,7 +11,8 @@ import (
 )
 
 const deploying = `
-requests: {channel: work/` + ops + `}
+requests: {channel: work/` + ops + `, ping: true}
+runs: {slow_after: 200ms}
 controllers:
   - scope: ops
     name: main
@@ -35,17 +37,31 @@ func TestStory(t *testing.T) {
 	bottest.Must(t, json.Unmarshal(manifestFor(t, w.Server), &manifest))
 	equal(t, "the app's scopes and Socket Mode", fmt.Sprint(manifest.OAuth.Scopes.Bot, manifest.Settings.Socket), fmt.Sprint(w.Scopes(), true))
 
-	w.bot = bottest.Start(t, bottest.Setup{Config: deploying + w.Config(""), Files: map[string]string{"deploy.sh": "#!/bin/sh\necho \"deployed to $1\"\n"}})
+	w.bot = bottest.Start(t, bottest.Setup{RealClock: true, Config: deploying + w.Config(""), Files: map[string]string{"deploy.sh": "#!/bin/sh\necho building\nuntil [ -e go ]; do sleep 0.02; done\necho \"deployed to $1\"\n"}})
 	w.AwaitConnection()
 	w.SetSRE(lin, sam)
 	w.allow(atSRE, "app", "")
 
 	thread := w.Say(lin, general, "!!app deploy prod")
-	equal(t, "the thread", w.has(w.Next(general), "It waits").Thread, thread)
-	request := w.has(w.Next(ops), "lin", "app deploy", "prod")
+	asked := w.next(general, "It waits")
+	equal(t, "the thread", asked.Thread, thread)
+	request := w.pinged(w.has(w.Next(ops), "lin", "app deploy", "prod"), slacktest.SRE)
 	w.Click(lin, request, "Approve")
 	w.aside(lin, ops)
 
 	w.Click(sam, request, "Approve")
+	w.next(ops, "Approved by sam, and running.")
+	live := w.next(general, "is running", "building")
+	equal(t, "the thread", live.Thread, thread)
+	w.bot.Write("go", "")
 	equal(t, "the thread", w.next(general, "deployed to prod").Thread, thread)
+	for _, shown := range []struct {
+		message slacktest.Message
+		words   string
+	}{{asked, "Approved by sam, and run."}, {request, "Approved by sam, and run."}, {live, "succeeded"}} {
+		bottest.Eventually(t, "a message to end as "+shown.words, func() bool {
+			now := w.Current(shown.message)
+			return strings.Contains(now.Text(), shown.words) && len(now.Buttons) == 0
+		})
+	}
 }
