@@ -151,6 +151,9 @@ func (a Arg) Read(value string) (string, error) {
 	if !utf8.ValidString(value) || strings.ContainsRune(value, 0) {
 		return "", errors.New("it is not text")
 	}
+	if word := shiro.Fold(value); slices.Contains(a.Also, word) {
+		return word, nil
+	}
 	value, err := a.Type.read(value)
 	if err != nil {
 		return "", err

@@ -72,6 +72,7 @@ type Arg struct {
 	List       bool
 	Default    string
 	Choices    []string
+	Also       []string       // of a Bool: words that it takes as --Name=WORD, beside on and off
 	Pattern    *regexp.Regexp // must match the value; anchor it
 	Permission bool           // the value is appended to the command's permission
 	Secret     bool           // never used in public, logged or audited

@@ -44,7 +44,8 @@ type PolicyUser struct {
 	Name          string             `yaml:"name"`
 	Identities    []string           `yaml:"identities"`
 	Authenticator string             `yaml:"authenticator"`
-	Account       string             `yaml:"account"` // at the outside login that made the user
+	Account       string             `yaml:"account"`  // at the outside login that made the user
+	Disabled      *bool              `yaml:"disabled"` // left out, it stays as it is, even if the file prunes
 	Roles         []PolicyAssignment `yaml:"roles"`
 	Service       *bool              `yaml:"service"` // if left out, it stays as it is, unless the file prunes
 }

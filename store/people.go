@@ -27,6 +27,7 @@ type User struct {
 	// These tell what rests on today's password and links from what rested on earlier ones.
 	PasswordSince time.Time `json:"password_since,omitzero"`
 	LastUnlink    time.Time `json:"last_unlink,omitzero"`
+	LastDisabled  time.Time `json:"last_disabled,omitzero"`
 }
 
 // Kind implements Record.

@@ -52,6 +52,9 @@ type Block struct {
 	SeenOn  string    `json:"seen_on,omitempty"` // the listener that Groups is complete for
 	Reason  string    `json:"reason,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
+
+	Disables  string `json:"disables,omitempty"`  // the user that it keeps disabled
+	Directory string `json:"directory,omitempty"` // the login or listener that disabled them; empty for an admin
 }
 
 // Kind implements Record.

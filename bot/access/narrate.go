@@ -161,7 +161,9 @@ func (n narration) block(before, after *Block) {
 	for _, id := range b.Binds {
 		names = append(names, n.whom(id))
 	}
-	if after != nil {
+	if n.IsDisabling(b) {
+		n.disabling(before, after)
+	} else if after != nil {
 		n.say("Block %s from %s%s.", strings.Join(names, ", "), bot.Codes(b.Grants), untilWords(b.Expires))
 	} else if Live(b.Expires, n.Now) {
 		n.say("Unblock %s from %s.", strings.Join(names, ", "), bot.Codes(b.Grants))

@@ -56,9 +56,18 @@ func restsOnLink(p Party) bool {
 	return p.UID != "" && p.User != "" && (!p.LoggedIn || bot.Proof(p.Proof) == bot.ByLink || p.Device != "")
 }
 
-// credentialSince returns when the password or the link began that a party rests on.
-// A browser that a link let in does not say which, so it rests on all of them.
+// credentialSince returns when the credential began that a party rests on. Disabling a user starts them all afresh.
 func (s *State) credentialSince(p Party) time.Time {
+	since := s.passwordOrLinkSince(p)
+	if u := Get[*User](s, p.User); u != nil && u.LastDisabled.After(since) {
+		return u.LastDisabled
+	}
+	return since
+}
+
+// passwordOrLinkSince returns when the password or the link began that a party rests on.
+// A browser that a link let in does not say which, so it rests on all of them.
+func (s *State) passwordOrLinkSince(p Party) time.Time {
 	u, link := Get[*User](s, p.User), Get[*Identity](s, IdentityOf(p))
 	switch {
 	case u == nil:
@@ -80,6 +89,9 @@ func (s *State) Resume(p Party, owner bool, now time.Time) (bot.Caller, error) {
 	c.Via, c.ViaName = bot.Via(p.Via), p.ViaName
 	if p.LoggedIn {
 		c.UserID, c.User, c.Proof, c.TokenID, c.LoginID = p.User, s.SubjectName(p.User), bot.Proof(p.Proof), p.Token, p.Login
+	}
+	if err := s.disabledSince(p); err != nil {
+		return c, err
 	}
 	if p.Device != "" {
 		c.Device = &bot.Device{ID: p.Device, Approver: p.Sponsor}

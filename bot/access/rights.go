@@ -47,8 +47,18 @@ type Rights struct {
 	blocks   []*Block
 }
 
-// Rights looks up what a caller has. It fails if the caller's user, token, login or device has ended.
+// Rights looks up what a caller has. It fails if the caller's user does not stand, or its token, login or device has ended.
 func (s *State) Rights(c *bot.Caller, now time.Time) (*Rights, error) {
+	if u := Get[*User](s, c.UserID); u != nil {
+		if err := s.Stands(u, now); err != nil {
+			return nil, err
+		}
+	}
+	return s.Supposed(c, now)
+}
+
+// Supposed is Rights for a question about someone, whose user need not stand. It authorises nothing.
+func (s *State) Supposed(c *bot.Caller, now time.Time) (*Rights, error) {
 	room := &struct { // one allocation serves the usual caller
 		Rights
 		sources  [4]source

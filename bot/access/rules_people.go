@@ -29,7 +29,7 @@ func (tx *Tx) checkBlock(before, after *Block) error {
 		before = nil
 	}
 	if after != nil && (before == nil || !lasts(before.Expires, after.Expires) || len(without(after.Grants, before.Grants)) > 0) {
-		if err := tx.mustOutrank(after.Binds, "block "+bot.Code(after.Who)); err != nil {
+		if err := tx.mustOutrank(after.Binds, tx.deedOf(after, "block ", "disable ")); err != nil {
 			return err
 		}
 	}
@@ -40,7 +40,15 @@ func (tx *Tx) checkBlock(before, after *Block) error {
 	if onSelf && !tx.Caller.ActsAsOwner() {
 		return bot.Errorf(bot.Denied, "You cannot lift a block on yourself.")
 	}
-	return tx.mustGiveBack(before, "lift the block on "+bot.Code(before.Who))
+	return tx.mustGiveBack(before, tx.deedOf(before, "lift the block on ", "enable "))
+}
+
+// deedOf words what is done with a block, by whether it disables a user.
+func (tx *Tx) deedOf(b *Block, plain, disabling string) string {
+	if tx.IsDisabling(b) {
+		return disabling + tx.SubjectName(b.Disables)
+	}
+	return plain + bot.Code(b.Who)
 }
 
 // mustGiveBack needs what lifting a block lets its people's roles give again, those of their groups too.

@@ -22,7 +22,7 @@ func (e *Engine) Identify(ctx context.Context, c *bot.Caller, seat bot.Seat) {
 		return
 	}
 	if link := Get[*Identity](s, c.Identity()); link != nil && !link.LoggedOut && !c.Owner {
-		if u := Get[*User](s, link.User); u != nil && u.Authenticator == "" {
+		if u := Get[*User](s, link.User); u != nil && u.Authenticator == "" && s.Stands(u, now) == nil {
 			c.UserID, c.User, c.Proof = u.ID, u.Name, bot.ByLink
 		}
 	}

@@ -19,6 +19,9 @@ func (p *Proof) Admit(tx *access.Tx, as *bot.Caller) (notice string, err error) 
 		findUser = p.tiedUser
 	}
 	u, notices, err := findUser(tx)
+	if err == nil {
+		err = tx.Stands(u, tx.Now)
+	}
 	if err != nil {
 		return "", err
 	}

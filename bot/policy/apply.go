@@ -9,6 +9,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/config"
+	"github.com/grantbot/grantbot/store"
 )
 
 // Parse reads a policy file. The name is for its errors.
@@ -27,6 +28,8 @@ func Parse(name, text string) (*config.Policy, error) {
 type Options struct {
 	// Prune removes the roles, grants, assignments, blocks and assertions that the file does not have.
 	Prune bool
+	// Lasting makes Prune leave the assignments and blocks that have an end.
+	Lasting bool
 	// Kinds gives the kind of each listener, by name.
 	Kinds map[string]string
 }
@@ -80,12 +83,18 @@ func (a *applier) list(r access.Record) (twice bool) {
 
 func (a *applier) unlisted(r access.Record) {
 	switch {
-	case a.listed[key(r)]:
+	case a.listed[key(r)], a.spares(r):
 	case a.Prune:
 		a.Delete(r)
 	default:
 		a.keep(name(a.State, r))
 	}
+}
+
+// spares reports whether a record is none of the file's business, because it ends by itself and only what lasts is pruned.
+func (a *applier) spares(r access.Record) bool {
+	expiring, ok := r.(store.Expiring)
+	return a.Lasting && ok && !expiring.Expiry().IsZero()
 }
 
 func (a *applier) keep(what string) {
@@ -148,7 +157,11 @@ func (a *applier) assign(subject string, roles []config.PolicyAssignment) error 
 			return bot.Errorf(bot.Invalid, "%s is listed twice for %s.", role.Name, subjectName(a.State, subject))
 		}
 		old := access.Get[*access.Assignment](a.State, next.Key())
-		if !a.Prune && old != nil && !next.Expires.IsZero() && access.Live(old.Expires, next.Expires) {
+		longer := old != nil && !next.Expires.IsZero() && access.Live(old.Expires, next.Expires)
+		if longer && a.spares(old) {
+			continue
+		}
+		if longer && !a.Prune {
 			a.notes = append(a.notes, "Longer than in the file, and kept without `--prune`: "+name(a.State, old)+".")
 		} else if err := a.Assign(*next); err != nil {
 			return err
@@ -198,7 +211,7 @@ func (a *applier) matchBlock(want *access.Block) (best *access.Block) {
 	}
 	for _, b := range a.BlocksOn(a.Now, want.Binds[0]) {
 		same := b.Expires.Equal(want.Expires) && len(missing(b.Grants, want.Grants))+len(missing(want.Grants, b.Grants))+len(missing(want.Binds, b.Binds)) == 0
-		if same && !a.listed[key(b)] && (!a.Prune || a.others(b, want) == nil) && (best == nil || distance(b) < distance(best)) {
+		if same && !a.IsDisabling(b) && !a.listed[key(b)] && (!a.Prune || a.others(b, want) == nil) && (best == nil || distance(b) < distance(best)) {
 			best = b
 		}
 	}

@@ -57,10 +57,24 @@ func (a *applier) applyUser(entry config.PolicyUser) error {
 	if err := a.assign(u.ID, entry.Roles); err != nil {
 		return err
 	}
+	a.setDisabled(u, entry.Disabled)
 	if ownWay && !named && !slices.Equal(a.Before.Assignments(u.ID, a.Now), a.Assignments(u.ID, a.Now)) {
 		a.notes = append(a.notes, "Found by name alone: "+u.Name+" is "+is+".")
 	}
 	return nil
+}
+
+// setDisabled enables a user only where the file says so, or an old file would bring a leaver back.
+func (a *applier) setDisabled(u *access.User, disabled *bool) {
+	switch {
+	case disabled == nil && a.DisabledBy(u.ID, "") != nil:
+		a.notes = append(a.notes, "Kept disabled, since the file does not say `disabled: false`: "+u.Name+".")
+	case disabled == nil:
+	case *disabled:
+		a.Disable(u, "", "")
+	case a.DisabledBy(u.ID, "") != nil:
+		a.Delete(a.DisabledBy(u.ID, ""))
+	}
 }
 
 // hasOwnWayIn reports whether someone could already act as a user, other than by a credential that an admin gave.

@@ -67,6 +67,12 @@ func counting(state *access.State, r access.Record, now time.Time) access.Record
 }
 
 func step(tx *access.Tx, before, after access.Record) string {
+	if b, ok := cmp.Or(after, before).(*access.Block); ok && tx.IsDisabling(b) {
+		if after == nil {
+			return "Enable " + tx.SubjectName(b.Disables)
+		}
+		return "Disable " + tx.SubjectName(b.Disables)
+	}
 	switch r := cmp.Or(after, before).(type) {
 	case *access.Role:
 		was, _ := before.(*access.Role)

@@ -174,6 +174,6 @@ func holder(state *access.State, tx *access.Tx, subject string, c bot.Caller) fu
 			}
 		}
 	}
-	rights, _ := state.Rights(&c, tx.Now) // its user and its login were just seen to exist
+	rights, _ := state.Supposed(&c, tx.Now) // its user and its login were just seen to exist
 	return rights.Holds
 }

@@ -115,6 +115,7 @@ func userEntries(state *access.State, now time.Time) (entries []entry) {
 		e.list("identities", state.IdentitiesOf(u.ID))
 		e.value("authenticator", u.Authenticator)
 		e.value("account", u.Tie)
+		e.flag("disabled", state.DisabledBy(u.ID, "") != nil)
 		e.rawList("roles", assignmentItems(state, u.ID, now))
 		entries = append(entries, e)
 	}
@@ -165,10 +166,10 @@ func blockEntry(state *access.State, b *access.Block) (entry config.PolicyBlock)
 	return entry
 }
 
-// inForce reports whether a block can still stop anyone.
+// inForce reports whether a block can still stop anyone. One that disables a user is told under that user instead.
 func inForce(state *access.State, b *access.Block, now time.Time) bool {
 	entry := blockEntry(state, b)
-	return access.Live(b.Expires, now) && len(entry.Users)+len(entry.Identities) > 0
+	return access.Live(b.Expires, now) && !state.IsDisabling(b) && len(entry.Users)+len(entry.Identities) > 0
 }
 
 func blockEntries(state *access.State, now time.Time) (entries []entry) {

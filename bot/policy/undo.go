@@ -188,7 +188,7 @@ func (r reversal) restore(tx *access.Tx) error {
 		}
 		return tx.Assign(*before)
 	case *access.Block:
-		tx.Put(tx.Rebound(before))
+		tx.PutBlock(tx.Rebound(before))
 	case *access.Assertion:
 		tx.Put(before)
 	}

@@ -8,7 +8,6 @@ import (
 	"io"
 	"net/http"
 	"os"
-	"strconv"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/policy"
@@ -85,22 +84,22 @@ func (f policyFile) run(v *invocation, verb string, args bot.Args) (bot.Reply, e
 
 type policyApplyCmd struct {
 	Policy policyFile `embed:""`
-	Prune  bool       `help:"Also remove what the file does not have."`
+	Prune  pruneFlag  `help:"Also remove what the file does not have. --prune=lasting leaves assignments and blocks that have an end."`
 }
 
 func (c *policyApplyCmd) Run(v *invocation) error {
-	_, err := c.Policy.run(v, "apply", bot.Args{"prune": {strconv.FormatBool(c.Prune)}})
+	_, err := c.Policy.run(v, "apply", bot.Args{"prune": c.Prune.arg()})
 	return err
 }
 
 type policyDiffCmd struct {
 	Policy   policyFile `embed:""`
-	Prune    bool       `help:"As apply --prune would."`
+	Prune    pruneFlag  `help:"As apply --prune or --prune=lasting would."`
 	ExitCode bool       `help:"Fail if anything would change."`
 }
 
 func (c *policyDiffCmd) Run(v *invocation) error {
-	reply, err := c.Policy.run(v, "apply", bot.Args{"prune": {strconv.FormatBool(c.Prune)}, "dry-run": {"true"}})
+	reply, err := c.Policy.run(v, "apply", bot.Args{"prune": c.Prune.arg(), "dry-run": {"true"}})
 	if err != nil || !c.ExitCode {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
@@ -85,15 +86,35 @@ func (c Core) deleteUser(ctx context.Context, call *bot.Call, find func(*access.
 // remains lists what deleting a user does not end.
 func (c Core) remains(state *access.State, u *access.User) (lines []string) {
 	now := c.Engine.Now()
+	lines = c.stillOwners(state, u)
 	for _, identity := range state.IdentitiesOf(u.ID) {
-		if slices.Contains(c.Owners, identity) {
-			lines = append(lines, fmt.Sprintf("%s is still an owner: that is set in the config.", bot.Code(identity)))
-		}
 		if platform := bot.Kinds(c.Kinds).Of(identity); platform.Groups != "" {
 			lines = append(lines, fmt.Sprintf("%s keeps its %s %s, and what is assigned to them. `!!block create %s` stops that.",
 				bot.Code(identity), platform.Title, platform.Groups, identity))
 		}
 	}
+	lines = append(lines, madeForOthers(state, u, now)...)
+	if u.Authenticator != "" {
+		lines = append(lines, "Their account with the outside login remains.")
+	}
+	if n := len(state.BlocksOn(now, u.ID)); n > 0 {
+		lines = append(lines, fmt.Sprintf("Their identities keep %s.", bot.Count(n, "block")))
+	}
+	return lines
+}
+
+// stillOwners has a line for each of a user's identities that no change of the user stops.
+func (c Core) stillOwners(state *access.State, u *access.User) (lines []string) {
+	for _, identity := range state.IdentitiesOf(u.ID) {
+		if slices.Contains(c.Owners, identity) {
+			lines = append(lines, fmt.Sprintf("%s is still an owner: that is set in the config.", bot.Code(identity)))
+		}
+	}
+	return lines
+}
+
+// madeForOthers has a line if a user has made tokens for others, which outlast that user.
+func madeForOthers(state *access.State, u *access.User, now time.Time) (lines []string) {
 	var made []string
 	for t := range access.All[*access.Token](state) {
 		if t.User != u.ID && slices.Contains(t.By, u.ID) && access.Live(t.Expires, now) {
@@ -103,12 +124,6 @@ func (c Core) remains(state *access.State, u *access.User) (lines []string) {
 	slices.Sort(made)
 	if len(made) > 0 {
 		lines = append(lines, "Tokens that they made for others still work: "+some(made, 10)+".")
-	}
-	if u.Authenticator != "" {
-		lines = append(lines, "Their account with the outside login remains.")
-	}
-	if n := len(state.BlocksOn(now, u.ID)); n > 0 {
-		lines = append(lines, fmt.Sprintf("Their identities keep %s.", bot.Count(n, "block")))
 	}
 	return lines
 }

@@ -108,7 +108,7 @@ func (b blocks) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	state, now := b.Engine.LastKnown(), b.Engine.Now()
 	var all []blockView
 	for block := range access.All[*access.Block](state) {
-		if access.Live(block.Expires, now) {
+		if access.Live(block.Expires, now) && !state.IsDisabling(block) {
 			all = append(all, viewBlock(state, block))
 		}
 	}
@@ -136,10 +136,18 @@ func (b blocks) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	err := b.Engine.Change(ctx, call, func(tx *access.Tx) error {
 		lines = nil
 		tx.Saw(who)
+		var disabled string
 		for _, block := range findBlocks(tx, who, cmp.Or(call.Args.Get("id"), who.Name)) {
+			if tx.IsDisabling(block) {
+				disabled = tx.SubjectName(block.Disables)
+				continue
+			}
 			tx.Delete(block)
 			v := viewBlock(tx.State, block)
 			lines = append(lines, fmt.Sprintf("Unblocked %s from %s", v.whom(), v.terms()))
+		}
+		if lines == nil && disabled != "" {
+			return bot.Errorf(bot.NotFound, "%s is not blocked, but disabled. `!!user update %[1]s --disabled off` enables them.", disabled)
 		}
 		if lines == nil {
 			return bot.Errorf(bot.NotFound, "There is no block for %s. `!!block list` shows them.", bot.Code(cmp.Or(who.Name, who.ID, call.Args.Get("id"))))

@@ -49,7 +49,7 @@ func (g grants) about(ctx context.Context, call *bot.Call) (rights *access.Right
 	if call.Args.Has("in") {
 		c.Channel = call.Args.Get("in")
 	}
-	rights, err = g.Engine.Rights(&c)
+	rights, err = state.Supposed(&c, g.Engine.Now())
 	return rights, name, err
 }
 

@@ -69,6 +69,8 @@ func stepLine(step chain.Verdict, rights *access.Rights, permission string) stri
 	switch b := rights.Block(permission); {
 	case step.Link == chain.TokenStep:
 		line += ", outside what the token or device allows"
+	case step.Link == chain.BlocksLink && b != nil && rights.State.IsDisabling(b):
+		line += ". " + disabledLine(b)
 	case step.Link == chain.BlocksLink && b != nil:
 		line += ", from " + viewBlock(rights.State, b).terms()
 	case step.Link == chain.RolesLink && step.Answer == chain.Pass:

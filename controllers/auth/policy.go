@@ -23,7 +23,8 @@ func (p policyCommands) specs() []bot.Spec {
 		Noun: "policy", Verb: "export", Summary: "Show roles, users, assignments, blocks and assertions as a file.", Private: true, Run: p.export,
 	}, {
 		Noun: "policy", Verb: "apply", Summary: "Make the changes that a policy file calls for, all or none.", Previews: true, Run: p.apply,
-		Args: []bot.Arg{file, {Name: "prune", Type: bot.Bool, Flag: true, Summary: "Also remove what the file does not have."}},
+		Args: []bot.Arg{file, {Name: "prune", Type: bot.Bool, Flag: true, Also: []string{"lasting"},
+			Summary: "Also remove what the file does not have; `--prune=lasting` leaves what has an end."}},
 	}, {
 		Noun: "policy", Verb: "test", Summary: "Check a policy's assertions.", Args: []bot.Arg{optionalFile}, Run: p.test,
 	}, {
@@ -46,11 +47,12 @@ func (p policyCommands) apply(ctx context.Context, call *bot.Call) (bot.Reply, e
 	if err != nil {
 		return bot.Reply{}, err
 	}
+	lasting := call.Args.Get("prune") == "lasting"
 	var made *access.Tx
 	var notes []string
 	err = p.Engine.Change(ctx, call, func(tx *access.Tx) (err error) {
 		made = tx
-		notes, err = policy.Apply(tx, file, policy.Options{Prune: call.Args.Bool("prune"), Kinds: p.Kinds})
+		notes, err = policy.Apply(tx, file, policy.Options{Prune: lasting || call.Args.Bool("prune"), Lasting: lasting, Kinds: p.Kinds})
 		return err
 	})
 	if dry, ok := errors.AsType[*access.DryRun](err); ok {

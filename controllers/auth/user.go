@@ -29,7 +29,11 @@ func (u users) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "user", Verb: "update", Summary: "Change a user.", Run: u.update,
-		Args: []bot.Arg{who, {Name: "rename", Flag: true, Summary: "A new name."}, password, authenticator, service},
+		Args: []bot.Arg{
+			who, {Name: "rename", Flag: true, Summary: "A new name."}, password, authenticator, service,
+			{Name: "disabled", Type: bot.Bool, Flag: true, Summary: "Stop the user, with its tokens and identities; off enables it again."},
+			{Name: "reason", Type: bot.Text, Flag: true, Summary: "Why it is disabled."},
+		},
 	}, {
 		Noun: "user", Verb: "get", Summary: "Show a user.", Args: []bot.Arg{who}, Run: u.get,
 	}, {
@@ -47,6 +51,7 @@ type userView struct {
 	Blocks     []blockView          `json:"blocks,omitempty"`
 
 	Service       bool   `json:"service,omitempty"`
+	Disabled      bool   `json:"disabled,omitempty"`
 	HasPassword   bool   `json:"has_password,omitempty"`
 	Authenticator string `json:"authenticator,omitempty"`
 }
@@ -59,7 +64,11 @@ func viewUser(state *access.State, u *access.User, now time.Time) userView {
 		v.Roles = append(v.Roles, viewAssignment(state, a))
 	}
 	for _, b := range state.BlocksOn(now, u.ID) {
-		v.Blocks = append(v.Blocks, viewBlock(state, b))
+		if b.Disables == u.ID {
+			v.Disabled = true
+		} else {
+			v.Blocks = append(v.Blocks, viewBlock(state, b))
+		}
 	}
 	return v
 }
@@ -116,8 +125,8 @@ func (u users) update(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	if credential == nil && !call.Args.Has("rename") && !call.Args.Has("service") {
-		return bot.Reply{}, bot.Errorf(bot.Invalid, "Say what to change: `--rename`, `--service`, `--password` or `--authenticator`.")
+	if credential == nil && !call.Args.Has("rename") && !call.Args.Has("service") && !call.Args.Has("disabled") {
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "Say what to change: `--rename`, `--service`, `--disabled`, `--password` or `--authenticator`.")
 	}
 	var lines []string
 	var view userView
@@ -142,6 +151,13 @@ func (u users) update(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 			if user, err = replaceCredential(tx, call, user, *credential); err != nil {
 				return err
 			}
+		}
+		if call.Args.Has("disabled") {
+			line, err := u.setDisabled(tx, call, user)
+			if err != nil {
+				return err
+			}
+			lines = append(lines, line)
 		}
 		view = viewUser(tx.State, user, tx.Now)
 		if credential != nil {
@@ -187,6 +203,9 @@ func (u users) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	if view.HasPassword || view.Authenticator != "" {
 		lines = append(lines, "Has "+view.loginWords()+".")
 	}
+	for _, b := range state.Disablings(user.ID) {
+		lines = append(lines, disabledLine(b))
+	}
 	for _, b := range view.Blocks {
 		lines = append(lines, "Blocked from "+b.terms())
 	}
@@ -205,7 +224,11 @@ func (u users) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	views, lines := []userView{}, []string{}
 	for _, user := range shown {
 		view := viewUser(state, user, u.Engine.Now())
-		views, lines = append(views, view), append(lines, state.WithNames(withIdentities(state, user)+": "+cmp.Or(some(view.roleNames(), 4), "no roles")))
+		line := state.WithNames(withIdentities(state, user) + ": " + cmp.Or(some(view.roleNames(), 4), "no roles"))
+		if view.Disabled {
+			line += "; disabled"
+		}
+		views, lines = append(views, view), append(lines, line)
 	}
 	return bot.Answer(p.Text(lines, "There are no users yet."), struct {
 		Users []userView `json:"users"`
