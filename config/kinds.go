@@ -18,6 +18,8 @@ type Traits struct {
 	Caseless bool
 	// Anonymous is set if its identity stands for whoever is there, and for no one person.
 	Anonymous bool
+	// SendsUnconnected is set if messages go out over HTTP, so that a replica can send while another has the connection.
+	SendsUnconnected bool
 }
 
 // A listenerKind is one row of the table of kinds.
@@ -32,9 +34,9 @@ var listenerKinds = [...]listenerKind{
 	{name: "shell", traits: Traits{BuiltIn: true, Anonymous: true}},
 	{name: "http", traits: Traits{BuiltIn: true, Title: "HTTP", JSON: true, Pages: true}, check: (*Listener).checkHTTP},
 	{name: "device", traits: Traits{BuiltIn: true}},
-	{name: "discord", traits: Traits{BuiltIn: true, Title: "Discord", Groups: "roles", Moderates: true}, check: (*Listener).checkDiscord},
+	{name: "discord", traits: Traits{BuiltIn: true, Title: "Discord", Groups: "roles", Moderates: true, SendsUnconnected: true}, check: (*Listener).checkDiscord},
 	{name: "irc", traits: Traits{BuiltIn: true, Title: "IRC", Caseless: true}, check: (*Listener).checkIRC},
-	{name: "slack", traits: Traits{BuiltIn: true, Title: "Slack", Groups: "user groups"}, check: (*Listener).checkSlack},
+	{name: "slack", traits: Traits{BuiltIn: true, Title: "Slack", Groups: "user groups", SendsUnconnected: true}, check: (*Listener).checkSlack},
 	{name: "args", traits: Traits{BuiltIn: true}},
 }
 

@@ -107,18 +107,13 @@ func (s *Service) giveUp(ctx context.Context, job *Job) error {
 	return err
 }
 
-// tellLost first gives the listeners of a bot that has just started a moment to connect.
+// tellLost first gives the starter's listener a moment to connect, if the bot has just started.
 func (s *Service) tellLost(job *Job) {
-	for waited := 0; waited < 60 && job.Live+job.Announce != "" && !closed(s.stopping) && !s.canTell(job); waited++ {
+	for waited := 0; waited < 60 && job.Live != "" && !closed(s.stopping) && s.Desk.Speaker(job.Starter.Listener) == nil; waited++ {
 		pause(s.life, time.Second/2)
 	}
 	s.closeMessage(job)
 	if job.Announce != "" && !job.Started.IsZero() {
 		s.announce(job, fmt.Sprint(Summary(job, job.Ended), " ", job.Outcome.Text))
 	}
-}
-
-func (s *Service) canTell(job *Job) bool {
-	announcer, _ := announcePlace(job)
-	return (job.Live == "" || s.Desk.Messenger(job.Starter.Listener) != nil) && (job.Announce == "" || s.Desk.Messenger(announcer) != nil)
 }

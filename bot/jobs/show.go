@@ -1,8 +1,8 @@
 package jobs
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
-	"github.com/grantbot/grantbot/bot/shiro"
 )
 
 const (
@@ -65,7 +64,7 @@ func (r *run) notify(ctx context.Context) {
 	r.display.slow = true
 	sending, cancel := context.WithTimeout(context.WithoutCancel(ctx), platformTimeout)
 	defer cancel()
-	messenger := r.s.Desk.Messenger(row.Starter.Listener)
+	messenger := r.s.Desk.Speaker(row.Starter.Listener)
 	if editor, ok := messenger.(bot.Editor); ok && r.display.inChat {
 		message, err := editor.PostEditable(sending, placeOf(row), row.Starter.UID, r.progress(row))
 		if err == nil {
@@ -206,7 +205,7 @@ func (r *run) showEnd(job *Job) {
 
 // closeMessage takes the button and the output off a live message, and leaves how the job ended.
 func (s *Service) closeMessage(job *Job) {
-	editor, ok := s.Desk.Messenger(job.Starter.Listener).(bot.Editor)
+	editor, ok := s.Desk.Speaker(job.Starter.Listener).(bot.Editor)
 	if !ok || job.Live == "" {
 		return
 	}
@@ -219,19 +218,7 @@ func (s *Service) closeMessage(job *Job) {
 }
 
 func (s *Service) announce(job *Job, text string) {
-	listener, channel := announcePlace(job)
-	ctx, cancel := context.WithTimeout(s.life, noticeTimeout)
-	defer cancel()
-	err := errors.New("its listener is not connected")
-	if messenger := s.Desk.Messenger(listener); messenger != nil {
-		err = messenger.Post(ctx, channel, bot.Reply{Text: text}.WithPrefix(s.Desk.Prefix))
+	if err := s.Desk.Post(s.life, job.Announce, bot.Reply{Text: text}); err != nil {
+		s.Log.Warn("cannot announce a job", "job", job.ID, "channel", job.Announce, "err", bot.Redact(cmp.Or(bot.AsError(err).Err, err).Error()))
 	}
-	if err != nil {
-		s.Log.Warn("cannot announce a job", "job", job.ID, "channel", job.Announce, "err", bot.Redact(err.Error()))
-	}
-}
-
-func announcePlace(job *Job) (listener, channel string) {
-	listener, channel, _ = strings.Cut(job.Announce, "/")
-	return shiro.Fold(listener), channel
 }

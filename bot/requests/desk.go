@@ -80,6 +80,7 @@ type Desk struct {
 	Jobs Jobs
 
 	waiters limit.Crowd
+	posts   atomic.Int32 // under way
 	stopped atomic.Bool
 }
 
