@@ -34,6 +34,9 @@ type PolicyRole struct {
 	Manages     []string `yaml:"manages"`
 	Joinable    *bool    `yaml:"joinable"`
 	Requestable *bool    `yaml:"requestable"`
+	BreakGlass  string   `yaml:"break_glass"` // the role whose holders may take this one
+	Max         Duration `yaml:"max"`
+	Was         string   `yaml:"was"` // its name before this file renames it
 }
 
 func (r *PolicyRole) check() error { return required("name", r.Name) }
@@ -71,6 +74,7 @@ type PolicyAssignment struct {
 	Role  string `yaml:"role"`
 	In    string `yaml:"in"`
 	Until Moment `yaml:"until"`
+	From  Moment `yaml:"from"`
 }
 
 func (a *PolicyAssignment) shorthand(text string) error { //nolint:unparam // it is a shorthander
@@ -78,7 +82,12 @@ func (a *PolicyAssignment) shorthand(text string) error { //nolint:unparam // it
 	return nil
 }
 
-func (a *PolicyAssignment) check() error { return required("role", a.Role) }
+func (a *PolicyAssignment) check() error {
+	if until := time.Time(a.Until); !until.IsZero() && !until.After(time.Time(a.From)) {
+		return badKey("until", "must be after from")
+	}
+	return required("role", a.Role)
+}
 
 // A PolicyBlock is a block. With no grants it covers everything.
 type PolicyBlock struct {

@@ -130,7 +130,7 @@ requests:
   # channel: main/123456789012345678 # LISTENER/CHANNEL, where they are announced
 
 audit:
-  retention: 90d
+  retention: 400d # a year's review needs a little over a year; left out, it is 90d
   log: false # true also writes each entry to standard error, as JSON
 
 log:

@@ -120,6 +120,7 @@ func (g *Gate) decide(ctx context.Context, q chain.Question) error {
 		g.Observer.Decided(time.Since(start))
 	}
 	if verdict.Answer == chain.Allow {
+		g.Engine.NoteUse(q.Rights, q.Permission, verdict.Link == chain.RolesLink)
 		return nil
 	}
 	return g.refusal(q, verdict)

@@ -13,6 +13,9 @@ type Role struct {
 	Joinable    bool     `json:"joinable,omitempty"`
 	Requestable bool     `json:"requestable,omitempty"`
 
+	BreakGlass string        `json:"break_glass,omitempty"` // the ID of the role whose holders may take this one
+	Max        time.Duration `json:"max,omitempty"`         // the longest that it is taken or asked for
+
 	By      map[string]Givers `json:"by,omitempty"` // who added each grant, role ID or setting
 	Deleted time.Time         `json:"deleted,omitzero"`
 }
@@ -31,13 +34,32 @@ type Assignment struct {
 	Expires time.Time `json:"expires,omitzero"`
 	By      Givers    `json:"by,omitempty"`
 	Given   time.Time `json:"given,omitzero"` // not known for one of format 1
+	From    time.Time `json:"from,omitzero"`  // it does not count before this
+	Taken   *Taking   `json:"taken,omitempty"`
+}
+
+// A Taking is why and since when someone has had a role by break-glass.
+type Taking struct {
+	Reason string    `json:"reason"`
+	Since  time.Time `json:"since"`
+	Again  int       `json:"again,omitempty"` // how often it has been taken anew before it ran out
 }
 
 // Kind implements Record.
 func (*Assignment) Kind() string { return "assignment" }
 
-// Key implements Record. None of the ID's three parts holds a space.
-func (a *Assignment) Key() string { return a.Subject + " " + a.Role + " " + a.Channel }
+// Key implements Record. None of the ID's parts holds a space.
+// One that was taken, or has a start, has a fourth part, so that it stands beside any other.
+func (a *Assignment) Key() string {
+	key := a.Subject + " " + a.Role + " " + a.Channel
+	switch {
+	case a.Taken != nil:
+		return key + " taken"
+	case !a.From.IsZero():
+		return key + " " + a.From.UTC().Format(time.RFC3339Nano)
+	}
+	return key
+}
 
 // Expiry implements Expiring.
 func (a *Assignment) Expiry() time.Time { return a.Expires }

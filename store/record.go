@@ -83,6 +83,10 @@ func blank(kind string) Record {
 		return &Device{}
 	case "code":
 		return &Code{}
+	case "notice":
+		return &Notice{}
+	case "use":
+		return &Use{}
 	case "label":
 		return &Label{}
 	case "request":

@@ -16,6 +16,8 @@ type Install struct {
 	Format int `json:"format"`
 	// Upgraded is when the store last had an older format. It is zero if it never had.
 	Upgraded time.Time `json:"upgraded,omitzero"`
+	// UsesSince is when the store began to keep Uses.
+	UsesSince time.Time `json:"uses_since,omitzero"`
 	// Added has the grants that the upgrade to each format gave to everyone.
 	Added map[int][]string `json:"added,omitempty"`
 	// Kinds are the kinds of listener, beyond the built-in ones, that a bot has started with.

@@ -259,6 +259,8 @@ func (j *job) build(tx *Tx) (err error) {
 		return bot.Errorf(bot.Denied, "%s I could not learn their groups, so I take them to be in any.", denied.Msg)
 	case refusal == nil && j.dry:
 		return &DryRun{tx}
+	case refusal == nil:
+		tx.leaveNotices()
 	}
 	return refusal
 }

@@ -40,6 +40,8 @@ type Engine struct {
 	polled  chan struct{} // closed once the next poll to begin has ended
 	wake    chan struct{}
 
+	uses uses
+
 	jobs    chan *job
 	writing atomic.Int32 // changes submitted and not yet answered
 	stopped <-chan struct{}

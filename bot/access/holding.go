@@ -18,7 +18,7 @@ type term struct {
 // mustGive needs the grants as long and as widely as they are given. What the caller gives to itself, it must not hold
 // only through a group or an outside login, or it would keep the right after leaving them. The deed completes "… to ".
 func (tx *Tx) mustGive(grants []string, t term, deed string) error {
-	long := func(s *source) bool { return lasts(s.expires, t.until) }
+	long := func(s *source) bool { return !s.taken() && lasts(s.expires, t.until) }
 	wide := func(s *source) bool { return long(s) && (s.channel() == "" || s.channel() == t.channel) }
 	missing := tx.rights.lacks(grants, func(s *source) bool { return wide(s) && (!t.toSelf || !s.borrowed) })
 	if missing == "" {
@@ -28,9 +28,11 @@ func (tx *Tx) mustGive(grants []string, t term, deed string) error {
 	switch {
 	case !tx.rights.Holds(missing):
 		return tx.rights.errLacks(missing, t.typed, deed)
+	case !tx.rights.WithoutTaken().Holds(missing):
+		return errOnlyTaken(missing, deed)
 	case tx.rights.lacks(part, long) != "":
 		var last time.Time
-		for _, p := range tx.rights.Paths(missing) {
+		for _, p := range tx.rights.WithoutTaken().Paths(missing) {
 			if p.Expires.After(last) {
 				last = p.Expires
 			}
@@ -113,5 +115,5 @@ func (tx *Tx) FindOpenRole(name, deed string, open func(*Role) bool) (*Role, err
 // mayKnowOf reports whether a role's name is no news to the caller.
 func (tx *Tx) mayKnowOf(r *Role) bool {
 	return tx.rights == nil || r.Joinable || r.Requestable || BuiltIn(r) ||
-		tx.rights.Includes(r.ID) || tx.rights.mayReadRoles() || tx.rights.Holds(AssignPermission(r))
+		tx.rights.Includes(r.ID) || tx.rights.MayTake(r) || tx.rights.mayReadRoles() || tx.rights.Holds(AssignPermission(r))
 }

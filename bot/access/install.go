@@ -22,7 +22,7 @@ func (e *Engine) install(ctx context.Context) error {
 // seed makes the roles of a new install. It leaves a store that has them alone.
 func (tx *Tx) seed() error {
 	if tx.Role(Everyone) == nil {
-		tx.Put(&store.Install{Format: store.Format})
+		tx.Put(&store.Install{Format: store.Format, UsesSince: tx.Now})
 	}
 	for _, r := range firstRoles() {
 		if tx.Role(r.ID) == nil {

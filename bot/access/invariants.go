@@ -36,7 +36,7 @@ func (s *State) hasAdmin(now time.Time) bool {
 			}
 		}
 		for a := range s.holders.Get(r.ID).Values() {
-			if a.Expires.IsZero() && a.Channel == "" && free(a.Subject) {
+			if a.Expires.IsZero() && a.Channel == "" && Started(a, now) && free(a.Subject) {
 				return true
 			}
 		}
@@ -79,8 +79,12 @@ func Statement(a *Assertion) string {
 }
 
 // Asserted returns the rights that an assertion is judged by. A role is judged as a user with only that role,
-// and a name that nothing has as a user with none.
+// and a name that nothing has as a user with none. What can be taken by break-glass counts, and so does what starts later.
 func (s *State) Asserted(a *Assertion, now time.Time) *Rights {
+	return s.assertedBy(a, now).WithTakeable()
+}
+
+func (s *State) assertedBy(a *Assertion, now time.Time) *Rights {
 	switch user, role := s.UserNamed(a.User), s.RoleNamed(a.Role); {
 	case user != nil:
 		return s.Reach(now, user.ID)

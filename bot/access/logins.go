@@ -37,7 +37,7 @@ func (tx *Tx) StartLogin(login Login) (_ *Login, withheld []string) {
 		}
 		part.ID, part.User, part.Expires = login.ID, login.User, login.Expires
 		tx.Put(&part) // until the login itself takes its place
-		gives := tx.LoginRights(&part).Grants()
+		gives := tx.LoginRights(&part).WithTakeable().Grants()
 		broken := slices.ContainsFunc(cannots, func(a *Assertion) bool {
 			return len(intersect(gives, []string{a.Permission})) > 0 && !tx.Meets(a, tx.Now)
 		})

@@ -159,13 +159,13 @@ func (s *State) RoleNames(ids []string) []string {
 	return names
 }
 
-// Assignments returns a subject's assignments that count at now, by role name and channel.
+// Assignments returns a subject's assignments that have not expired, by role name, channel and start.
 func (s *State) Assignments(subject string, now time.Time) []*Assignment {
 	found := slices.DeleteFunc(slices.Clone(s.assigned.Get(subject)), func(a *Assignment) bool {
 		return !Live(a.Expires, now) || s.Role(a.Role) == nil
 	})
 	slices.SortFunc(found, func(a, b *Assignment) int {
-		return cmp.Or(cmp.Compare(s.Role(a.Role).Name, s.Role(b.Role).Name), cmp.Compare(a.Channel, b.Channel))
+		return cmp.Or(cmp.Compare(s.Role(a.Role).Name, s.Role(b.Role).Name), cmp.Compare(a.Channel, b.Channel), a.From.Compare(b.From), cmp.Compare(a.Key(), b.Key()))
 	})
 	return found
 }

@@ -142,7 +142,12 @@ func (n narration) assignment(before, after *Assignment) {
 	if a.Channel != "" {
 		where = " in " + bot.Code(a.Channel)
 	}
+	if !a.From.IsZero() {
+		where += " from " + bot.When(a.From)
+	}
 	switch {
+	case after != nil && after.Taken != nil && n.taking != "":
+		n.say("%s takes %s%s%s by break-glass, because %s.", n.whom(a.Subject), n.whichAll(n.State, a.Role), where, untilWords(after.Expires), bot.Code(after.Taken.Reason))
 	case after != nil && had:
 		n.say("%s now has %s%s%s, not%s.", n.whom(a.Subject), n.whichAll(n.State, a.Role), where,
 			cmp.Or(untilWords(after.Expires), " for good"), cmp.Or(untilWords(before.Expires), " for good"))
@@ -211,7 +216,7 @@ func (n narration) device(before, after *Device) {
 		n.say("Revoke the device %s of %s.", bot.Code(before.ID), n.whom(before.Approver))
 	case before == nil || !before.Created.Equal(after.Created):
 		n.say("Trust the device %s with %s, for %s.", bot.Code(after.ID), bot.Codes(after.Grants), n.whom(after.Approver))
-	default:
+	case before.KeyHash != after.KeyHash:
 		n.say("The device %s of %s has its key.", bot.Code(after.ID), n.whom(after.Approver))
 	}
 }

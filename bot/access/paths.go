@@ -15,6 +15,10 @@ type Path struct {
 	Grant   string    `json:"grant"`
 	Channel string    `json:"channel,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
+
+	From   time.Time `json:"from,omitzero"`
+	Taken  bool      `json:"taken,omitempty"`   // the role was taken by break-glass
+	TakeAs string    `json:"take_as,omitempty"` // it has yet to be taken, which this role may do
 }
 
 // Paths returns the ways in which roles grant a permission.
@@ -24,7 +28,10 @@ func (r *Rights) Paths(permission string) []Path {
 		if !s.allows(permission) {
 			continue
 		}
-		p := Path{Roles: []string{s.Name}, Channel: s.channel(), Expires: s.expires}
+		p := Path{Roles: []string{s.Name}, Channel: s.channel(), Expires: s.expires, Taken: s.taken(), TakeAs: s.takenAs}
+		if s.via != nil {
+			p.From = s.via.From
+		}
 		p.Grant = s.Grants[slices.IndexFunc(s.Grants, func(g string) bool { return shiro.Implies(g, permission) })]
 		for i := s.parent; i >= 0; i = r.sources[i].parent {
 			p.Roles = slices.Insert(p.Roles, 0, r.sources[i].Name)
@@ -54,7 +61,7 @@ func (s *State) LoginRights(login *Login) *Rights {
 }
 
 // Reach returns all that users, identities and groups have between them in any channel,
-// their outside logins included. It is for judging others; it authorises nothing.
+// their outside logins and the assignments that start later included. It is for judging others; it authorises nothing.
 func (s *State) Reach(now time.Time, subjects ...string) *Rights {
 	r := &Rights{State: s, Caller: &bot.Caller{}, Now: now, blocks: s.BlocksOn(now, subjects...)}
 	r.add(source{role: s.roles.Get(Everyone)})

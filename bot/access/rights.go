@@ -15,7 +15,8 @@ type source struct {
 	parent   int         // the source that includes it, or -1
 	via      *Assignment // nil for everyone, member, and what a login or the config gives
 	expires  time.Time
-	borrowed bool // through a group or an outside login
+	borrowed bool   // through a group or an outside login
+	takenAs  string // the name of the role that may take this one, which has not been taken
 }
 
 func (s *source) channel() string {
@@ -75,7 +76,11 @@ func (s *State) Supposed(c *bot.Caller, now time.Time) (*Rights, error) {
 	r.add(source{role: s.roles.Get(Everyone)})
 	// A token or a device carries no platform groups, and no roles of one channel.
 	portable := c.TokenID != "" || c.Device != nil
-	here := func(a *Assignment) bool { return a.Channel == "" || !portable && a.Channel == c.Channel }
+	// A role that was taken is not passed on to a device or a program.
+	delegated := c.Device != nil || c.Proof == bot.ByDevice || c.Via != ""
+	here := func(a *Assignment) bool {
+		return (a.Channel == "" || !portable && a.Channel == c.Channel) && Started(a, now) && (a.Taken == nil || !delegated)
+	}
 	if c.UserID != "" {
 		r.add(source{role: s.roles.Get(Member)})
 		r.addAssigned(c.UserID, here)

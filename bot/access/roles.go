@@ -82,7 +82,7 @@ func (tx *Tx) DeleteRole(r *Role) error {
 	return nil
 }
 
-// dropDeletedIncludes leaves no role that includes or manages a deleted one. Such an inclusion would show nowhere, and would
+// dropDeletedIncludes leaves no role that includes, manages or is taken by a deleted one. Such an inclusion would show nowhere, and would
 // come back with the deleted role, to whoever has the other by then. Undoing a deletion puts back the ones that it dropped,
 // as changes of their own that the rules can see.
 func (tx *Tx) dropDeletedIncludes() {
@@ -108,12 +108,17 @@ func (tx *Tx) dropDeletedIncludes() {
 			less.Includes, less.Manages = slices.DeleteFunc(slices.Clone(r.Includes), isDead), slices.DeleteFunc(slices.Clone(r.Manages), isDead)
 			tx.Put(&less)
 		}
+		if kept := tx.Role(r.ID); kept != nil && kept.BreakGlass != "" && tx.Role(kept.BreakGlass) == nil {
+			less := *kept
+			less.BreakGlass = ""
+			tx.Put(&less)
+		}
 	}
 }
 
-// ContentsOf returns all that a role gives now.
+// ContentsOf returns all that a role gives now, and all that it may take.
 func (s *State) ContentsOf(roleID string) *store.RoleContents {
-	rights := s.RoleRights(roleID)
+	rights := s.RoleRights(roleID).WithTakeable()
 	contents := &store.RoleContents{Grants: rights.Grants()}
 	for _, included := range rights.sources {
 		contents.Roles = append(contents.Roles, included.ID)
@@ -121,7 +126,7 @@ func (s *State) ContentsOf(roleID string) *store.RoleContents {
 	return contents
 }
 
-// Assign gives a role, in place of any assignment of it to that subject in that channel.
+// Assign gives a role, in place of any assignment of it to that subject in that channel with that start.
 func (tx *Tx) Assign(a Assignment) error {
 	if a.Role == Everyone || a.Role == Member {
 		return bot.Errorf(bot.Invalid, "%s is not assigned: everyone is every caller, and member is whoever is logged in.", a.Role)
@@ -145,6 +150,9 @@ func (tx *Tx) DescribeRole(was, is *Role) string {
 		return strings.TrimSuffix("Make the role "+is.Name+": "+beyond(tx.State, is, &Role{}), ": ")
 	}
 	var parts []string
+	if was.Name != is.Name {
+		parts = append(parts, "change the name from "+was.Name)
+	}
 	if added := beyond(tx.State, is, was); added != "" {
 		parts = append(parts, "add "+added)
 	}
@@ -171,6 +179,12 @@ func beyond(state *State, r, other *Role) string {
 	}
 	if r.Requestable && !other.Requestable {
 		parts = append(parts, "requestable")
+	}
+	if eligible := state.Role(r.BreakGlass); eligible != nil && r.BreakGlass != other.BreakGlass {
+		parts = append(parts, "break-glass for "+eligible.Name)
+	}
+	if r.Max != 0 && r.Max != other.Max {
+		parts = append(parts, "at most "+bot.Span(r.Max))
 	}
 	return strings.TrimPrefix(strings.Join(parts, ", "), ", ")
 }

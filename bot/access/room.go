@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -34,6 +35,9 @@ func (tx *Tx) checkSize(before, after store.Record, size int) error {
 // onlyTakesAway reports whether the change takes some access away, and otherwise only keeps notes on records that exist.
 func (tx *Tx) onlyTakesAway() (takes bool) {
 	for before, after := range tx.Changed {
+		if _, isNotice := cmp.Or(after, before).(*store.Notice); isNotice {
+			continue
+		}
 		if takesAway(before, after, tx.Now) {
 			takes = true
 		} else if before == nil || after == nil || isPolicy(after) {
@@ -95,7 +99,8 @@ func roleNarrows(old, next *Role) bool {
 func roleCovers(wide, narrow *Role) bool {
 	return hasAll(wide.Grants, narrow.Grants) && hasAll(wide.Manages, narrow.Manages) &&
 		hasAll(slices.Concat(wide.Includes, wide.Manages), narrow.Includes) &&
-		(wide.Joinable || !narrow.Joinable) && (wide.Requestable || !narrow.Requestable)
+		(wide.Joinable || !narrow.Joinable) && (wide.Requestable || !narrow.Requestable) &&
+		!widensGlass(wide, narrow) && !outlasts(narrow.Max, wide.Max)
 }
 
 // hasAll uses a set, since a role may have a hundred thousand grants.

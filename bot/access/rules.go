@@ -17,12 +17,14 @@ func (tx *Tx) enforce() error {
 	if err := tx.checkMadeByPerson(); err != nil {
 		return err
 	}
-	touched := false
+	touched, rolesChanged := false, false
+	tx.renamed = tx.renames()
 	for before, after := range tx.Changed {
 		var err error
 		switch cmp.Or(after, before).(type) {
 		case *Role:
 			err = tx.checkRole(sides[*Role](before, after))
+			rolesChanged = true
 		case *Assignment:
 			err = tx.checkAssignment(sides[*Assignment](before, after))
 		case *Block:
@@ -30,8 +32,7 @@ func (tx *Tx) enforce() error {
 		case *User:
 			err = tx.checkUser(sides[*User](before, after))
 		case *Assertion:
-			a, _ := cmp.Or(after, before).(*Assertion)
-			err = tx.mustGive([]string{a.Permission}, term{typed: true}, "change an assertion about it")
+			err = tx.checkAssertion(sides[*Assertion](before, after))
 		case *Login:
 		default:
 			continue
@@ -44,10 +45,23 @@ func (tx *Tx) enforce() error {
 	if !touched {
 		return nil
 	}
+	if rolesChanged {
+		if err := tx.CheckEligible(); err != nil {
+			return err
+		}
+	}
 	if !tx.Caller.ActsAsOwner() && tx.mayLoseAdmin() && tx.Before.hasAdmin(tx.Now) && !tx.hasAdmin(tx.Now) {
 		return bot.Errorf(bot.Denied, "That would leave no unblocked user with a lasting `*`. Make someone else an admin first; only an owner may remove the last one.")
 	}
 	return tx.checkAssertions()
+}
+
+// checkAssertion needs the permission that an assertion is about, to add or drop it.
+func (tx *Tx) checkAssertion(before, after *Assertion) error {
+	if tx.onlyMoves(before, after) {
+		return nil
+	}
+	return tx.mustGive([]string{cmp.Or(after, before).Permission}, term{typed: true}, "change an assertion about it")
 }
 
 func sides[T store.Record](before, after store.Record) (T, T) {

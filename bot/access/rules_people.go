@@ -25,6 +25,8 @@ func (tx *Tx) checkUser(before, after *User) error {
 // checkBlock guards a block that is made or widened as taking away, and one that is lifted or narrowed as giving back.
 // Nobody but an owner lifts a block on themselves, under any identity that they have or had.
 func (tx *Tx) checkBlock(before, after *Block) error {
+	stored := before
+	before = tx.renamed.block(before)
 	if before != nil && !Live(before.Expires, tx.Now) {
 		before = nil
 	}
@@ -36,7 +38,7 @@ func (tx *Tx) checkBlock(before, after *Block) error {
 	if before == nil || after != nil && lasts(after.Expires, before.Expires) && len(without(before.Grants, after.Grants))+len(without(before.Binds, after.Binds)) == 0 {
 		return nil
 	}
-	onSelf := tx.self().HasBeen(before.Binds...) || slices.Contains(tx.rights.blocks, before)
+	onSelf := tx.self().HasBeen(before.Binds...) || slices.Contains(tx.rights.blocks, stored)
 	if onSelf && !tx.Caller.ActsAsOwner() {
 		return bot.Errorf(bot.Denied, "You cannot lift a block on yourself.")
 	}
@@ -53,6 +55,9 @@ func (tx *Tx) deedOf(b *Block, plain, disabling string) string {
 
 // mustGiveBack needs what lifting a block lets its people's roles give again, those of their groups too.
 func (tx *Tx) mustGiveBack(b *Block, deed string) error {
+	if err := tx.mustNotHaveTaken(tx.permission, deed); err != nil {
+		return err
+	}
 	for _, s := range tx.beyondBasics(tx.State, tx.withGroups(b.Binds)) {
 		if err := tx.mustGive(intersect(s.Grants, b.Grants), term{until: earlier(s.expires, b.Expires), channel: s.channel()}, deed); err != nil {
 			return err

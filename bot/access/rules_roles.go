@@ -14,7 +14,7 @@ func unassignPermission(r *Role) string { return "bot:auth:role:unassign:" + bot
 
 func (tx *Tx) checkRole(before, after *Role) error {
 	id := cmp.Or(after, before).ID
-	was, is := tx.Before.Role(id), tx.Role(id)
+	was, is := tx.renamed.role(tx.Before.Role(id)), tx.Role(id)
 	if was != nil && (is == nil || tx.narrows(was, is)) {
 		if err := tx.checkNarrowing(was); err != nil {
 			return err
@@ -28,14 +28,18 @@ func (tx *Tx) checkRole(before, after *Role) error {
 			return err
 		}
 	}
-	return tx.checkWidening(was, is)
+	if err := tx.checkWidening(was, is); err != nil {
+		return err
+	}
+	return tx.checkGlass(cmp.Or(was, &Role{}), is)
 }
 
 // narrows reports whether a role has lost anything. Losing a role that is deleted is judged as that role's deletion.
 func (tx *Tx) narrows(was, is *Role) bool {
 	dropped := slices.Concat(without(was.Includes, is.Includes), without(was.Manages, is.Manages))
 	return len(without(was.Grants, is.Grants)) > 0 || len(tx.RoleNames(dropped)) > 0 ||
-		was.Joinable && !is.Joinable || was.Requestable && !is.Requestable
+		was.Joinable && !is.Joinable || was.Requestable && !is.Requestable ||
+		tx.Role(was.BreakGlass) != nil && widensGlass(is, was) || outlasts(was.Max, is.Max)
 }
 
 // checkNarrowing needs all that a role gave, everywhere, to narrow or delete it. A role that gave * needs a lasting *,
@@ -49,7 +53,7 @@ func (tx *Tx) checkNarrowing(was *Role) error {
 		return tx.MustBeAdmin(deed)
 	}
 	has := tx.RoleRights(was.ID)
-	lost := slices.DeleteFunc(tx.namedRoles(had), func(r *Role) bool { return has.Includes(r.ID) })
+	lost := slices.DeleteFunc(tx.rolesThatAreRights(had), func(r *Role) bool { return has.Includes(r.ID) })
 	return tx.mustGiveUp(lost, "", deed)
 }
 
@@ -61,6 +65,9 @@ func (tx *Tx) checkRenaming(was, is *Role) error {
 	for _, r := range []*Role{was, is} {
 		tx.Need(AssignPermission(r))
 		tx.Need(unassignPermission(r))
+		if err := tx.mustNotHaveTaken(AssignPermission(r), "rename "+was.Name); err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -83,7 +90,7 @@ func (tx *Tx) checkWidening(was, is *Role) error {
 
 	gained := tx.RoleRights()
 	gained.add(source{role: &role{Role: &Role{Includes: without(is.Includes, old.Includes), Manages: without(is.Manages, old.Manages)}}})
-	opened := is.Joinable && !old.Joinable || is.Requestable && !old.Requestable
+	opened := is.Joinable && !old.Joinable || is.Requestable && (!old.Requestable || outlasts(is.Max, old.Max))
 	backWithHolders := was == nil && tx.HolderCount(is.ID) > 0
 	if opened || backWithHolders {
 		gained = tx.RoleRights(is.ID)
@@ -91,10 +98,15 @@ func (tx *Tx) checkWidening(was, is *Role) error {
 	if backWithHolders {
 		tx.Need(AssignPermission(is))
 	}
+	if len(grants) > 0 || len(gained.sources) > 1 || opened || backWithHolders {
+		if err := tx.mustNotHaveTaken(tx.permission, deed); err != nil {
+			return err
+		}
+	}
 	if err := tx.mustGive(gained.Grants(), lasting, deed); err != nil {
 		return err
 	}
-	for _, named := range tx.namedRoles(gained) {
+	for _, named := range tx.rolesThatAreRights(gained) {
 		if err := tx.mustGive([]string{AssignPermission(named)}, lasting, deed+", since being in it is a right"); err != nil {
 			return err
 		}
@@ -120,7 +132,11 @@ func (tx *Tx) namedRoles(rights *Rights) (named []*Role) {
 // mustGiveUp needs the right to unassign each named role that people drop out of. A rule may deny things to those who are in one.
 func (tx *Tx) mustGiveUp(named []*Role, channel, deed string) error {
 	for _, r := range named {
-		if err := tx.mustTake([]string{unassignPermission(r)}, channel, deed+", since the config gives a meaning to a role that would be lost"); err != nil {
+		why := ", since the config gives a meaning to a role that would be lost"
+		if !tx.isNamed(r) {
+			why = ", since a role that may take another would be lost"
+		}
+		if err := tx.mustTake([]string{unassignPermission(r)}, channel, deed+why); err != nil {
 			return err
 		}
 		tx.Need(unassignPermission(r))
@@ -128,13 +144,13 @@ func (tx *Tx) mustGiveUp(named []*Role, channel, deed string) error {
 	return nil
 }
 
-// assignedToSelf reports whether the caller is assigned the role, or one that includes it. Widening such a role is giving to oneself.
+// assignedToSelf reports whether the caller is assigned the role, or one that includes it or may take it. Widening such a role is giving to oneself.
 func (tx *Tx) assignedToSelf(roleID string) bool {
 	own := &Rights{State: tx.State, Now: tx.Now}
 	for _, id := range tx.self().ever {
 		own.addAssigned(id, func(*Assignment) bool { return true })
 	}
-	return own.Includes(roleID)
+	return own.WithTakeable().Includes(roleID)
 }
 
 // checkAssignment needs the right to assign a role, and all that it gives, as long and as widely as it is given.
@@ -153,28 +169,42 @@ func (tx *Tx) checkAssignment(before, after *Assignment) error {
 	if r == nil {
 		return bot.Errorf(bot.Conflict, "That role has been deleted.")
 	}
+	if after.Taken != nil {
+		return tx.checkTaking(after, r)
+	}
 	if after.Subject == tx.joining && r.Joinable {
 		return nil
 	}
+	return tx.mustAssign(r, term{until: after.Expires, channel: after.Channel, toSelf: tx.self().HasBeen(after.Subject)}, "assign "+r.Name)
+}
+
+// mustAssign needs what it takes to give a role for a term. For one that starts later, the giver holds it from now to its end.
+func (tx *Tx) mustAssign(r *Role, given term, deed string) error {
 	tx.Need(AssignPermission(r))
-	given := term{until: after.Expires, channel: after.Channel, toSelf: tx.self().HasBeen(after.Subject)}
-	gives := tx.RoleRights(r.ID)
-	if err := tx.mustGive(gives.Grants(), given, "assign "+r.Name); err != nil {
+	if err := cmp.Or(tx.mustNotHaveTaken(AssignPermission(r), deed), tx.mustNotHaveTaken(tx.permission, deed)); err != nil {
 		return err
 	}
-	if len(tx.namedRoles(gives)) == 0 || !tx.rights.Holds(AssignPermission(r)) { // a link may allow it, and links know no terms
+	gives := tx.RoleRights(r.ID)
+	if err := tx.mustGive(gives.Grants(), given, deed); err != nil {
+		return err
+	}
+	if len(tx.rolesThatAreRights(gives)) == 0 || !tx.rights.Holds(AssignPermission(r)) { // a link may allow it, and links know no terms
 		return nil
 	}
 	// A named role may have no grant, so the right to assign it must last instead. Otherwise an admin for a minute could approve for good.
-	return tx.mustGive([]string{AssignPermission(r)}, term{until: after.Expires, channel: after.Channel}, "assign "+r.Name+", since being in it is a right")
+	return tx.mustGive([]string{AssignPermission(r)}, term{until: given.until, channel: given.channel}, deed+", since being in it is a right")
 }
 
 // checkUnassigning mirrors assigning: it needs the right to unassign the role, and all that it gives, where it gave it.
+// Anyone may give up a role of their own, unless the config names it: a rule may deny things to those who are in it.
 func (tx *Tx) checkUnassigning(a *Assignment) error {
 	r, had := tx.Before.Role(a.Role), tx.Before.RoleRights(a.Role)
 	deed := "unassign " + r.Name
 	if !bot.IsGroup(a.Subject) && Get[*User](tx.State, a.Subject) == nil { // the rest is judged as the user's deletion
 		return tx.mustGiveUp(tx.namedRoles(had), a.Channel, "delete "+tx.Before.SubjectName(a.Subject))
+	}
+	if a.Subject == tx.Caller.UserID && (a.Taken != nil || len(tx.namedRoles(had)) == 0) {
+		return nil
 	}
 	tx.Need(unassignPermission(r))
 	grants := had.Grants()

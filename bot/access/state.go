@@ -52,6 +52,7 @@ type State struct {
 	assigned  pmap.Map[[]*Assignment]         // by subject
 	holders   pmap.Map[pmap.Map[*Assignment]] // by role
 	groups    pmap.Map[string]                // those that have an assignment
+	takeable  pmap.Map[[]*Role]               // by the role whose holders may take them
 	formerOf  pmap.Map[[]*User]               // by an identity that they have unlinked
 	blocksOn  pmap.Map[[]*Block]              // by user ID or identity
 	owned     pmap.Map[[]store.Record]        // by user ID
@@ -188,6 +189,9 @@ func (s *State) index(id string, r store.Record) error {
 			return err
 		}
 		s.roles.Set(s.edit, id, compiled)
+		if r.BreakGlass != "" {
+			addTo(&s.takeable, s.edit, r.BreakGlass, r)
+		}
 		s.roleNames.Set(s.edit, bot.Skeleton(r.Name), compiled)
 	case *Assignment:
 		addTo(&s.assigned, s.edit, r.Subject, r)
@@ -240,6 +244,7 @@ func (s *State) unindex(id string, r store.Record) {
 			s.roleNames.Delete(s.edit, name)
 		}
 		s.roles.Delete(s.edit, id)
+		removeFrom(&s.takeable, s.edit, r.BreakGlass, r)
 	case *Assignment:
 		removeFrom(&s.assigned, s.edit, r.Subject, r)
 		if bot.IsGroup(r.Subject) && s.assigned.Get(r.Subject) == nil {

@@ -28,7 +28,9 @@ type Tx struct {
 	at      map[[2]string]int
 	err     error    // from a record that could not be indexed
 	rights  *Rights  // the caller's, before the change; nil for the bot's own upkeep
-	joining string   // the user that !!join is making
+	joining string   // the user that takes a joinable role
+	taking  string   // the key of the assignment that Take has allowed
+	renamed renames  // set for the rules
 	needs   []string // permissions that the gate must allow too
 
 	permission string  // of the command that makes the change

@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -105,6 +106,7 @@ func (tx *Tx) upgrade() (leftOut map[string]error) {
 		}
 	}
 	install.Format, install.Added, install.Upgraded = store.Format, added, tx.Now
+	install.UsesSince = cmp.Or(install.UsesSince, tx.Now)
 	tx.Put(&install)
 	return leftOut
 }

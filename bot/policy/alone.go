@@ -73,7 +73,7 @@ func subjectsByRoles(state *access.State, now time.Time) map[string]*alikeSubjec
 	}
 	byRoles := map[string]*alikeSubjects{}
 	for id := range ids {
-		rights := state.Reach(now, id)
+		rights := state.Reach(now, id).WithoutTaken()
 		key := strings.Join(rights.RoleNames(), " ")
 		if len(state.BlocksOn(now, id)) > 0 {
 			key = "blocked " + id
@@ -105,8 +105,8 @@ func newTwoPersonRule(state *access.State, spec *bot.Spec, permission string) tw
 		return side{has, needs, roles}
 	}
 	rule := twoPersonRule{state: state, count: spec.Approvals.Count}
-	rule.asking = newSide(permission, func(r *access.Rights) bool { return r.Holds(permission) })
-	rule.approving = rule.asking
+	rule.asking = newSide(permission, func(r *access.Rights) bool { return r.WithTakeable().Holds(permission) })
+	rule.approving = newSide(permission, func(r *access.Rights) bool { return r.Holds(permission) })
 	if name := spec.Approvers(permission); name != "" {
 		by := cmp.Or(state.RoleNamed(name), &access.Role{ID: "none", Name: name})
 		rule.approving = newSide(access.AssignPermission(by), func(r *access.Rights) bool { return r.Includes(by.ID) })

@@ -46,13 +46,13 @@ type applier struct {
 // The notes say where the result still differs from the file.
 func Apply(tx *access.Tx, file *config.Policy, options Options) (notes []string, err error) {
 	a := &applier{Tx: tx, Options: options, listed: map[string]bool{}}
-	for _, step := range []func(*config.Policy) error{a.roles, a.users, a.groups, a.blocks, a.assertions} {
+	for _, step := range []func(*config.Policy) error{a.renames, a.roles, a.users, a.groups, a.blocks, a.assertions} {
 		if err := step(file); err != nil {
 			return nil, err
 		}
 	}
 	for r := range access.All[*access.Assignment](tx.Before) {
-		if access.Live(r.Expires, tx.Now) && tx.Role(r.Role) != nil {
+		if access.Live(r.Expires, tx.Now) && tx.Role(r.Role) != nil && r.Taken == nil { // a file knows nothing of an emergency
 			a.unlisted(r)
 		}
 	}
@@ -61,7 +61,7 @@ func Apply(tx *access.Tx, file *config.Policy, options Options) (notes []string,
 			a.unlisted(r)
 		}
 	}
-	for r := range access.All[*access.Assertion](tx.Before) {
+	for _, r := range stored(tx.State) { // a rename may have moved some
 		a.unlisted(r)
 	}
 	if a.untouched() { // a file from before a grant was added to new installs must still apply to one
@@ -143,7 +143,7 @@ func (a *applier) assign(subject string, roles []config.PolicyAssignment) error 
 		if err != nil {
 			return err
 		}
-		next := &access.Assignment{Subject: subject, Role: role.ID, Expires: time.Time(entry.Until)}
+		next := &access.Assignment{Subject: subject, Role: role.ID, From: time.Time(entry.From), Expires: time.Time(entry.Until)}
 		if entry.In != "" {
 			if next.Channel, err = a.qualified(entry.In, channelForm); err != nil {
 				return err

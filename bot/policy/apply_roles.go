@@ -4,6 +4,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
@@ -29,7 +30,7 @@ func (a *applier) roles(file *config.Policy) error {
 		}
 	}
 	for i, role := range wanted {
-		if before := a.Before.Role(role.ID); before != nil && sameRole(before, role) {
+		if before := a.Before.Role(role.ID); before != nil && sameRole(before, role) && sameRole(a.Role(role.ID), role) {
 			continue
 		}
 		if err := a.SaveRole(role); err != nil {
@@ -84,7 +85,7 @@ func (a *applier) matchRoles(file *config.Policy) error {
 		}
 	}
 	for i, name := range names {
-		if a.Before.RoleNamed(name) != nil {
+		if r := a.RoleNamed(name); r != nil && a.Before.Role(r.ID) != nil {
 			continue
 		}
 		if _, err := a.CreateRole(name); err != nil {
@@ -104,7 +105,7 @@ func cleanName(name string) (string, error) {
 
 func (a *applier) findRole(name string) (*access.Role, error) {
 	name = strings.TrimSpace(name)
-	if a.RoleNamed(name) == nil && a.Before.RoleNamed(name) != nil {
+	if was := a.Before.RoleNamed(name); a.RoleNamed(name) == nil && was != nil && a.Role(was.ID) == nil {
 		return nil, bot.Errorf(bot.Invalid, "The role %s is used here, but is not under `roles:`, so `--prune` would delete it.", bot.Code(name))
 	}
 	return a.FindRole(name)
@@ -152,7 +153,56 @@ func (a *applier) wantedRole(entry config.PolicyRole, exact bool) (*access.Role,
 		return has && !exact
 	}
 	role.Joinable, role.Requestable = setting("joinable", old.Joinable, entry.Joinable), setting("requestable", old.Requestable, entry.Requestable)
-	return &role, nil
+	return &role, a.setGlass(&role, entry, exact)
+}
+
+// setGlass sets who may take a role, and for how long.
+func (a *applier) setGlass(role *access.Role, entry config.PolicyRole, exact bool) error {
+	switch {
+	case entry.Max != 0 || exact:
+		role.Max = time.Duration(entry.Max)
+	case role.Max != 0:
+		a.keep("that " + role.Name + " is for at most " + bot.Span(role.Max))
+	}
+	switch {
+	case entry.BreakGlass != "":
+		eligible, err := a.findRole(entry.BreakGlass)
+		if err != nil {
+			return err
+		}
+		role.BreakGlass = eligible.ID
+	case exact:
+		role.BreakGlass = ""
+	case role.BreakGlass != "":
+		a.keep("that " + role.Name + " can be taken by break-glass")
+	}
+	return nil
+}
+
+// renames gives each role with `was` its new name. Once that is done, `was` means nothing, and may stay in the file.
+func (a *applier) renames(file *config.Policy) error {
+	for _, entry := range file.Roles {
+		old := a.RoleNamed(strings.TrimSpace(entry.Was))
+		if old == nil {
+			continue
+		}
+		name, err := cleanName(entry.Name)
+		if err != nil {
+			return at(entry.Pos, err)
+		}
+		there := a.RoleNamed(name)
+		reused := slices.ContainsFunc(file.Roles, func(other config.PolicyRole) bool { return a.RoleNamed(strings.TrimSpace(other.Name)) == old })
+		switch {
+		case there == nil || there == old && old.Name != name:
+			_, err = a.RenameRole(old, name)
+		case !reused:
+			err = bot.Errorf(bot.Conflict, "%s cannot be renamed, since there is a role %s already. Delete one of them, or leave out `was`.", old.Name, there.Name)
+		}
+		if err != nil {
+			return at(entry.Pos, err)
+		}
+	}
+	return nil
 }
 
 func common(a, b []string) []string { return missing(a, missing(a, b)) }

@@ -74,7 +74,7 @@ func Trial(name, text string, kinds map[string]string, now time.Time) (*access.S
 	}
 	tx := access.Scratch(now)
 	_, err = Apply(tx, file, Options{Prune: true, Kinds: kinds})
-	return tx.State, err
+	return tx.State, cmp.Or(err, tx.CheckEligible())
 }
 
 // Forbidden returns the permissions of the stored "cannot" assertions.
@@ -127,7 +127,11 @@ func witness(state *access.State, a *access.Assertion, now time.Time) string {
 	for _, grant := range rights.Grants() {
 		if part, overlaps := shiro.Intersect(grant, a.Permission); overlaps && !a.Can {
 			for _, path := range rights.Paths(shiro.Expand(part)[0]) {
-				return fmt.Sprintf("; it has %s by %s", bot.Code(path.Grant), strings.Join(path.Roles, " > "))
+				route := strings.Join(path.Roles, " > ")
+				if path.TakeAs != "" {
+					route += ", which " + path.TakeAs + " may take"
+				}
+				return fmt.Sprintf("; it has %s by %s", bot.Code(path.Grant), route)
 			}
 		}
 	}

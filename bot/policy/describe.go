@@ -116,6 +116,12 @@ func name(state *access.State, r access.Record) string {
 		if r.Channel != "" {
 			text += " in " + bot.Code(r.Channel)
 		}
+		if !r.From.IsZero() {
+			text += " from " + bot.When(r.From)
+		}
+		if r.Taken != nil {
+			text += ", by break-glass,"
+		}
 		return text + until(r.Expires)
 	case *access.Block:
 		entry := blockEntry(state, r)

@@ -26,7 +26,15 @@ type Effect struct {
 	Channel string   `json:"channel,omitempty"` // it holds only there
 	Gains   []string `json:"gains"`
 	Loses   []string `json:"loses"`
+	// When is empty for what holds now, "later" for assignments that have yet to start, and "break-glass" for what could be taken.
+	When string `json:"when,omitempty"`
 }
+
+// The values of Effect.When, each of which counts more than the one before.
+const (
+	Later        = "later"
+	ByBreakGlass = "break-glass"
+)
 
 // Effects compares what everyone that a change touches may do before it and after.
 // forms returns the things to compare, given the grants that are in play.
@@ -35,18 +43,25 @@ func Effects(tx *access.Tx, forms func(grants []string) []chain.Form) []Effect {
 	compared := forms(r.grants)
 	var effects []Effect
 	for subject, groups := range r.subjects {
-		everywhere := compare(tx, compared, subject, groups, "")
-		found := []Effect{everywhere}
-		for _, channel := range channels(tx, append([]string{subject}, groups...)) {
-			e := compare(tx, compared, subject, groups, channel)
-			e.Gains = slices.DeleteFunc(e.Gains, func(name string) bool { return slices.Contains(everywhere.Gains, name) })
-			e.Loses = slices.DeleteFunc(e.Loses, func(name string) bool { return slices.Contains(everywhere.Loses, name) })
-			found = append(found, e)
+		var found []Effect
+		for _, channel := range append([]string{""}, channels(tx, append([]string{subject}, groups...))...) {
+			for _, e := range compare(tx, compared, subject, groups, channel) {
+				for _, said := range found {
+					if said.Channel == "" || said.Channel == channel {
+						e.Gains, e.Loses = leaveOut(e.Gains, said.Gains), leaveOut(e.Loses, said.Loses)
+					}
+				}
+				found = append(found, e)
+			}
 		}
 		effects = append(effects, slices.DeleteFunc(found, func(e Effect) bool { return len(e.Gains)+len(e.Loses) == 0 })...)
 	}
-	slices.SortFunc(effects, func(a, b Effect) int { return cmp.Or(cmp.Compare(a.Who, b.Who), cmp.Compare(a.Channel, b.Channel)) })
+	slices.SortStableFunc(effects, func(a, b Effect) int { return cmp.Or(cmp.Compare(a.Who, b.Who), cmp.Compare(a.Channel, b.Channel)) })
 	return effects
+}
+
+func leaveOut(names, said []string) []string {
+	return slices.DeleteFunc(names, func(name string) bool { return slices.Contains(said, name) })
 }
 
 // A reach is whom a change may affect, and the grants that it may give or take.
@@ -74,10 +89,10 @@ func reachOf(tx *access.Tx) *reach {
 	ids := slices.Collect(maps.Keys(changed))
 	for _, sides := range [][2]*access.State{{tx.Before, tx.State}, {tx.State, tx.Before}} {
 		state, other := sides[0], sides[1]
-		r.grants = append(r.grants, state.RoleRights(slices.Collect(maps.Keys(roles))...).Grants()...)
+		r.grants = append(r.grants, state.RoleRights(slices.Collect(maps.Keys(roles))...).WithTakeable().Grants()...)
 		for _, role := range state.Roles() {
-			if gives := state.RoleRights(role.ID); slices.ContainsFunc(ids, gives.Includes) {
-				r.grants = append(r.grants, missing(gives.Grants(), other.RoleRights(role.ID).Grants())...) // such as a manager's
+			if gives := state.RoleRights(role.ID).WithTakeable(); slices.ContainsFunc(ids, gives.Includes) {
+				r.grants = append(r.grants, missing(gives.Grants(), other.RoleRights(role.ID).WithTakeable().Grants())...) // such as a manager's
 				r.addHolders(state, role.ID, tx.Now)
 			}
 		}
@@ -100,7 +115,7 @@ func (r *reach) addBlock(tx *access.Tx, b *access.Block) {
 		}
 	}
 	for _, state := range []*access.State{tx.Before, tx.State} {
-		for _, grant := range state.Reach(tx.Now, slices.Concat(b.Binds, b.Groups)...).Grants() {
+		for _, grant := range state.Reach(tx.Now, slices.Concat(b.Binds, b.Groups)...).WithTakeable().Grants() {
 			if slices.ContainsFunc(b.Grants, func(blocked string) bool { return shiro.Overlaps(grant, blocked) }) {
 				r.grants = append(r.grants, grant)
 			}
@@ -136,27 +151,57 @@ func channels(tx *access.Tx, subjects []string) (found []string) {
 	return found
 }
 
-func compare(tx *access.Tx, forms []chain.Form, subject string, groups []string, channel string) Effect {
-	e := Effect{Who: tx.SubjectName(subject), Channel: channel, Gains: []string{}, Loses: []string{}}
-	if e.Who == subject {
-		e.Who = tx.Before.SubjectName(subject)
+// compare returns the effect on a subject now, and then any more that there is later or by break-glass.
+func compare(tx *access.Tx, forms []chain.Form, subject string, groups []string, channel string) (effects []Effect) {
+	who := tx.SubjectName(subject)
+	if who == subject {
+		who = tx.Before.SubjectName(subject)
 	}
 	place := bot.Caller{Groups: groups, Channel: channel}
-	held, holds := holder(tx.Before, tx, subject, place), holder(tx.State, tx, subject, place)
-	for _, f := range forms {
-		switch had, has := held(f.Sample()), holds(f.Sample()); {
-		case has && !had:
-			e.Gains = append(e.Gains, f.Name)
-		case had && !has:
-			e.Loses = append(e.Loses, f.Name)
+	was, is := holder(tx.Before, tx, subject, place), holder(tx.State, tx, subject, place)
+	for _, when := range []string{"", Later, ByBreakGlass} {
+		held, holds := was.counting(when), is.counting(when)
+		if when != "" && held == was && holds == is {
+			continue
 		}
+		was, is = held, holds
+		e := Effect{Who: who, Channel: channel, When: when, Gains: []string{}, Loses: []string{}}
+		for _, f := range forms {
+			switch had, has := was.holds(f.Sample()), is.holds(f.Sample()); {
+			case has && !had:
+				e.Gains = append(e.Gains, f.Name)
+			case had && !has:
+				e.Loses = append(e.Loses, f.Name)
+			}
+		}
+		effects = append(effects, e)
 	}
-	return e
+	return effects
 }
 
-// holder returns whether a subject holds a permission, with the groups and the channel of c. It judges a user that
+// A holding is what a subject has on one side of a change.
+type holding struct {
+	rights *access.Rights
+	bound  *access.Rights // has further blocks; nil for none
+}
+
+func (h holding) holds(permission string) bool {
+	return h.rights.Holds(permission) && (h.bound == nil || h.bound.Block(permission) == nil)
+}
+
+func (h holding) counting(when string) holding {
+	switch when {
+	case Later:
+		h.rights = h.rights.WithLater()
+	case ByBreakGlass:
+		h.rights = h.rights.WithTakeable()
+	}
+	return h
+}
+
+// holder returns what a subject holds, with the groups and the channel of c. It judges a user that
 // does not exist on one side as a plain member with its identities' blocks, so that only the change's point shows.
-func holder(state *access.State, tx *access.Tx, subject string, c bot.Caller) func(permission string) bool {
+func holder(state *access.State, tx *access.Tx, subject string, c bot.Caller) holding {
 	switch listener, uid, qualified := strings.Cut(subject, "/"); {
 	case subject == anyCaller:
 	case bot.IsGroup(subject):
@@ -164,8 +209,7 @@ func holder(state *access.State, tx *access.Tx, subject string, c bot.Caller) fu
 	case qualified:
 		c.Listener.Name, c.UID = listener, uid
 	case access.Get[*access.User](state, subject) == nil:
-		member, bound := state.RoleRights(access.Everyone, access.Member), state.Reach(tx.Now, tx.IdentitiesOf(subject)...)
-		return func(permission string) bool { return member.Holds(permission) && bound.Block(permission) == nil }
+		return holding{state.RoleRights(access.Everyone, access.Member), state.Reach(tx.Now, tx.IdentitiesOf(subject)...)}
 	default:
 		c.UserID = subject
 		for _, login := range access.Owned[*access.Login](state, subject) {
@@ -175,5 +219,5 @@ func holder(state *access.State, tx *access.Tx, subject string, c bot.Caller) fu
 		}
 	}
 	rights, _ := state.Supposed(&c, tx.Now) // its user and its login were just seen to exist
-	return rights.Holds
+	return holding{rights: rights}
 }

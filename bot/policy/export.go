@@ -101,6 +101,12 @@ func roleEntries(state *access.State) (entries []entry) {
 		e.list("manages", state.RoleNames(r.Manages))
 		e.flag("joinable", r.Joinable)
 		e.flag("requestable", r.Requestable)
+		if eligible := state.Role(r.BreakGlass); eligible != nil {
+			e.value("break_glass", eligible.Name)
+		}
+		if r.Max != 0 {
+			e = append(e, "max: "+bot.Span(r.Max))
+		}
 		entries = append(entries, e)
 	}
 	return entries
@@ -140,10 +146,14 @@ func groupEntries(state *access.State, now time.Time) (entries []entry) {
 
 func assignmentItems(state *access.State, subject string, now time.Time) (items []string) {
 	for _, a := range state.Assignments(subject, now) {
+		if a.Taken != nil {
+			continue
+		}
 		role := state.Role(a.Role).Name
 		var e entry
 		e.value("role", role)
 		e.value("in", a.Channel)
+		e.value("from", moment(a.From))
 		e.value("until", moment(a.Expires))
 		if len(e) == 1 {
 			items = append(items, quote(role))

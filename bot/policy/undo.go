@@ -32,7 +32,7 @@ func Undo(tx *access.Tx, entry *audit.Entry) error {
 		}
 	}
 	// All that goes is cleared before anything comes back, so that no name or inclusion is in its way.
-	for _, pass := range []func(reversal, *access.Tx) error{reversal.clear, reversal.restore, reversal.checkUnused, reversal.checkAssertion} {
+	for _, pass := range []func(reversal, *access.Tx) error{reversal.clear, reversal.restore, reversal.followRename, reversal.checkUnused, reversal.checkAssertion} {
 		for _, r := range reversals {
 			if err := pass(r, tx); err != nil {
 				return err
@@ -195,6 +195,15 @@ func (r reversal) restore(tx *access.Tx) error {
 	return nil
 }
 
+// followRename moves back what has come to name a renamed role since.
+func (r reversal) followRename(tx *access.Tx) error { //nolint:unparam // it is a pass
+	was, _ := r.before.(*access.Role)
+	if is, _ := r.after.(*access.Role); was != nil && is != nil && tx.RoleNamed(is.Name) == nil {
+		tx.FollowRename(is.Name, was.Name)
+	}
+	return nil
+}
+
 func asConflict(err error) error {
 	if err != nil {
 		return bot.Errorf(bot.Conflict, "That cannot be undone now. %s", bot.AsError(err).Msg)
@@ -229,6 +238,9 @@ func (r reversal) checkUnused(tx *access.Tx) error {
 		return bot.Errorf(bot.Conflict, "That cannot be undone: %s has been given to %s since. `!!role delete %[1]s` deletes it all the same.", role.Name, subjectName(tx.State, a.Subject))
 	}
 	for _, other := range tx.Roles() {
+		if other.BreakGlass == role.ID {
+			return bot.Errorf(bot.Conflict, "That cannot be undone: %s may take %s now. `!!role delete %[1]s` deletes it all the same.", role.Name, other.Name)
+		}
 		if slices.Contains(slices.Concat(other.Includes, other.Manages), role.ID) {
 			return bot.Errorf(bot.Conflict, "That cannot be undone: %s has been put in %s since. `!!role delete %[1]s` deletes it all the same.", role.Name, other.Name)
 		}

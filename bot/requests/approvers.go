@@ -14,7 +14,18 @@ import (
 // MayApprove returns nil if the caller's approval of a request counts, and else says why it does not.
 // An approval of a command must come from a second person: not the asker under any identity, and not someone
 // whose credential or right came from the asker, who could otherwise make an approver of a second account.
+// A role that was taken by break-glass does not count.
 func MayApprove(rights *access.Rights, r *Request) error {
+	given := rights.WithoutTaken()
+	err := mayApprove(given, r)
+	onlyTaken := given != rights && rights.Holds(approvePermission) && !given.Holds(approvePermission)
+	if onlyTaken || err != nil && given != rights && mayApprove(rights, r) == nil {
+		return bot.Errorf(bot.Denied, "A role that you took does not count for approving.")
+	}
+	return err
+}
+
+func mayApprove(rights *access.Rights, r *Request) error {
 	state, c := rights.State, rights.Caller
 	asker := state.PersonAt(r.Asker)
 	switch {
@@ -165,24 +176,60 @@ func qualifies(role *access.Rights, r *Request) bool {
 	return role.Granted(r.Command.Permission)
 }
 
-// Offer returns the request that would get a caller a permission, or "". It names the narrowest role.
+// Offer returns the next steps that would get a caller a permission, or "". Each names the narrowest role.
+// Break-glass comes last, and only for someone who may use it.
 func Offer(rights *access.Rights, permission string) string {
+	ask := offerRequest(rights, permission)
+	take := narrowest(rights, rights.Takeable(), permission)
+	if take == nil || !rights.Holds("bot:run:role:take") {
+		return ask
+	}
+	return cmp.Or(ask, "Ask an admin for a role that has it.") + "\nIn an emergency, take it, and others are told: `!!role take " + take.Name + " --reason …`"
+}
+
+func offerRequest(rights *access.Rights, permission string) string {
 	c, state := rights.Caller, rights.State
 	if c.Device != nil || c.UID == "" && c.UserID == "" || !rights.Holds("bot:auth:request:create") {
 		return ""
 	}
-	var best *access.Rights
-	var name string
-	for _, role := range state.Requestable() {
-		gives := state.RoleRights(role.ID)
-		if gives.Granted(permission) && (best == nil || cmp.Or(narrower(gives, best), cmp.Compare(role.Name, name)) < 0) && !rights.AssertedAway(role.ID) {
-			best, name = gives, role.Name
-		}
-	}
-	if best == nil {
+	role := narrowest(rights, state.Requestable(), permission)
+	if role == nil {
 		return ""
 	}
-	return "Ask for it: `!!request create " + name + " --for 1h --reason …`"
+	return "Ask for it: `!!request create " + role.Name + " --for " + bot.Span(capped(role, time.Hour)) + " --reason …`"
+}
+
+// narrowest returns the one of some roles that gives a permission and the least else, and that the caller could have, or nil.
+func narrowest(rights *access.Rights, roles []*access.Role, permission string) (found *access.Role) {
+	var best *access.Rights
+	for _, role := range roles {
+		gives := rights.State.RoleRights(role.ID)
+		if gives.Granted(permission) && (best == nil || cmp.Or(narrower(gives, best), cmp.Compare(role.Name, found.Name)) < 0) && !rights.AssertedAway(role.ID) {
+			best, found = gives, role
+		}
+	}
+	return found
+}
+
+// capped returns a span, of which zero is for good, cut to a role's Max.
+func capped(role *access.Role, span time.Duration) time.Duration {
+	if role.Max == 0 {
+		return span
+	}
+	return min(cmp.Or(span, role.Max), role.Max)
+}
+
+// noteApproval remembers that the assignments by which the caller approves have been used.
+func (d *Desk) noteApproval(c *bot.Caller, r *Request) {
+	rights, err := d.Engine.Rights(c)
+	if err != nil || r.Command == nil {
+		return
+	}
+	if role := rights.State.RoleNamed(r.Command.By); role != nil {
+		d.Engine.NoteRoleUse(rights, role.ID)
+	} else {
+		d.Engine.NoteUse(rights, r.Command.Permission, true)
+	}
 }
 
 // narrower is negative if a gives a part of what b does, or else has fewer grants.

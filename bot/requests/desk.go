@@ -206,7 +206,10 @@ func (d *Desk) AskForRole(ctx context.Context, call *bot.Call, name string, span
 		if !role.Requestable {
 			return bot.Errorf(bot.Denied, "%s cannot be asked for. An admin can assign it, or mark it `--requestable`.", role.Name)
 		}
-		r.Role, r.For, r.Reason = role.ID, span, bot.Redact(reason)
+		if role.Max != 0 && span > role.Max {
+			return bot.Errorf(bot.Invalid, "%s is given for at most %s. Ask for that or less.", role.Name, bot.Span(role.Max))
+		}
+		r.Role, r.For, r.Reason = role.ID, capped(role, span), bot.Redact(reason)
 		r.Shown = tx.ContentsOf(role.ID)
 		if held := access.Get[*access.Assignment](tx.State, assignment(r, tx.Now).Key()); held != nil && held.Expires.IsZero() {
 			return bot.Errorf(bot.Conflict, "You already have %s for good.", role.Name)
@@ -267,12 +270,17 @@ func (d *Desk) Approve(ctx context.Context, call *bot.Call, id string) (r *Reque
 		}
 		return err
 	})
+	if err == nil {
+		d.noteApproval(&call.Caller, r)
+	}
 	return r, err
 }
 
 // grant assigns the role as the approver's own doing, so the rules for assigning it apply.
 func grant(tx *access.Tx, r *Request) (*Request, error) {
-	role, a := tx.Role(r.Role), assignment(r, tx.Now)
+	role := tx.Role(r.Role)
+	r.For = capped(role, r.For)
+	a := assignment(r, tx.Now)
 	if !role.Requestable {
 		return nil, bot.Errorf(bot.Conflict, "%s can no longer be asked for.", role.Name)
 	}

@@ -1,7 +1,6 @@
 package requests
 
 import (
-	"cmp"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -167,12 +166,10 @@ func until(end time.Time) string {
 	return " until " + bot.When(end)
 }
 
-// span writes a time as it is typed, in its largest whole unit.
+// span completes "for ".
 func span(d time.Duration) string {
-	for i, unit := range []time.Duration{24 * time.Hour, time.Hour, time.Minute} {
-		if d > 0 && d%unit == 0 {
-			return fmt.Sprintf("%d%c", d/unit, "dhm"[i])
-		}
+	if d == 0 {
+		return "good"
 	}
-	return cmp.Or(strings.TrimPrefix(d.String(), "0s"), "good")
+	return bot.Span(d)
 }

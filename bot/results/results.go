@@ -39,6 +39,12 @@ type Assignment struct {
 	Group   string    `json:"group,omitempty"`
 	Channel string    `json:"channel,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
+	From    time.Time `json:"from,omitzero"`
+	Taken   bool      `json:"taken,omitempty"` // by break-glass
+
+	// These are for grant holders.
+	Takes string `json:"takes,omitempty"` // the role that Role may take by break-glass, which has the permission
+	Part  bool   `json:"part,omitempty"`  // only a part of the permission is held
 }
 
 // A Session is the result of session get.
@@ -68,6 +74,8 @@ type Token struct {
 	Parent  string    `json:"parent,omitempty"`
 	Created time.Time `json:"created"`
 	Expires time.Time `json:"expires"`
+
+	LastUsed time.Time `json:"last_used,omitzero"` // the start of that hour
 }
 
 // A Device is one that a user has approved.
@@ -79,6 +87,7 @@ type Device struct {
 	Token    string    `json:"token_id,omitempty"`
 	Waiting  bool      `json:"waiting,omitempty"` // it has yet to fetch its key
 	Created  time.Time `json:"created"`
+	LastUsed time.Time `json:"last_used,omitzero"` // the start of that hour
 }
 
 // A Code is a one-time code, or a URL that holds one.

@@ -34,6 +34,7 @@ func (b *Bot) wire(ctx context.Context) error {
 	b.host = listeners.Host{Pipeline: new(bot.Pipeline), Engine: b.core.Engine, Log: b.log, Grace: time.Duration(b.config.ShutdownTimeout)}
 	*b.host.Pipeline = bot.Pipeline{Prefix: b.config.Prefix, Parser: parsers.Args{Prefix: b.config.Prefix}, Gate: b.gate, Tokens: b.core.Tokens, Log: b.log}
 	b.core.Kinds, b.core.Owners = directory(b.config)
+	b.core.RequestsChannel = b.config.Requests.Channel
 	if err := b.makeListeners(); err != nil {
 		return err
 	}
@@ -52,7 +53,7 @@ func (b *Bot) wire(ctx context.Context) error {
 
 	var builtIn []bot.Controller
 	var screens []func(*bot.Call) error
-	for _, f := range []feature{b.coreFeature(), people, trust, approvals, running, operations, declared.feature()} {
+	for _, f := range []feature{b.coreFeature(), people, trust, approvals, running, b.rolesFeature(desk), operations, declared.feature()} {
 		builtIn = append(builtIn, f.controllers...)
 		screens = append(screens, f.screens...)
 		b.workers = append(b.workers, f.workers...)

@@ -2,6 +2,7 @@ package auth
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -22,7 +23,7 @@ func (a accounts) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "account", Verb: "delete", Summary: "Delete your own user, with its roles and tokens.", Run: a.delete, Previews: true,
-	}}
+	}, a.resignSpec()}
 }
 
 func (a accounts) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -74,6 +75,9 @@ func (c Core) deleteUser(ctx context.Context, call *bot.Call, find func(*access.
 		}
 		return err
 	})
+	if dry, ok := errors.AsType[*access.DryRun](err); ok {
+		return c.preview(call, dry.Tx, slices.Concat(goesWith(dry.Tx, u), c.remains(was, u)))
+	}
 	if err != nil {
 		return bot.Reply{}, err
 	}

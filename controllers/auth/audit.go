@@ -4,14 +4,12 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/bot/results"
-	"github.com/grantbot/grantbot/config"
 )
 
 type trail struct{ Core }
@@ -115,24 +113,11 @@ func (t trail) actors(who bot.Who) (actors []string) {
 
 // period reads a flag that names a moment or a whole day, in UTC. Both ends are zero if it is not given.
 func period(args bot.Args, flag string, now time.Time) (start, end time.Time, err error) {
-	const day = 24 * time.Hour
-	text := strings.TrimSuffix(args.Get(flag), " UTC")
-	if daysAgo := slices.Index([]string{"today", "yesterday"}, strings.ToLower(text)); daysAgo >= 0 {
-		text = now.AddDate(0, 0, -daysAgo).Format(time.DateOnly)
-	}
 	if !args.Has(flag) {
 		return start, end, nil
 	}
-	if config.MayMeanMonths(text) {
-		return start, end, bot.Errorf(bot.Invalid, "%s will not do for `--%s`: it is ambiguous; write `m` for minutes, or `30d` for a month.", bot.Code(text), flag)
+	if start, end, err = audit.Period(args.Get(flag), now); err != nil {
+		return start, end, bot.Errorf(bot.Invalid, "%s will not do for `--%s`: %v.", bot.Code(args.Get(flag)), flag, err)
 	}
-	if ago, err := config.ParseDuration(text); err == nil {
-		return now.Add(-ago), now.Add(-ago), nil
-	}
-	for layout, length := range map[string]time.Duration{time.DateOnly: day, "2006-01-02 15:04": time.Minute, time.DateTime: time.Second, time.RFC3339: time.Second} {
-		if moment, err := time.Parse(layout, text); err == nil {
-			return moment, moment.Add(length), nil
-		}
-	}
-	return start, end, bot.Errorf(bot.Invalid, "%s will not do for `--%s`: write a time like 2h, a date like 2026-01-31, today or yesterday.", bot.Code(text), flag)
+	return start, end, nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/bot/tokens"
 )
 
@@ -27,6 +28,8 @@ type Core struct {
 	Tokens *tokens.Service
 	Kinds  map[string]string // each listener's kind, by name
 	Owners []string          // identities
+
+	RequestsChannel string // LISTENER/CHANNEL; empty for none
 }
 
 // Access returns the commands for roles, accounts, tokens, grants, blocks, policy and the audit trail.
@@ -107,6 +110,19 @@ func limits(channel string, expires time.Time) (text string) {
 	}
 	if !expires.IsZero() {
 		text += fmt.Sprintf(" until %s", bot.When(expires))
+	}
+	return text
+}
+
+// terms is limits for an assignment, with its start and how it came about.
+func terms(a results.Assignment) string {
+	text := limits(a.Channel, time.Time{})
+	if !a.From.IsZero() {
+		text += " from " + bot.When(a.From)
+	}
+	text += limits("", a.Expires)
+	if a.Taken {
+		text += " (taken)"
 	}
 	return text
 }

@@ -129,7 +129,8 @@ func (d deviceCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, er
 		if view.Waiting {
 			line += ", yet to fetch its key"
 		}
-		views, lines = append(views, view), append(lines, line)
+		view.LastUsed = d.Engine.LastUsed(device)
+		views, lines = append(views, view), append(lines, line+lastUsed(view.LastUsed))
 	}
 	return bot.Answer(p.Text(lines, u.Name+" has no devices."), results.Devices{Devices: views, Paging: p})
 }

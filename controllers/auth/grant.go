@@ -29,7 +29,7 @@ func (g grants) specs() []bot.Spec {
 		Args: []bot.Arg{permission, user, in},
 	}, {
 		Noun: "grant", Verb: "holders", Short: "who", Summary: "List who holds a permission.", Args: paged(permission, in), Run: g.holders,
-	}}
+	}, g.unusedSpec()}
 }
 
 // about returns the rights that a question is about, and the subject of the answer's sentence.

@@ -86,13 +86,21 @@ func nearMisses(call *bot.Call, rights *access.Rights, permission string) (lines
 	state := rights.State
 	paths := state.Reach(time.Time{}, append([]string{rights.Caller.UserID}, rights.Caller.Groups...)...).Paths(permission)
 	for _, p := range paths[:min(len(paths), maxPaths)] {
-		if access.Live(p.Expires, rights.Now) {
-			lines = append(lines, "Does not count here: "+rights.State.WithNames(pathLine(p)))
-		} else {
-			lines = append(lines, "Has run out: "+rights.State.WithNames(pathLine(p)))
+		switch line := rights.State.WithNames(pathLine(p)); {
+		case p.From.After(rights.Now):
+			lines = append(lines, "Starts later: "+line)
+		case access.Live(p.Expires, rights.Now):
+			lines = append(lines, "Does not count here: "+line)
+		default:
+			lines = append(lines, "Has run out: "+line)
 		}
 	}
-	byGroup := func(h results.Assignment) bool { return h.Group != "" }
+	for _, role := range rights.Takeable() {
+		if state.RoleRights(role.ID).Granted(permission) {
+			lines = union(lines, []string{"It can be had in an emergency, by taking " + role.Name + "."})
+		}
+	}
+	byGroup := func(h results.Assignment) bool { return h.Group != "" && !h.Part }
 	if call.Who["user"].Name != "" && rights.Caller.UserID != call.Caller.UserID && slices.ContainsFunc(holdersOf(state, rights.Now, permission, ""), byGroup) {
 		lines = append(lines, "A platform group holds it. To count their groups, mention them in a channel.")
 	}
@@ -104,5 +112,5 @@ func pathLine(p access.Path) string {
 	if p.Group != "" {
 		route = "Group " + bot.Code(p.Group) + " → " + strings.Join(p.Roles, " → ")
 	}
-	return route + " → " + bot.Code(p.Grant) + limits(p.Channel, p.Expires)
+	return route + " → " + bot.Code(p.Grant) + terms(results.Assignment{Channel: p.Channel, From: p.From, Expires: p.Expires, Taken: p.Taken})
 }

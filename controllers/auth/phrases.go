@@ -31,6 +31,9 @@ func readPhrase(catalog *bot.Catalog, words []string) (grants, rest []string, er
 		for _, verb := range catalog.Verbs(noun) {
 			spec := catalog.Find(noun, verb)
 			grant := spec.Permission()
+			if grant == takePermission { // `role` stands for the commands that manage roles
+				continue
+			}
 			if !slices.Contains(spec.Aliases, noun+" "+verb) { // an alias stands for one command only
 				grant = strings.TrimSuffix(grant, ":"+verb)
 			}

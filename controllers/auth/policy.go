@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
@@ -83,12 +84,21 @@ func (p policyCommands) test(_ context.Context, call *bot.Call) (reply bot.Reply
 	var result struct {
 		Assertions int               `json:"assertions"`
 		Alone      []policy.Loophole `json:"alone,omitempty"`
+		NoApprover []string          `json:"no_approver,omitempty"`
+		Unmatched  []string          `json:"unmatched,omitempty"`
 	}
 	if err := json.Unmarshal(reply.Data, &result); err != nil {
 		return bot.Reply{}, err
 	}
 	result.Alone = policy.Loopholes(state, call.Catalog, now)
-	return bot.Answer(reply.Text+p.unmatched(call.Catalog, policy.Forbidden(state))+loopholeLines(result.Alone), result)
+	result.NoApprover = policy.WithoutApprovers(state, call.Catalog, now)
+	grants := policy.Forbidden(state)
+	for _, role := range state.Roles() {
+		grants = append(grants, role.Grants...)
+	}
+	result.Unmatched = union(nil, slices.DeleteFunc(grants, func(g string) bool { return p.matchesCommand(call.Catalog, g) }))
+	lines := changeReport{Notes: result.NoApprover}.lines(call)
+	return bot.Answer(reply.Text+p.unmatched(call.Catalog, result.Unmatched)+lines+loopholeLines(result.Alone), result)
 }
 
 // loopholeLines puts the commands that the same people could pass alone on one line.

@@ -51,6 +51,7 @@ func (c Core) reportOf(call *bot.Call, tx *access.Tx, notes []string) changeRepo
 	for line := range strings.Lines(strings.TrimSpace(c.unmatched(call.Catalog, policy.NewGrants(tx)))) {
 		notes = append(notes, strings.TrimSpace(line))
 	}
+	notes = slices.Concat(policy.LosesApprovers(tx, call.Catalog), c.glassNotes(tx), notes)
 	return changeReport{policy.Describe(tx), list(notes)}
 }
 
@@ -96,7 +97,8 @@ func describeEffects(effects []policy.Effect) string {
 		if len(e.Gains) > 0 {
 			parts = append(parts, "gain "+someCodes(e.Gains, 12))
 		}
-		outcome := " would " + strings.Join(parts, ", and ") + limits(e.Channel, time.Time{})
+		outcome := " would " + strings.Join(parts, ", and ") + limits(e.Channel, time.Time{}) +
+			map[string]string{policy.Later: ", later", policy.ByBreakGlass: ", by break-glass"}[e.When]
 		if whom[outcome] == nil {
 			outcomes = append(outcomes, outcome)
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
@@ -29,6 +30,7 @@ func (r roles) specs() []bot.Spec {
 		{Name: "joinable", Type: bot.Bool, Flag: true, Summary: "Anyone may take it when joining."},
 		{Name: "requestable", Type: bot.Bool, Flag: true, Summary: "Anyone may ask for it."},
 	}
+	settings = append(settings, glassArgs()...)
 	return slices.Concat([]bot.Spec{{
 		Noun: "role", Verb: "create", Summary: "Make a role.", Previews: true, Run: r.create,
 		Args: slices.Concat([]bot.Arg{name, grantList("grants", "Grants to allow, such as ops:main:app:*.")}, settings),
@@ -39,6 +41,9 @@ func (r roles) specs() []bot.Spec {
 		}, settings, []bot.Arg{
 			{Name: "no-commands", Flag: true, List: true, Summary: "Commands to take away."},
 			roleList("no-include", "Roles to stop including."), roleList("no-manages", "Roles to stop managing."),
+			{Name: "no-break-glass", Type: bot.Bool, Flag: true, Summary: "Nobody may take it any more."},
+			{Name: "no-max", Type: bot.Bool, Flag: true, Summary: "Drop its longest time."},
+			{Name: "rename", Type: bot.Role, Flag: true, Summary: "A new name. Its holders, grants and assertions follow."},
 		}),
 	}, {
 		Noun: "role", Verb: "get", Summary: "Show a role and who has it.", Args: paged(name), Run: r.get,
@@ -56,10 +61,17 @@ type roleView struct {
 	Manages     []string `json:"manages"`
 	Joinable    bool     `json:"joinable"`
 	Requestable bool     `json:"requestable"`
+	BreakGlass  string   `json:"break_glass,omitempty"`
+	MaxSeconds  float64  `json:"max_seconds,omitempty"`
+
+	max time.Duration
 }
 
 func viewRole(state *access.State, r *access.Role) roleView {
-	return roleView{r.Name, list(r.Grants), state.RoleNames(r.Includes), state.RoleNames(r.Manages), r.Joinable, r.Requestable}
+	return roleView{
+		Name: r.Name, Grants: list(r.Grants), Include: state.RoleNames(r.Includes), Manages: state.RoleNames(r.Manages), Joinable: r.Joinable, Requestable: r.Requestable,
+		BreakGlass: strings.Join(state.RoleNames([]string{r.BreakGlass}), ""), MaxSeconds: r.Max.Seconds(), max: r.Max,
+	}
 }
 
 // describe words what a role gives, with at most so many grants.
@@ -82,6 +94,12 @@ func (v roleView) describe(most int) string {
 	}
 	if v.Requestable {
 		parts = append(parts, "requestable")
+	}
+	if v.BreakGlass != "" {
+		parts = append(parts, "break-glass for "+v.BreakGlass)
+	}
+	if v.max != 0 {
+		parts = append(parts, "at most "+bot.Span(v.max))
 	}
 	return strings.Join(parts, "; ")
 }
@@ -116,6 +134,11 @@ func (r roles) save(ctx context.Context, call *bot.Call, done string, find func(
 		if err != nil {
 			return err
 		}
+		if call.Args.Has("rename") {
+			if old, err = tx.RenameRole(old, call.Args.Get("rename")); err != nil {
+				return err
+			}
+		}
 		role := *old
 		if call.Args.Has("grants") {
 			role.Grants = nil
@@ -131,6 +154,9 @@ func (r roles) save(ctx context.Context, call *bot.Call, done string, find func(
 			return err
 		}
 		view, notes = viewRole(tx.State, &role), stillAllowed(tx.RoleRights(role.ID).Grants(), role.Name, remove)
+		for _, note := range r.glassNotes(tx) {
+			notes += "\n" + note
+		}
 		return nil
 	})
 	if err != nil {
@@ -154,6 +180,9 @@ func applySettings(tx *access.Tx, args bot.Args, role *access.Role) (err error) 
 	}
 	if args.Has("requestable") {
 		role.Requestable = args.Bool("requestable")
+	}
+	if err := applyGlass(tx, args, role); err != nil {
+		return err
 	}
 	if role.Includes, err = editRoles(tx, role.Includes, args, "include"); err != nil {
 		return err
@@ -237,7 +266,7 @@ func (r roles) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	}
 	var lines []string
 	for _, h := range holders {
-		lines = append(lines, "Held by "+state.WithNamesAndIDs(holderOf(state, h)+limits(h.Channel, h.Expires)))
+		lines = append(lines, "Held by "+state.WithNamesAndIDs(holderOf(state, h)+terms(h)))
 	}
 	none := map[string]string{access.Everyone: "Held by every caller.", access.Member: "Held by whoever is logged in."}[role.ID]
 	if none == "" {

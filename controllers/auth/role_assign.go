@@ -22,15 +22,19 @@ func (r roles) assignments() []bot.Spec {
 			name, who,
 			{Name: "for", Type: bot.Duration, Flag: true, Summary: "How long, such as 2h; else for good."},
 			{Name: "in", Type: bot.Channel, Flag: true, Summary: "Only in this channel."},
+			{Name: "from", Type: bot.Text, Flag: true, Summary: "When it starts, such as 2030-06-01 09:00 (UTC) or 2d; else now."},
 		},
 	}, {
 		Noun: "role", Verb: "unassign", Summary: "Take a role from someone.", Previews: true, Run: r.unassign,
-		Args: []bot.Arg{name, who, {Name: "in", Type: bot.Channel, Flag: true, Summary: "Only the assignment in this channel; else all."}},
+		Args: []bot.Arg{
+			name, who, {Name: "in", Type: bot.Channel, Flag: true, Summary: "Only the assignment in this channel; else all."}, onlyFromArg(),
+			{Name: "exact", Type: bot.Bool, Flag: true, Summary: "Leave those with a channel or a start that is not named here, and one that was taken."},
+		},
 	}}
 }
 
 func viewAssignment(state *access.State, a *access.Assignment) results.Assignment {
-	v := results.Assignment{Role: state.Role(a.Role).Name, Channel: a.Channel, Expires: a.Expires}
+	v := results.Assignment{Role: state.Role(a.Role).Name, Channel: a.Channel, Expires: a.Expires, From: a.From, Taken: a.Taken != nil}
 	if bot.IsGroup(a.Subject) {
 		v.Group = a.Subject
 	} else {
@@ -50,7 +54,7 @@ func holderOf(state *access.State, v results.Assignment) string {
 }
 
 func compareAssignments(a, b results.Assignment) int {
-	return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Group, b.Group), cmp.Compare(a.Channel, b.Channel))
+	return cmp.Or(cmp.Compare(a.User, b.User), cmp.Compare(a.Group, b.Group), cmp.Compare(a.Channel, b.Channel), a.From.Compare(b.From))
 }
 
 // subject returns the ID that assignments to who are kept under, and what to call it.
@@ -87,9 +91,16 @@ func (c Core) unknownListener(ids ...string) string {
 
 func (r roles) assign(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	who := call.Who["who"]
+	from, err := startOf(call, r.Engine.Now())
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	if !from.IsZero() && r.Engine.Now().Sub(from) > time.Minute {
+		return bot.Reply{}, bot.Errorf(bot.Invalid, "%s has passed. Leave out `--from` to start now.", bot.When(from))
+	}
 	var text string
 	var view results.Assignment
-	err := r.Engine.Change(ctx, call, func(tx *access.Tx) error {
+	err = r.Engine.Change(ctx, call, func(tx *access.Tx) error {
 		role, err := tx.FindRole(call.Args.Get("name"))
 		if err != nil {
 			return err
@@ -98,17 +109,20 @@ func (r roles) assign(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 		if err != nil {
 			return err
 		}
-		a := access.Assignment{Subject: id, Role: role.ID, Channel: call.Args.Get("in"), Expires: expiry(call, tx.Now)}
-		view, text = viewAssignment(tx.State, &a), fmt.Sprintf("Gave %s to %s%s.", role.Name, name, tx.WithNames(limits(a.Channel, a.Expires)))
+		a := access.Assignment{Subject: id, Role: role.ID, Channel: call.Args.Get("in"), From: from, Expires: expiry(call, cmp.Or(from, tx.Now))}
+		view, text = viewAssignment(tx.State, &a), fmt.Sprintf("Gave %s to %s%s.", role.Name, name, tx.WithNames(terms(viewAssignment(tx.State, &a))))
 		for _, old := range tx.Assignments(id, tx.Now) {
 			switch {
 			case old.Role != role.ID:
-			case old.Channel == a.Channel && old.Expires.Equal(a.Expires):
-				text = fmt.Sprintf("%s already has %s%s.", name, role.Name, limits(a.Channel, a.Expires))
-			case old.Channel == a.Channel:
+			case old.Key() == a.Key() && old.Expires.Equal(a.Expires):
+				text = fmt.Sprintf("%s already has %s%s.", name, role.Name, terms(view))
+			case old.Key() == a.Key():
 				text += fmt.Sprintf(" That replaces having it%s.", cmp.Or(limits("", old.Expires), " for good"))
+			case !access.Live(a.Expires, old.From) || !access.Live(old.Expires, a.From): // they do not overlap
+			case old.Channel == a.Channel:
+				text += fmt.Sprintf(" They also have it%s.", cmp.Or(terms(viewAssignment(tx.State, old)), " for good"))
 			case old.Channel == "":
-				text += fmt.Sprintf(" They also have it everywhere%s.", limits("", old.Expires))
+				text += fmt.Sprintf(" They also have it everywhere%s.", terms(viewAssignment(tx.State, old)))
 			}
 		}
 		return tx.Assign(a)
@@ -121,8 +135,18 @@ func (r roles) assign(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 
 func (r roles) unassign(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	who, channel := call.Who["who"], call.Args.Get("in")
+	from, err := startOf(call, r.Engine.Now())
+	if err != nil {
+		return bot.Reply{}, err
+	}
+	isMeant := func(a *access.Assignment) bool {
+		if call.Args.Bool("exact") && (a.Channel != channel || a.From.IsZero() != from.IsZero() || a.Taken != nil) {
+			return false
+		}
+		return (channel == "" || a.Channel == channel) && (from.IsZero() || startsAt(a, from))
+	}
 	var text string
-	err := r.Engine.Change(ctx, call, func(tx *access.Tx) error {
+	err = r.Engine.Change(ctx, call, func(tx *access.Tx) error {
 		role, err := tx.FindRole(call.Args.Get("name"))
 		if err != nil {
 			return err
@@ -133,7 +157,7 @@ func (r roles) unassign(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 		}
 		taken := false
 		for _, a := range tx.Assignments(id, tx.Now) {
-			if a.Role == role.ID && (channel == "" || a.Channel == channel) {
+			if a.Role == role.ID && isMeant(a) {
 				tx.Delete(a)
 				taken = true
 			}
@@ -142,7 +166,7 @@ func (r roles) unassign(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 		if tx.Reach(tx.Now, append([]string{id}, who.Groups...)...).Includes(role.ID) {
 			remains = " They still have it by another assignment, role, group or login."
 		}
-		where := limits(channel, time.Time{})
+		where := terms(results.Assignment{Channel: channel, From: from})
 		if !taken {
 			return bot.Errorf(bot.NotFound, "%s is not assigned to %s%s.%s", role.Name, name, where, remains)
 		}

@@ -145,7 +145,7 @@ func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	}
 	lines = append(lines, "Roles here: "+some(view.Roles, 50))
 	for _, a := range view.Assigned {
-		if limit := limits(a.Channel, a.Expires); limit != "" {
+		if limit := terms(a); limit != "" {
 			lines = append(lines, "You have "+a.Role+rights.State.WithNames(limit)+".")
 		}
 	}

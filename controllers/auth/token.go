@@ -29,7 +29,8 @@ func (t tokenCommands) specs() []bot.Spec {
 			user,
 		},
 	}, {
-		Noun: "token", Verb: "list", Summary: "List tokens.", Args: paged(user), Run: t.list,
+		Noun: "token", Verb: "list", Summary: "List tokens.", Run: t.list,
+		Args: paged(user, bot.Arg{Name: "all", Type: bot.Bool, Flag: true, Summary: "Everyone's."}),
 	}, {
 		Noun: "token", Verb: "get", Summary: "Show what a token allows.", Args: []bot.Arg{{Name: "id", Summary: "Its id, from the list."}}, Run: t.get,
 	}, {
@@ -151,12 +152,12 @@ func confers(catalog *bot.Catalog, rights *access.Rights, grant string) bool {
 }
 
 func (t tokenCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
-	u, err := t.target(ctx, call, readOthers)
+	state, now := t.Engine.LastKnown(), t.Engine.Now()
+	all, none, err := t.listed(ctx, call, state)
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	state, now := t.Engine.LastKnown(), t.Engine.Now()
-	all := slices.DeleteFunc(access.Owned[*access.Token](state, u.ID), func(t *access.Token) bool { return !access.Live(t.Expires, now) })
+	all = slices.DeleteFunc(all, func(t *access.Token) bool { return !access.Live(t.Expires, now) })
 	slices.SortFunc(all, func(a, b *access.Token) int { return cmp.Or(b.Created.Compare(a.Created), cmp.Compare(a.ID, b.ID)) })
 	shown, p, err := cut(call, all)
 	if err != nil {
@@ -165,9 +166,28 @@ func (t tokenCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, err
 	views, lines := []results.Token{}, []string{}
 	for _, token := range shown {
 		view := viewToken(state, token)
-		views, lines = append(views, view), append(lines, describeToken(view, 3))
+		view.LastUsed = t.Engine.LastUsed(token)
+		views, lines = append(views, view), append(lines, describeToken(view, 3)+lastUsed(view.LastUsed))
 	}
-	return bot.Answer(p.Text(lines, u.Name+" has no tokens. `!!token create` makes one."), results.Tokens{Tokens: views, Paging: p})
+	return bot.Answer(p.Text(lines, none), results.Tokens{Tokens: views, Paging: p})
+}
+
+// listed returns the tokens that a list is about, and what to say if none is live.
+func (t tokenCommands) listed(ctx context.Context, call *bot.Call, state *access.State) (all []*access.Token, none string, err error) {
+	if call.Args.Bool("all") && call.Args.Has("user") {
+		return nil, "", bot.Errorf(bot.Invalid, "Give `--all` or `--user`, not both.")
+	}
+	if call.Args.Bool("all") {
+		if err := call.Require(ctx, readOthers); err != nil {
+			return nil, "", err
+		}
+		return slices.Collect(access.All[*access.Token](state)), "Nobody has a token.", nil
+	}
+	u, err := t.target(ctx, call, readOthers)
+	if err != nil {
+		return nil, "", err
+	}
+	return access.Owned[*access.Token](state, u.ID), u.Name + " has no tokens. `!!token create` makes one.", nil
 }
 
 // find returns the token that the call names. Another's needs a permission.
@@ -196,5 +216,6 @@ func (t tokenCommands) get(ctx context.Context, call *bot.Call) (bot.Reply, erro
 	if token.Parent != "" {
 		text += " from " + bot.Code(token.Parent) + ", which limits it too"
 	}
-	return bot.Answer(text+".", view)
+	view.LastUsed = t.Engine.LastUsed(token)
+	return bot.Answer(text+lastUsed(view.LastUsed)+".", view)
 }

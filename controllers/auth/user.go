@@ -86,7 +86,7 @@ func (v userView) loginWords() string {
 // roleNames lists the assigned roles, each with its limits.
 func (v userView) roleNames() (names []string) {
 	for _, a := range v.Roles {
-		names = append(names, a.Role+limits(a.Channel, a.Expires))
+		names = append(names, a.Role+terms(a))
 	}
 	return names
 }

@@ -1,0 +1,204 @@
+package access
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/store"
+)
+
+const (
+	// maxUses is where the uses by single people in groups stop being added. The others are as many as their records.
+	maxUses = 200_000
+	// forgetSeen is how long someone who was seen in a group is remembered.
+	forgetSeen = 400 * 24 * time.Hour
+	inGroup    = "group"
+)
+
+// uses has what has been used lately. A decision only touches memory, and StoreUses writes each thing once an hour at most.
+type uses struct {
+	noted sync.Map // the hour, in Unix seconds, by useKey
+
+	mu       sync.Mutex
+	unstored map[string]*store.Use
+}
+
+// A useKey is a record, or else a group; and perhaps one person.
+type useKey struct {
+	record    store.Record
+	group, by string
+}
+
+func (k useKey) use(hour time.Time) *store.Use {
+	if k.record == nil {
+		return &store.Use{OfKind: inGroup, Of: k.group, By: k.by, Hour: hour}
+	}
+	return &store.Use{OfKind: k.record.Kind(), Of: k.record.Key(), By: k.by, Hour: hour}
+}
+
+func (u *uses) note(key useKey, now time.Time) {
+	hour := now.Truncate(time.Hour)
+	if last, ok := u.noted.Load(key); ok && last == hour.Unix() {
+		return
+	}
+	u.noted.Store(key, hour.Unix())
+	use := key.use(hour.UTC())
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.unstored == nil {
+		u.unstored = map[string]*store.Use{}
+	}
+	u.unstored[use.Key()] = use
+}
+
+// NoteUse remembers that a caller was allowed a permission: for its token or device, those that they stem from, and its groups.
+// If roles allowed it, each assignment that gives it has been used, since either may be the one that is kept.
+// What everyone or member gives uses no assignment, or an admin's `help` would pass for a use of `*`.
+func (e *Engine) NoteUse(r *Rights, permission string, byRoles bool) {
+	s, c := r.State, r.Caller
+	for t := Get[*Token](s, c.TokenID); t != nil; t = Get[*Token](s, t.Parent) {
+		e.uses.note(useKey{record: t}, r.Now)
+	}
+	if c.Device != nil {
+		for d := s.Device(c.Device.ID); d != nil; d = s.Device(d.Parent) {
+			e.uses.note(useKey{record: d}, r.Now)
+			for _, id := range s.lineage(d.Token) {
+				e.uses.note(useKey{record: Get[*Token](s, id)}, r.Now)
+			}
+		}
+	}
+	for _, group := range c.Groups {
+		if c.UID != "" && s.HasRole(group) {
+			e.uses.note(useKey{group: group, by: c.Identity()}, r.Now)
+		}
+	}
+	if r.Sponsor != nil {
+		e.NoteUse(r.Sponsor, permission, byRoles)
+	}
+	isBasic := func(s source) bool { return s.via == nil && !s.borrowed && s.allows(permission) }
+	if byRoles && !slices.ContainsFunc(r.sources, isBasic) {
+		e.noteSources(r, func(s *source) bool { return s.allows(permission) })
+	}
+}
+
+// NoteRoleUse remembers that being in a role let the caller do something, such as approve.
+func (e *Engine) NoteRoleUse(r *Rights, roleID string) {
+	e.noteSources(r, func(s *source) bool { return s.ID == roleID })
+}
+
+func (e *Engine) noteSources(r *Rights, used func(*source) bool) {
+	for i := range r.sources {
+		s := &r.sources[i]
+		if s.via == nil || !used(s) {
+			continue
+		}
+		e.uses.note(useKey{record: s.via}, r.Now)
+		if s.borrowed && r.Caller.UID != "" {
+			e.uses.note(useKey{record: s.via, by: r.Caller.Identity()}, r.Now)
+		}
+	}
+}
+
+// LastUsed returns the start of the last hour in which a token, a device or an assignment allowed something, or the zero time.
+func (e *Engine) LastUsed(r Record) time.Time { return e.LastUsedBy(r, "") }
+
+// LastUsedBy is LastUsed for one identity's use of a group's assignment.
+func (e *Engine) LastUsedBy(r Record, identity string) (hour time.Time) {
+	key := useKey{record: r, by: identity}.use(hour).Key()
+	e.uses.mu.Lock()
+	defer e.uses.mu.Unlock()
+	for _, use := range []*store.Use{e.uses.unstored[key], Get[*store.Use](e.LastKnown(), key)} {
+		if use != nil && use.Hour.After(hour) {
+			hour = use.Hour
+		}
+	}
+	if d, ok := r.(*Device); ok && hour.Before(d.Created.Truncate(time.Hour)) { // that was an earlier device with its ID
+		return time.Time{}
+	}
+	return hour
+}
+
+// UsesKnownSince returns when this store began to remember uses.
+func (s *State) UsesKnownSince() time.Time { return s.installed().UsesSince }
+
+// SeenInGroups returns, by group, the stored sightings of people in the groups that have a role.
+func (s *State) SeenInGroups() map[string][]*store.Use {
+	seen := map[string][]*store.Use{}
+	for use := range All[*store.Use](s) {
+		if use.OfKind == inGroup {
+			seen[use.Of] = append(seen[use.Of], use)
+		}
+	}
+	return seen
+}
+
+// StoreUses writes the uses that have been noted since it last did. It leaves no audit entry.
+func (e *Engine) StoreUses(ctx context.Context) error {
+	e.uses.mu.Lock()
+	unstored := slices.Collect(maps.Values(e.uses.unstored))
+	e.uses.mu.Unlock()
+	for some := range slices.Chunk(unstored, 500) {
+		err := e.Maintain(ctx, &bot.Caller{}, "", func(tx *Tx) error {
+			for _, use := range some {
+				old := Get[*store.Use](tx.State, use.Key())
+				hasRoom := use.By == "" || tx.table(use.Kind()).Len() < maxUses
+				if old == nil && hasRoom || old != nil && old.Hour.Before(use.Hour) {
+					tx.Put(use)
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		e.uses.mu.Lock()
+		for _, use := range some {
+			if e.uses.unstored[use.Key()] == use {
+				delete(e.uses.unstored, use.Key())
+			}
+		}
+		e.uses.mu.Unlock()
+	}
+	return nil
+}
+
+// ForgetUses clears away the uses of what is gone, and of people who have long not been seen.
+func (e *Engine) ForgetUses(ctx context.Context) error {
+	e.uses.noted.Clear()
+	s, now := e.LastKnown(), e.Now()
+	spent := slices.DeleteFunc(slices.Collect(All[*store.Use](s)), func(use *store.Use) bool { return !s.spentUse(use, now) })
+	for some := range slices.Chunk(spent, 500) {
+		err := e.Maintain(ctx, &bot.Caller{}, "", func(tx *Tx) error {
+			for _, use := range some {
+				if current := Get[*store.Use](tx.State, use.Key()); current != nil && tx.spentUse(current, now) {
+					tx.Delete(current)
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *State) spentUse(use *store.Use, now time.Time) bool {
+	switch {
+	case use.By != "" && now.Sub(use.Hour) > forgetSeen:
+		return true
+	case use.OfKind == inGroup:
+		return !s.HasRole(use.Of)
+	}
+	return s.table(use.OfKind).Get(use.Of) == nil
+}
+
+// IsNamed reports whether the config gives a meaning to being in a role. Not every use of such a role can be seen.
+func (e *Engine) IsNamed(r *Role) bool {
+	names := e.around.Load().NamesRole
+	return names != nil && names(r.Name)
+}

@@ -1,0 +1,45 @@
+package app
+
+import (
+	"context"
+	"time"
+
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/notices"
+	"github.com/grantbot/grantbot/bot/requests"
+	"github.com/grantbot/grantbot/controllers/auth"
+)
+
+// rolesFeature is taking roles, the notices about them, and the record of their use.
+func (b *Bot) rolesFeature(desk *requests.Desk) feature {
+	sender := &notices.Sender{
+		Engine: b.core.Engine, Trail: b.core.Trail, Log: b.log, Prefix: b.config.Prefix,
+		Channel: b.config.Requests.Channel, Messenger: desk.Messenger, Catalog: b.gate.Catalog,
+	}
+	return feature{controllers: []bot.Controller{auth.Taking(b.core)}, workers: []func(context.Context){sender.Work, b.keepUses}}
+}
+
+// keepUses stores what has been used each minute, and when the bot stops.
+func (b *Bot) keepUses(ctx context.Context) {
+	for minutely, hourly := time.Tick(time.Minute), time.Tick(time.Hour); ; {
+		var err error
+		stopping := false
+		select {
+		case <-minutely:
+			err = b.core.Engine.StoreUses(ctx)
+		case <-hourly:
+			err = b.core.Engine.ForgetUses(ctx)
+		case <-ctx.Done():
+			stopping = true
+			if !b.outOfTouch() {
+				err = b.core.Engine.StoreUses(context.WithoutCancel(ctx))
+			}
+		}
+		if err != nil {
+			b.log.Warn("cannot store when things were last used", "err", err)
+		}
+		if stopping {
+			return
+		}
+	}
+}
