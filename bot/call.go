@@ -74,7 +74,7 @@ func (c *Call) NeedsApproval() (bool, error) {
 
 // NeedsConfirmation reports whether the caller must first be asked whether they mean it.
 func (c *Call) NeedsConfirmation() bool {
-	return c.Spec.Job != nil && c.Spec.Job.Confirm && c.Request == ""
+	return c.Spec.Job != nil && c.Spec.Job.Confirm && c.Request == "" && !c.Caller.Unattended()
 }
 
 // Detach says that slow work has begun, so that the caller's next command need not wait for it.

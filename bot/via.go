@@ -32,3 +32,17 @@ func (c *Caller) MustBePerson(deed string) error {
 	}
 	return Errorf(Denied, "This call comes from %s, which cannot %s. Only a person can.", c.Via.Words(""), deed)
 }
+
+// FromSchedule is the listener of a call that one of the config's schedules makes. No real listener can have its name.
+func FromSchedule() Endpoint { return Endpoint{Kind: "schedule", Name: "bot:schedule"} }
+
+// Unattended reports whether a call comes from a schedule or a hook. Nobody waits for its answer, or could confirm it.
+func (c *Caller) Unattended() bool { return c.Via == ViaSchedule || c.Via == ViaHook }
+
+// Permissions returns the message permission of a message's listener. One of the config's schedules has no listener, and needs none.
+func (m *Message) Permissions() []string {
+	if m.Caller.Listener == FromSchedule() {
+		return nil
+	}
+	return []string{m.Caller.Listener.Permission(m.Format)}
+}

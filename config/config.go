@@ -31,6 +31,8 @@ type Config struct {
 	Controllers []Controller `yaml:"controllers"` // from Load, those of included files too
 	Include     []Path       `yaml:"include"`
 	Runs        Runs         `yaml:"runs"`
+	Schedules   []Schedule   `yaml:"schedules"`
+	Hooks       []Hook       `yaml:"hooks"`
 	Logins      []Login      `yaml:"logins"`
 	Devices     Devices      `yaml:"devices"`
 	Requests    Requests     `yaml:"requests"`
@@ -76,7 +78,7 @@ func (c *Config) check() error {
 	if c.Store.Postgres != "" && c.Tokens.Secret == "" && c.Tokens.SecretFile == "" {
 		return badKey("store", "is PostgreSQL, so tokens needs a secret or secret_file that all replicas share")
 	}
-	return errors.Join(checkListeners(c.Listeners), checkControllers(c.Controllers), checkLogins(c.Logins), c.Requests.checkChannel(c.Listeners))
+	return errors.Join(checkListeners(c.Listeners), checkControllers(c.Controllers), checkTriggers(c), checkLogins(c.Logins), c.Requests.checkChannel(c.Listeners))
 }
 
 // Tokens says how JWTs are signed. A secret is a string for HS256, or an RSA key in PEM for RS256.

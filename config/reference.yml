@@ -123,6 +123,28 @@ runs:
   max_files: 8MiB # all that one job leaves in $GRANTBOT_OUT
   max_upload: 8MiB # one file argument
 
+# Commands at set times, and JSON that other programs send. Both are read again
+# whenever this file changes. See docs/triggers.md.
+# schedules:
+#   - name: nightly
+#     cron: "30 2 * * *" # or @daily, or @every 10m
+#     zone: Europe/Berlin # left out: UTC
+#     as: backup # a service user
+#     command: app deploy staging
+#     announce: main/123456789012345678 # hears of each result
+#     catch_up: false # true makes up once for runs that were missed
+# hooks: # POST /v1/hooks/NAME
+#   - name: alerts
+#     each: json.alerts
+#     when: json.status == "firing"
+#     once: json.fingerprint + json.startsAt
+#     limit: 20/1m # further events are only counted
+#     # github_secret: "${HOOK_SECRET}" # with as, in place of a token
+#     post: # or run: {noun, verb, args}, or both
+#       to: main/123456789012345678
+#       text: "{json.labels.alertname} is firing"
+#       buttons: [{label: Redeploy, noun: app, verb: deploy, args: {env: "{json.labels.env}"}}]
+
 # Roles that people ask for, and commands that wait for approval.
 requests:
   ttl: 24h

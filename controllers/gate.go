@@ -34,6 +34,8 @@ type Gate struct {
 	Hold func(context.Context, *bot.Call) (bot.Reply, error)
 	// Jobs runs the commands that are jobs. Without it they run with no id, lock or files.
 	Jobs *jobs.Service
+	// Buttons, if set, returns the command that a button stands for.
+	Buttons func(ctx context.Context, id string) (bot.Command, error)
 	// Offer, if set, may return a next step for someone whose roles lack a permission.
 	Offer func(rights *access.Rights, permission string) string
 	// Observer, if set, hears of each decision and each command.
@@ -128,13 +130,17 @@ func (g *Gate) decide(ctx context.Context, q chain.Question) error {
 
 // Run implements bot.Gate.
 func (g *Gate) Run(ctx context.Context, m *bot.Message, command bot.Command) (bot.Reply, error) {
+	command, err := g.behindButton(ctx, command)
+	if err != nil {
+		return bot.Reply{}, err
+	}
 	return g.run(ctx, m, command, "", "")
 }
 
 // RunApproved runs a command that was held, as the one who asked. Everything is checked again,
 // and it is refused if its declaration no longer has the version that was approved.
 func (g *Gate) RunApproved(ctx context.Context, m *bot.Message, command bot.Command, request, version string) (bot.Reply, error) {
-	if err := g.Admit(ctx, m, m.Caller.Listener.Permission(m.Format)); err != nil {
+	if err := g.Admit(ctx, m, m.Permissions()...); err != nil {
 		return bot.Reply{}, err
 	}
 	return g.run(ctx, m, command, request, version)
@@ -146,6 +152,7 @@ func (g *Gate) run(ctx context.Context, m *bot.Message, command bot.Command, req
 	if err != nil {
 		return bot.Reply{}, err
 	}
+	spec = asJobIfUnattended(spec, m)
 	call := &bot.Call{Message: m, Spec: spec, Permission: spec.Permission(), Catalog: r.catalog, Request: request}
 	var entry audit.Entry
 	defer func() {

@@ -69,8 +69,10 @@ func (g *Gate) decideAfresh(ctx context.Context, call *bot.Call) error {
 	if err := g.check(ctx, call); err != nil {
 		return err
 	}
-	if err := call.Require(ctx, call.Caller.Listener.Permission(call.Format)); err != nil {
-		return err
+	for _, permission := range call.Permissions() {
+		if err := call.Require(ctx, permission); err != nil {
+			return err
+		}
 	}
 	return g.stillNeedsNoApproval(call)
 }

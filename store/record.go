@@ -95,6 +95,12 @@ func blank(kind string) Record {
 		return &Job{}
 	case "lock":
 		return &Lock{}
+	case "schedule":
+		return &Schedule{}
+	case "chore":
+		return &Chore{}
+	case "storm":
+		return &Storm{}
 	case "tally":
 		return &Tally{}
 	}

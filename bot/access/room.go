@@ -80,6 +80,8 @@ func takesAway(before, after store.Record, now time.Time) bool {
 		return after.(*store.Request).Outcome != nil && old.Outcome == nil
 	case *store.Job:
 		return after.(*store.Job).CancelledBy != old.CancelledBy
+	case *store.Schedule:
+		return after.(*store.Schedule).Paused && !old.Paused
 	case *store.Code:
 		return after.(*store.Code).Denied && !old.Denied
 	case store.Expiring:

@@ -22,9 +22,9 @@ func errNotService(u *User) error {
 	return bot.Errorf(bot.Denied, "%s is not a service user. An admin marks one with `!!user update NAME --service`.", u.Name)
 }
 
-// stillService refuses a hook or a workload that the config made a user of, once that user is no longer a service user.
+// stillService refuses a schedule, a hook or a workload that the config made a user of, once that user is no longer a service user.
 func stillService(c *bot.Caller, u *User) error {
-	byConfig := (c.Via == bot.ViaHook || c.Via == bot.ViaWorkload) && c.TokenID == ""
+	byConfig := (c.Via == bot.ViaHook || c.Via == bot.ViaWorkload) && c.TokenID == "" || c.Listener == bot.FromSchedule()
 	if byConfig && u != nil && !u.Service {
 		return errNotService(u)
 	}

@@ -72,5 +72,8 @@ func (c Change) named() Named {
 // Those that hand over all the data are worth seeing, and so is echo, which stands for a team's command.
 func (e *Entry) isRead() bool {
 	notable := []string{"bot:util:echo:run", "bot:util:backup:get", "bot:auth:policy:export"}
+	if e.Job != "" && e.Via != "" || strings.HasPrefix(e.Permission, "bot:run:post:") || strings.HasPrefix(e.Permission, "bot:run:hook:") {
+		return false
+	}
 	return e.Type == Ran && e.Result == OK && strings.HasPrefix(e.Permission, "bot:") && !slices.Contains(notable, e.Permission)
 }

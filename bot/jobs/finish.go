@@ -57,6 +57,9 @@ func (r *run) finish(end ending) bot.Reply {
 	}
 	r.showEnd(job)
 	r.task.Ended(r.entry.Result)
+	if s.Observe != nil {
+		s.Observe(job.Command, job.State, job.Ended.Sub(cmp.Or(job.Started, job.Ended)))
+	}
 	if r.display.endStream(closed(stored)) && end.fromLog {
 		reply.Output = ""
 	}

@@ -30,7 +30,8 @@ func lockAgainst(state *access.State, job *Job, now time.Time) *Lock {
 		return nil
 	}
 	isMaker := lock.User != "" && lock.User == job.Starter.User || lock.User == "" && lock.Identity == access.IdentityOf(job.Starter)
-	if isMaker {
+	if isMaker && job.Starter.Via == "" { // whoever has locked it for an incident does not want their own schedule to deploy either
+
 		return nil
 	}
 	return lock

@@ -45,6 +45,8 @@ type Parts struct {
 	Shelf  store.Shelf
 	Desk   *requests.Desk
 	Log    *slog.Logger
+	// Observe, if set, is told of each job that this process ends.
+	Observe func(command, state string, ran time.Duration)
 	// Catalog returns the commands as they are now.
 	Catalog func() *bot.Catalog
 }

@@ -57,3 +57,9 @@ func (d *Desk) CallerNow(ctx context.Context, p access.Party) (bot.Caller, error
 	c.Groups = groups
 	return c, err
 }
+
+// Stands returns why the credential that a party rested on has ended, or nil.
+func (d *Desk) Stands(state *access.State, p access.Party) error {
+	_, err := d.caller(state, p)
+	return err
+}

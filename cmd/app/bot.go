@@ -19,6 +19,7 @@ import (
 	"github.com/grantbot/grantbot/bot/jobs"
 	"github.com/grantbot/grantbot/bot/logins"
 	"github.com/grantbot/grantbot/bot/tokens"
+	"github.com/grantbot/grantbot/bot/triggers"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/controllers"
 	"github.com/grantbot/grantbot/controllers/auth"
@@ -66,9 +67,10 @@ type Bot struct {
 	gate  *controllers.Gate
 	host  listeners.Host
 
-	jobs    *jobs.Service
-	logins  *logins.Service
-	secrets *secretWatch // nil without PostgreSQL
+	jobs     *jobs.Service
+	triggers *triggers.Service
+	logins   *logins.Service
+	secrets  *secretWatch // nil without PostgreSQL
 
 	servers   []*web.Server
 	listeners []bot.Listener          // the servers too

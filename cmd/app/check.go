@@ -13,11 +13,17 @@ import (
 )
 
 type checkCmd struct {
+	Hook  string `placeholder:"NAME" help:"Show what the JSON in a file would make a hook do."`
+	Event string `placeholder:"NAME" help:"With --hook, the X-GitHub-Event that it comes with."`
+	File  string `arg:"" optional:"" help:"The payload, for --hook."`
 	Login string `placeholder:"NAME" help:"Try an outside login, with a name and password that it asks for."`
 }
 
 // Run wires a bot on a store of its own, so that it finds what a start would, and can run beside the real one.
 func (c *checkCmd) Run(v *invocation) error {
+	if c.File != "" && c.Hook == "" {
+		return errors.New("check takes a file only with --hook; for a config, write --config FILE")
+	}
 	settings, err := v.config()
 	if err != nil {
 		v.offerSlackApp()
@@ -27,6 +33,9 @@ func (c *checkCmd) Run(v *invocation) error {
 		return err
 	}
 	return v.withScratchBot(settings, func(b *Bot) error {
+		if c.Hook != "" {
+			return b.checkHook(v, c.Hook, c.File, c.Event)
+		}
 		if c.Login != "" {
 			return b.checkLogin(v, c.Login)
 		}

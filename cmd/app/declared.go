@@ -76,7 +76,7 @@ func (d *declarations) applyConfig(files []config.Source) error {
 	}
 	// Someone who has just removed an owner must not take "reloaded" to mean that it is done.
 	waiting := slices.DeleteFunc(config.ChangedKeys(*d.started, files[0]), func(key string) bool {
-		return key == "controllers" || key == "include" || key == "runs"
+		return slices.Contains([]string{"controllers", "include", "runs", "schedules", "hooks"}, key)
 	})
 	if len(waiting) > 0 {
 		d.bot.log.Warn("some changes to the config take effect only at a restart", "keys", strings.Join(waiting, ","))
@@ -89,9 +89,19 @@ func (d *declarations) declare(c *config.Config) error {
 	if err != nil {
 		return err
 	}
-	if err := d.bot.gate.Load(slices.Concat(d.builtIn, set.Controllers)...); err != nil {
+	all := slices.Concat(d.builtIn, set.Controllers)
+	catalog, err := bot.NewCatalog(all...)
+	if err != nil {
 		return err
 	}
+	schedulesAndHooks, err := d.bot.triggers.Declare(c, catalog)
+	if err != nil {
+		return err
+	}
+	if err := d.bot.gate.Load(all...); err != nil {
+		return err
+	}
+	d.bot.triggers.Use(schedulesAndHooks)
 	d.current.Store(set)
 	d.bot.jobs.SetLimits(c.Runs)
 	for _, server := range d.bot.servers {

@@ -49,11 +49,12 @@ func (b *Bot) wire(ctx context.Context) error {
 	approvals, hold := b.requestsFeature(desk)
 	running := b.jobsFeature(desk)
 	operations, metrics := b.operationsFeature()
+	speakingFirst := b.triggersFeature(desk, metrics)
 	declared := b.newDeclarations()
 
 	var builtIn []bot.Controller
 	var screens []func(*bot.Call) error
-	for _, f := range []feature{b.coreFeature(), people, trust, approvals, running, b.rolesFeature(desk), operations, declared.feature()} {
+	for _, f := range []feature{b.coreFeature(), people, trust, approvals, running, speakingFirst, b.rolesFeature(desk), operations, declared.feature()} {
 		builtIn = append(builtIn, f.controllers...)
 		screens = append(screens, f.screens...)
 		b.workers = append(b.workers, f.workers...)
@@ -65,7 +66,7 @@ func (b *Bot) wire(ctx context.Context) error {
 	}
 	*b.gate = controllers.Gate{
 		Engine: b.core.Engine, Chain: b.core.Chain, Trail: b.core.Trail, Kinds: b.core.Kinds,
-		Screens: screens, Hold: hold, Jobs: b.jobs, Offer: requests.Offer, Observer: metrics,
+		Screens: screens, Hold: hold, Jobs: b.jobs, Buttons: b.triggers.Button, Offer: requests.Offer, Observer: metrics,
 	}
 	b.host.Pipeline.Codes = codes
 	b.host.Pipeline.Observer = metrics.turnedAway
