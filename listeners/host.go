@@ -9,6 +9,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/leases"
 )
 
 // A Host is what the bot gives each listener.
@@ -18,6 +19,8 @@ type Host struct {
 	Log      *slog.Logger
 	// Grace is how long running commands may go on once the listener is told to stop.
 	Grace time.Duration
+	// Leases decides which replica is connected. It is nil without PostgreSQL, and for the listeners that a program adds.
+	Leases *leases.Keeper
 }
 
 // Outlive returns the context for commands, which ends Grace after ctx does.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/leases"
 	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/config"
@@ -75,6 +76,10 @@ type Desk struct {
 	Digest func(string) string
 	// Alone says that no other process shares the store, so nothing can be running at the start.
 	Alone bool
+
+	// Kinds has every listener of the config, and Leases, if set, reaches those that another replica holds.
+	Kinds  bot.Kinds
+	Leases *leases.Keeper
 
 	// Jobs, if set, keeps the files of commands that are jobs.
 	Jobs Jobs

@@ -20,8 +20,9 @@ const (
 // Post says something in a channel, which is written LISTENER/CHANNEL. Of the reply it takes Text, Output, Prose, Buttons
 // and Ping, and it writes the commands that Text quotes with the bot's prefix.
 //
-// It waits for a listener that is away until ctx ends, for ten minutes at most. It sends at most once, so after an error
-// the message may have arrived or not. Each error is a bot.Error, with any words of the platform's as its cause.
+// Where this replica cannot send, the one that holds the listener does.
+// It waits for a listener that is away until ctx ends, for ten minutes at most. It sends at most once.
+// Each error is a bot.Error. After one of the kind Failed the message may have arrived; after any other it was not sent.
 func (d *Desk) Post(ctx context.Context, channel string, reply bot.Reply) error {
 	name, place, _ := strings.Cut(strings.TrimSpace(channel), "/")
 	name = shiro.Fold(name)
@@ -48,10 +49,12 @@ func (d *Desk) checkPost(name, place string, reply bot.Reply) error {
 	switch {
 	case name == "" || place == "":
 		return bot.Errorf(bot.Invalid, "A channel is written LISTENER/CHANNEL, such as `main/123`.")
-	case !here:
+	case !here && d.Kinds[name] == "":
 		return bot.Errorf(bot.NotFound, "There is no listener %s.", bot.Code(name))
-	case !speaks:
+	case here && !speaks || d.Kinds[name] == "http":
 		return bot.Errorf(bot.Invalid, "The listener %s has no channels to post in.", bot.Code(name))
+	case !here && !d.Leases.Relays(name):
+		return bot.Errorf(bot.Unavailable, "The listener %s is not among those that the bot was started with.", bot.Code(name))
 	case reply.Private:
 		return bot.Errorf(bot.Invalid, "A private reply cannot go to a channel.")
 	case strings.TrimSpace(reply.String()) == "":
@@ -77,6 +80,9 @@ func (d *Desk) postWhenAble(ctx context.Context, name, place string, reply bot.R
 	for ctx.Err() == nil {
 		if speaker := d.Speaker(name); speaker != nil {
 			return speaker.Post(ctx, place, reply)
+		}
+		if d.Leases.Relays(name) {
+			return d.Leases.Relay(ctx, name, place, "", reply)
 		}
 		if d.stopped.Load() { // the listener will not connect again
 			break

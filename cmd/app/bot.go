@@ -17,6 +17,7 @@ import (
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/bot/jobs"
+	"github.com/grantbot/grantbot/bot/leases"
 	"github.com/grantbot/grantbot/bot/logins"
 	"github.com/grantbot/grantbot/bot/tokens"
 	"github.com/grantbot/grantbot/bot/triggers"
@@ -70,7 +71,8 @@ type Bot struct {
 	jobs     *jobs.Service
 	triggers *triggers.Service
 	logins   *logins.Service
-	secrets  *secretWatch // nil without PostgreSQL
+	secrets  *secretWatch   // nil without PostgreSQL
+	leases   *leases.Keeper // likewise
 
 	servers   []*web.Server
 	listeners []bot.Listener          // the servers too

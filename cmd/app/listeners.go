@@ -28,10 +28,12 @@ func (b *Bot) listenerMakers() map[config.ListenerKind]listenerMaker {
 	neverFails := func(makeListener func(config.Listener) bot.Listener) listenerMaker {
 		return func(settings config.Listener) (bot.Listener, error) { return makeListener(settings), nil }
 	}
+	leased := b.host
+	leased.Leases = b.leases
 	return map[config.ListenerKind]listenerMaker{
-		"discord": neverFails(func(settings config.Listener) bot.Listener { return discord.New(settings, b.host) }),
-		"irc":     func(settings config.Listener) (bot.Listener, error) { return irc.New(settings, b.host) },
-		"slack":   neverFails(func(settings config.Listener) bot.Listener { return slack.New(settings, b.host) }),
+		"discord": neverFails(func(settings config.Listener) bot.Listener { return discord.New(settings, leased) }),
+		"irc":     func(settings config.Listener) (bot.Listener, error) { return irc.New(settings, leased) },
+		"slack":   neverFails(func(settings config.Listener) bot.Listener { return slack.New(settings, leased) }),
 		"http":    neverFails(b.addServer),
 	}
 }
@@ -50,6 +52,7 @@ func (b *Bot) makeListeners() error {
 	if err != nil {
 		return err
 	}
+	b.leases = b.newKeeper()
 	for _, settings := range chosen {
 		makeListener, known := b.listenerMakers()[settings.Kind]
 		if !known {
@@ -141,6 +144,7 @@ func (b *Bot) Start(ctx context.Context) error {
 	for _, worker := range b.workers {
 		b.running.Go(func() { worker(ctx) })
 	}
+	b.keepLeases(ctx)
 	var gaveUp atomic.Int32
 	for _, listener := range b.listeners {
 		b.listening.Go(func() {
@@ -174,7 +178,7 @@ func (b *Bot) ready() error {
 	}
 	problems := []error{b.storeReady(), b.secrets.ready()}
 	for _, listener := range b.listeners {
-		if err := listener.Ready(); err != nil {
+		if err := listener.Ready(); err != nil && !b.leases.Excused(listener.Endpoint().Name) {
 			problems = append(problems, fmt.Errorf("listener %s: %w", listener.Endpoint().Name, err))
 		}
 	}

@@ -46,6 +46,7 @@ func (b *Bot) newMetrics() *metrics {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(m.commands, m.decisions, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	registry.MustRegister(m.jobs, m.triggers[bot.ViaSchedule], m.triggers[bot.ViaHook])
+	registry.MustRegister(newLeaseMetrics(b.leases))
 	gauge := func(name, help string, labels prometheus.Labels, value func() float64) {
 		registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help, ConstLabels: labels}, value))
 	}

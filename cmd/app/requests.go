@@ -12,6 +12,7 @@ func (b *Bot) newDesk() *requests.Desk {
 	desk := &requests.Desk{
 		Engine: b.core.Engine, Gate: b.gate, Settings: b.config.Requests, Prefix: b.config.Prefix, Log: b.log,
 		Listeners: map[string]bot.Listener{}, Owners: b.core.Owners, Digest: b.core.Tokens.Digest, Alone: b.config.Store.Postgres == "",
+		Kinds: b.core.Kinds, Leases: b.leases,
 	}
 	for name := range b.core.Kinds {
 		desk.Listeners[name] = nil

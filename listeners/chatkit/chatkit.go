@@ -7,6 +7,7 @@
 package chatkit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync/atomic"
@@ -37,6 +38,7 @@ type Listener struct {
 	owners   []string
 	open     func(*Term) Wire
 	current  atomic.Pointer[Term] // the one that runs, or else the one that will run next
+	failed   atomic.Pointer[Term] // the last one, if it gave up
 
 	// These outlast a term, so that a new one neither runs a replayed message nor resets a limit.
 	chat         *listeners.Chat
@@ -71,13 +73,32 @@ func (l *Listener) wire() Wire { return l.current.Load().wire }
 // Endpoint implements bot.Listener.
 func (l *Listener) Endpoint() bot.Endpoint { return l.endpoint }
 
-// Ready implements bot.Listener.
-func (l *Listener) Ready() error { return l.wire().Ready() }
+var (
+	errNoLease = errors.New("this replica does not hold its lease")
+	errGaveUp  = errors.New("it has given up; see the log")
+)
+
+// Ready implements bot.Listener. On a replica that stands by, it is not.
+func (l *Listener) Ready() error {
+	if failed := l.failed.Load(); failed != nil {
+		return cmp.Or(failed.wire.Ready(), errGaveUp)
+	}
+	if !l.host.Leases.Has(l.endpoint.Name) {
+		return errNoLease
+	}
+	return l.wire().Ready()
+}
 
 // Run implements bot.Listener. It may be called again once it has returned.
 func (l *Listener) Run(ctx context.Context) error {
 	defer l.prepareTerm()
-	return l.current.Load().run(ctx)
+	term := l.current.Load()
+	l.failed.Store(nil)
+	err := term.run(ctx)
+	if err != nil {
+		l.failed.Store(term)
+	}
+	return err
 }
 
 // Depth returns how many commands wait to start, and how many replies wait in a Wire that has a Depth of its own.

@@ -42,12 +42,13 @@ type conversation struct {
 	uid     string
 	channel string
 	private bool
+	event   string    // the platform's id of the message, if it has one
 	heard   time.Time // zero if the message was replayed
 }
 
 // converse gives a message its conversation and, unless its Place will, its channel.
 func (t *Term) converse(in Incoming) *conversation {
-	c := &conversation{term: t, place: in.Place, uid: in.Caller.UID, channel: in.Channel, private: in.Private}
+	c := &conversation{term: t, place: in.Place, uid: in.Caller.UID, channel: in.Channel, private: in.Private, event: cmp.Or(in.ID, in.Key)}
 	if !in.Late {
 		c.heard = t.Host.Engine.Now()
 	}
@@ -64,11 +65,24 @@ func (c *conversation) Begin(ctx context.Context, m *bot.Message) bool {
 	if turn, ok := c.place.(listeners.Turn); ok && !turn.Begin(ctx, m) {
 		return false
 	}
+	if !c.claim(ctx, m) {
+		return false
+	}
 	c.completeCaller(ctx, m)
 	if m.Refusal == nil {
 		c.noteCaller(ctx, &m.Caller)
 	}
 	return true
+}
+
+// claim returns false for a message that another replica has taken. Where that cannot be ruled out, the message is refused.
+func (c *conversation) claim(ctx context.Context, m *bot.Message) bool {
+	if m.Refusal != nil {
+		return true
+	}
+	ours, err := c.term.Host.Leases.Claim(ctx, c.term.Endpoint.Name, c.event)
+	m.Refusal = err
+	return ours || err != nil
 }
 
 // completeCaller finds the message's channel, and asks for the sender's groups again if the message has had to wait.

@@ -4,6 +4,7 @@ package discord
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -12,6 +13,7 @@ import (
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/leases"
 	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners"
@@ -55,7 +57,7 @@ func newWire(term *chatkit.Term, settings config.Listener) *wire {
 		intents |= discordgo.IntentMessageContent
 	}
 	w.gateway = gateway.New(gateway.Settings{
-		API: w.api, Token: string(settings.Token), Intents: intents, Shards: settings.Shards, ShardIDs: settings.ShardIDs, Log: term.Log, Handle: w.handle,
+		API: w.api, Token: string(settings.Token), Intents: intents, Shards: settings.Shards, ShardIDs: settings.ShardIDs, Log: term.Log, Handle: w.handle, Hold: w.hold,
 	})
 	return w
 }
@@ -66,15 +68,24 @@ type self struct{ user, application string }
 func (w *wire) Ready() error { return w.gateway.Ready() }
 
 // Run implements chatkit.Wire. Replies go over HTTP, so they need no connection to the gateway.
-func (w *wire) Run(ctx context.Context) error {
-	var registering sync.WaitGroup
-	defer registering.Wait()
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	if w.settings.SlashCommands && slices.Contains(w.settings.ShardIDs, 0) {
-		registering.Go(func() { w.keepRegistered(ctx) })
+func (w *wire) Run(ctx context.Context) error { return w.gateway.Run(ctx) }
+
+// hold connects a shard while this replica has its lease. Whoever has shard 0 registers the slash commands.
+func (w *wire) hold(ctx context.Context, shard int, connect leases.Connect) error {
+	var part string
+	if w.settings.Shards > 1 {
+		part = fmt.Sprintf("%d/%d", shard, w.settings.Shards)
 	}
-	return w.gateway.Run(ctx)
+	return w.term.Host.Leases.Hold(ctx, w.term.Endpoint.Name, part, func(ctx context.Context, held func() bool) error {
+		var registering sync.WaitGroup
+		defer registering.Wait()
+		ctx, stop := context.WithCancel(ctx)
+		defer stop()
+		if w.settings.SlashCommands && shard == 0 {
+			registering.Go(func() { w.keepRegistered(ctx) })
+		}
+		return connect(ctx, held)
+	})
 }
 
 // Close drops the idle connections, after the term's last reply.

@@ -6,7 +6,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net"
 	"slices"
 	"strings"
@@ -199,7 +198,7 @@ func (g *greeting) tryAnotherNick() error {
 	case g.tries == 1:
 		g.asked = nick + "_"
 	default:
-		g.asked = fmt.Sprintf("%s%03d", nick[:min(len(nick), 6)], rand.N(1000))
+		g.asked = spareNick(nick)
 	}
 	g.send("NICK " + g.asked)
 	return nil

@@ -26,6 +26,7 @@ type connection struct {
 	conn    net.Conn
 	reader  ircreader.Reader
 	writing sync.Mutex
+	held    func() bool // whether what it reads is this replica's to run; set before it serves
 
 	// Only the goroutine that reads uses these.
 	accounts  bool // the server tags messages with their account
@@ -121,7 +122,11 @@ func (k *connection) serve(ctx context.Context) error {
 		select {
 		case <-life.Done():
 		case <-ctx.Done():
-			k.leave(life)
+			if leaseLost(ctx) {
+				k.makeWay()
+			} else {
+				k.leave(life)
+			}
 		}
 	})
 	var err error
@@ -137,7 +142,7 @@ func (k *connection) serve(ctx context.Context) error {
 	end()
 	k.hangUp()
 	k.out.setOnline(false)
-	if ctx.Err() != nil {
+	if ctx.Err() != nil && !leaseLost(ctx) {
 		k.out.close() // there will be no other connection to wait for
 	}
 	helpers.Wait()
@@ -148,8 +153,10 @@ func (k *connection) serve(ctx context.Context) error {
 func (k *connection) leave(life context.Context) {
 	const moment = 2 * time.Second // for commands that are cut short to say so, and for the server to close
 	defer context.AfterFunc(k.term.Work(), func() { time.AfterFunc(moment, k.hangUp) })()
+	keepNick := k.yieldNickSoon()
 	k.term.Drain()
 	k.out.awaitEmpty(life)
+	keepNick()
 	k.send("QUIT :Shutting down")
 	select {
 	case <-life.Done():
@@ -167,7 +174,7 @@ func (k *connection) keepUp(ctx context.Context) {
 		case <-tick:
 		}
 		if !k.isMe(k.ownNick) {
-			k.send("NICK " + k.ownNick)
+			k.claimNick()
 		}
 		k.join(func(*room) bool { return true })
 	}
@@ -176,7 +183,9 @@ func (k *connection) keepUp(ctx context.Context) {
 func (k *connection) handle(m *ircmsg.Message, size int) {
 	defer k.term.Recover()
 	if m.Command == "PRIVMSG" || m.Command == "NOTICE" {
-		k.hear(m, size)
+		if k.held() {
+			k.hear(m, size)
+		}
 		return
 	}
 	if m.HasTag("batch") && m.Command != "QUIT" { // replayed; a QUIT may be a netsplit's
@@ -226,7 +235,7 @@ func (k *connection) moved(m *ircmsg.Message) {
 	}
 	k.mu.Unlock()
 	if wanted && !mine {
-		k.send("NICK " + k.ownNick)
+		k.claimNick()
 	}
 }
 

@@ -21,7 +21,7 @@ type conversation struct {
 	noAccounts bool      // the server does not say who is logged in
 }
 
-// Say implements chatkit.Place. It does not wait for the server.
+// Say implements chatkit.Place. It does not wait for the server, but does for another replica that has to answer for this one.
 func (c *conversation) Say(ctx context.Context, reply bot.Reply) error {
 	if reply.Error == bot.Denied && c.noAccounts {
 		reply.Text += " This server does not tell me who is logged in (it lacks `account-tag`), so nobody has roles here."
@@ -32,6 +32,8 @@ func (c *conversation) Say(ctx context.Context, reply bot.Reply) error {
 	switch {
 	case c.mute:
 		return nil
+	case !c.term.Host.Leases.Has(c.term.Endpoint.Name):
+		return c.relay(ctx, reply)
 	case c.channel == "":
 		p.lines, p.heard = c.privateLines(c.sender, reply), c.heard
 	case c.named && reply.Error != "": // if the sender is a bot, its nick would make it answer in turn, without end

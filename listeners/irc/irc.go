@@ -48,6 +48,7 @@ type wire struct {
 	secure   *tls.Config // nil without TLS
 	timing   timing
 	out      *outbox
+	worked   bool // the server has let the bot in; only Run uses it
 
 	// nicks has the nick that each account was last seen on. It is a hint: the server is asked before it is used.
 	nicks *limit.Cache[string]
@@ -80,19 +81,22 @@ func (w *wire) Depth() int { return w.out.depth() }
 // Run implements chatkit.Wire.
 func (w *wire) Run(ctx context.Context) error {
 	defer w.out.close()
+	return w.term.Host.Leases.Hold(ctx, w.term.Endpoint.Name, "", w.stayConnected)
+}
+
+func (w *wire) stayConnected(ctx context.Context, held func() bool) error {
 	lost := func(err error, _ int, wait time.Duration) {
 		w.term.Log.Warn("no connection to IRC", "server", w.settings.Server, "err", err, "retry_in", wait.Round(time.Millisecond))
 	}
-	worked := false
 	return chatkit.Retry{First: w.timing.retry, Longest: w.timing.maxRetry, Lost: lost}.Run(ctx, func() (lasted bool, err error) {
 		began := time.Now()
 		k, err := w.connect(ctx)
-		if _, refused := errors.AsType[refusal](err); refused && !worked {
+		if _, refused := errors.AsType[refusal](err); refused && !w.worked {
 			return false, chatkit.GiveUp(err)
 		} else if err != nil {
 			return false, err
 		}
-		worked = true
+		w.worked, k.held = true, held
 		err = k.serve(ctx)
 		return time.Since(began) > w.timing.maxRetry, err
 	})

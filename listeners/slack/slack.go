@@ -70,7 +70,9 @@ func newWire(term *chatkit.Term, settings config.Slack) *wire {
 }
 
 // Run implements chatkit.Wire. Replies go over HTTP, so they need no socket.
-func (w *wire) Run(ctx context.Context) error { return w.socket.run(ctx) }
+func (w *wire) Run(ctx context.Context) error {
+	return w.term.Host.Leases.Hold(ctx, w.term.Endpoint.Name, "", w.socket.run)
+}
 
 // Ready implements chatkit.Wire. The socket has a token of its own, and can stay up while no reply gets through.
 func (w *wire) Ready() error {

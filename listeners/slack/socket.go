@@ -55,7 +55,7 @@ func (s *socket) ready() error {
 }
 
 // run returns once no connection is read any more.
-func (s *socket) run(ctx context.Context) error {
+func (s *socket) run(ctx context.Context, held func() bool) error {
 	var readers sync.WaitGroup
 	defer readers.Wait()
 	ctx, hangUp := context.WithCancel(ctx)
@@ -67,7 +67,7 @@ func (s *socket) run(ctx context.Context) error {
 			return false, err
 		}
 		opened, ended := time.Now(), make(chan error, 2)
-		readers.Go(func() { ended <- s.read(ctx, conn, sync.OnceFunc(func() { ended <- errRefresh })) })
+		readers.Go(func() { ended <- s.read(ctx, conn, held, sync.OnceFunc(func() { ended <- errRefresh })) })
 		err = <-ended
 		return time.Since(opened) > settled, err
 	})
@@ -97,7 +97,7 @@ func (s *socket) dial(ctx context.Context) (*websocket.Conn, error) {
 }
 
 // read hands on a connection's envelopes until it ends. It calls refresh when Slack asks for another connection.
-func (s *socket) read(ctx context.Context, conn *websocket.Conn, refresh func()) error {
+func (s *socket) read(ctx context.Context, conn *websocket.Conn, held func() bool, refresh func()) error {
 	hangUp := func() { _ = conn.Close() } // it may be closed already
 	defer hangUp()
 	defer context.AfterFunc(ctx, hangUp)()
@@ -111,6 +111,7 @@ func (s *socket) read(ctx context.Context, conn *websocket.Conn, refresh func())
 		switch {
 		case err != nil:
 			return err
+		case !held(): // with no ack, Slack sends an event again, to the next holder
 		case request.EnvelopeID != "":
 			s.handle(request, func(answer *slack.ViewSubmissionResponse) bool { return s.ack(conn, request.EnvelopeID, answer) })
 		case request.Type == socketmode.RequestTypeHello && !greeted:

@@ -72,7 +72,10 @@ func checkTableRights(ctx context.Context, tx pgx.Tx) error {
 			('grantbot_rows', 'select insert update delete'),
 			('grantbot_entries', 'select insert update delete'),
 			('grantbot_entry_keys', 'select insert delete'),
-			('grantbot_replicas', 'select insert update delete')
+			('grantbot_replicas', 'select insert update delete'),
+			('grantbot_leases', 'select insert update delete'),
+			('grantbot_events', 'select insert delete'),
+			('grantbot_posts', 'select insert update delete')
 		) tables (name, rights), unnest(string_to_array(rights, ' ')) needed
 		where not has_table_privilege(to_regclass(name), needed)`) // CollectRows returns the error
 	lacking, err := pgx.CollectRows(rows, pgx.RowTo[string])

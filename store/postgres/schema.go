@@ -50,7 +50,24 @@ func migrations() []string {
 		);`, `
 
 		-- Jobs that have ended, their logs and their files.
-		create table grantbot_items (key bytea primary key, value bytea not null);`,
+		create table grantbot_items (key bytea primary key, value bytea not null);`, `
+
+		-- Which replica has each chat listener or shard, and until when.
+		create table grantbot_leases (name text primary key, holder text not null, expires timestamptz not null);
+
+		-- The chat events that some replica has run, by a hash of their id.
+		create table grantbot_events (key bytea primary key, expires timestamptz not null);
+
+		-- Messages for the holder of a listener to send. Once one has failed, its body is why.
+		create table grantbot_posts (
+			id       text  primary key,
+			listener text  not null,
+			body     bytea not null,
+			state    text  not null default 'waiting',
+			taker    text,
+			created  timestamptz not null default now(),
+			expires  timestamptz not null
+		);`,
 	}
 }
 

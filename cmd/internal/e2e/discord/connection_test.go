@@ -94,7 +94,7 @@ func TestHopelessFailuresStopTheRetries(t *testing.T) {
 				c.later(w)
 			}
 			w.bot.Log.Await(w.t, "listener stopped")
-			if got, log := w.readiness(), w.bot.Log.String(); got.Status != http.StatusServiceUnavailable || !strings.Contains(log, c.want) || strings.Contains(log, discordtest.Token) {
+			if got, log := w.readiness(), w.bot.Log.String(); got.Status != http.StatusServiceUnavailable || !strings.Contains(log, c.want) || !strings.Contains(got.Body, c.want) || strings.Contains(log, discordtest.Token) {
 				t.Errorf("/readyz says %d %s", got.Status, got.Body)
 			}
 			w.counted("connect", c.connects)

@@ -14,6 +14,7 @@ import (
 	"github.com/gorilla/websocket"
 	"golang.org/x/time/rate"
 
+	"github.com/grantbot/grantbot/bot/leases"
 	"github.com/grantbot/grantbot/listeners/chatkit"
 	"github.com/grantbot/grantbot/listeners/discord/internal/rest"
 )
@@ -30,6 +31,11 @@ const (
 // ErrToken is why a Gateway stops when Discord does not know its token.
 var ErrToken = errors.New("the token was refused by Discord: in the developer portal, open Bot, press Reset Token, and give the bot the new one")
 
+var (
+	errNotYet    = errors.New("not yet connected to Discord")
+	errElsewhere = errors.New("no shard is this replica's to run")
+)
+
 // Settings is what a Gateway needs.
 type Settings struct {
 	API      *rest.Client
@@ -40,6 +46,8 @@ type Settings struct {
 	Log      *slog.Logger
 	// Handle gets each shard's events in order, and must not wait. A late one was missed, and is replayed.
 	Handle func(event *discordgo.Event, late bool)
+	// Hold, if set, runs connect whenever a shard is this process's to run.
+	Hold func(ctx context.Context, shard int, connect leases.Connect) error
 }
 
 // A Gateway runs this process's shards.
@@ -69,25 +77,35 @@ func (s *shard) set(problem error) {
 func New(settings Settings) *Gateway {
 	g := &Gateway{Settings: settings, buckets: map[int]*rate.Limiter{}, budget: rate.NewLimiter(rate.Every(identifyCost), 20+len(settings.ShardIDs))}
 	g.firstWait = 500 * time.Millisecond
+	if g.Hold == nil {
+		g.Hold = func(ctx context.Context, _ int, connect leases.Connect) error {
+			return connect(ctx, func() bool { return true })
+		}
+	}
 	for _, id := range settings.ShardIDs {
-		g.shards = append(g.shards, &shard{id: id, problem: errors.New("not yet connected to Discord")})
+		g.shards = append(g.shards, &shard{id: id, problem: errNotYet})
 	}
 	return g
 }
 
-// Ready returns why a shard is not connected, or nil.
+// Ready returns why a shard is not connected, or nil. Those that other replicas hold do not count.
 func (g *Gateway) Ready() error {
+	verdict := errElsewhere
 	for _, s := range g.shards {
 		s.mu.Lock()
 		problem := s.problem
 		s.mu.Unlock()
-		if problem != nil && g.Shards > 1 {
+		switch {
+		case errors.Is(problem, errElsewhere):
+		case problem == nil:
+			verdict = nil
+		case g.Shards > 1:
 			return fmt.Errorf("shard %d: %w", s.id, problem)
-		} else if problem != nil {
+		default:
 			return problem
 		}
 	}
-	return nil
+	return verdict
 }
 
 // Run stays connected until ctx ends, or returns what the operator must put right.
@@ -97,7 +115,12 @@ func (g *Gateway) Run(ctx context.Context) error {
 	var running sync.WaitGroup
 	for _, s := range g.shards {
 		running.Go(func() {
-			stop(g.keep(work, s))
+			s.set(errElsewhere)
+			stop(g.Hold(work, s.id, func(ctx context.Context, held func() bool) error {
+				s.set(errNotYet)
+				defer s.set(errElsewhere)
+				return g.keep(ctx, s, held)
+			}))
 			s.set(context.Cause(work))
 		})
 	}
@@ -109,7 +132,7 @@ func (g *Gateway) Run(ctx context.Context) error {
 }
 
 // keep keeps one shard connected. It resumes its session where it can, so that no event is missed.
-func (g *Gateway) keep(ctx context.Context, shard *shard) error {
+func (g *Gateway) keep(ctx context.Context, shard *shard, held func() bool) error {
 	var s *session
 	lost := func(err error, failures int, wait time.Duration) {
 		if s != nil && !s.outlasts(err, failures == 0) {
@@ -124,7 +147,7 @@ func (g *Gateway) keep(ctx context.Context, shard *shard) error {
 	}
 	return chatkit.Retry{First: g.firstWait, Longest: maxBackoff, Lost: lost}.Run(ctx, func() (lasted bool, err error) {
 		if s == nil {
-			s, err = g.start(ctx, shard)
+			s, err = g.start(ctx, shard, held)
 		}
 		began := time.Now()
 		if err == nil {
@@ -138,7 +161,7 @@ func (g *Gateway) keep(ctx context.Context, shard *shard) error {
 }
 
 // start returns a new session, once Discord's limits allow one.
-func (g *Gateway) start(ctx context.Context, shard *shard) (*session, error) {
+func (g *Gateway) start(ctx context.Context, shard *shard, held func() bool) (*session, error) {
 	where, err := rest.Get[discordgo.GatewayBotResponse](ctx, g.API, "/gateway/bot")
 	if err != nil {
 		return nil, err
@@ -152,7 +175,7 @@ func (g *Gateway) start(ctx context.Context, shard *shard) (*session, error) {
 	if err := g.bucket(shard.id % max(where.SessionStartLimit.MaxConcurrency, 1)).Wait(ctx); err != nil {
 		return nil, err
 	}
-	return g.newSession(shard, where.URL)
+	return g.newSession(shard, where.URL, held)
 }
 
 // MayStart says why no session may be started now, or returns nil. Discord keeps the count, so it holds across restarts.

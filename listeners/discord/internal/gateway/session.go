@@ -63,7 +63,7 @@ func (s *session) resumeAddress() *url.URL {
 	return s.resumeAt.Load()
 }
 
-func (g *Gateway) newSession(shard *shard, address string) (*session, error) {
+func (g *Gateway) newSession(shard *shard, address string, held func() bool) (*session, error) {
 	client, err := discordgo.New("Bot " + g.Token)
 	if err != nil {
 		return nil, err
@@ -73,6 +73,9 @@ func (g *Gateway) newSession(shard *shard, address string) (*session, error) {
 	client.ShardID, client.ShardCount, client.Identify.Intents = shard.id, g.Shards, g.Intents
 	client.Client = &http.Client{Transport: s}
 	client.AddHandler(func(_ *discordgo.Session, event *discordgo.Event) {
+		if !held() { // the next holder gets it too
+			return
+		}
 		g.Handle(event, !s.live.Load())
 		if event.Type == "READY" {
 			s.noteReady(event)
