@@ -27,7 +27,7 @@ listeners:
   #   rate_limit: 20/20s # for each person; or off
   #   sessions: {ttl: 7d} # for logins by password or token; or off
   #   shards: 1
-  #   shard_ids: [0] # those that this process runs; left out, all
+  #   shard_ids: [0] # those that this process may run; left out, all
   #   api_url: https://discord.com # or a proxy's base URL, without /api/v9
 
   # - kind: slack
