@@ -39,7 +39,7 @@ type benchmark struct {
 func benchmarks() []benchmark {
 	return []benchmark{
 		{"irc", (*bench).irc}, {"check", (*bench).check}, {"decide", (*bench).decide}, {"assign", (*bench).assign},
-		{"idle", (*bench).idle}, {"scale", (*bench).scale}, {"strangers", (*bench).strangers},
+		{"jobs", (*bench).jobs}, {"history", (*bench).history}, {"idle", (*bench).idle}, {"scale", (*bench).scale}, {"strangers", (*bench).strangers},
 	}
 }
 

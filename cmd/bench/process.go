@@ -97,6 +97,16 @@ func (p *process) memory() (now, peak float64, err error) {
 	return mib(2), mib(1), nil
 }
 
+// ownMemory returns, in MiB, what is resident and is no file's, so that the system cannot take it back.
+func (p *process) ownMemory() float64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.command.Process.Pid)) // memory reports that
+	var kib float64
+	if found := regexp.MustCompile(`RssAnon:\s*(\d+)`).FindSubmatch(status); found != nil {
+		kib, _ = strconv.ParseFloat(string(found[1]), 64) // they are digits
+	}
+	return kib / 1024
+}
+
 // cpu returns the processor time used so far, which a busy machine changes less than it does the clock's.
 func (p *process) cpu() (used time.Duration) {
 	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", p.command.Process.Pid)) // the pattern is valid
