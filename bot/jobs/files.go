@@ -20,12 +20,14 @@ import (
 // maxFilesLeft is how many files one job's result may have.
 const maxFilesLeft = 10
 
+const outPrefix = "grantbot-out-"
+
 // A folder has the private directories of one job: one for the files that it is given, and one for those that it leaves.
 type folder struct{ in, out string }
 
 func (f *folder) makeOut() (_ string, err error) {
 	if f.out == "" {
-		f.out, err = os.MkdirTemp("", "grantbot-out-")
+		f.out, err = os.MkdirTemp("", outPrefix)
 	}
 	return f.out, errNoFolder(err)
 }
@@ -119,7 +121,8 @@ func describeInputs(call *bot.Call) (files []store.JobFile, err error) {
 
 // collectFiles stores the files that the job has left, says which it cannot keep, and removes its folders.
 func (r *run) collectFiles(end *ending) {
-	if os.Remove(r.files.out) == nil { // it was empty, as it nearly always is
+	reusable := !r.job.Private && outside.Ended(text(r.program.Load()))
+	if reusable && r.s.spares.keep(r.job.Permission, r.files.out) || os.Remove(r.files.out) == nil { // it was empty, as it nearly always is
 		r.files.out = ""
 	}
 	defer r.files.remove()

@@ -20,12 +20,14 @@ func (s *Service) Work(ctx, work context.Context) {
 	context.AfterFunc(work, s.cutShort)
 	context.AfterFunc(ctx, func() { close(s.stopping) })
 	for inTouchSince := s.Engine.Now(); ctx.Err() == nil; pause(ctx, 250*time.Millisecond) {
+		s.spares.clear(true)
 		if _, err := s.Engine.State(); err != nil {
 			inTouchSince = s.Engine.Now()
 		} else if !s.clearUpAll(ctx, s.Engine.Now().Sub(inTouchSince)) {
 			pause(ctx, 5*time.Second)
 		}
 	}
+	s.spares.clear(false)
 	s.drain()
 }
 

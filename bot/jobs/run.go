@@ -73,6 +73,9 @@ func (r *run) open(ctx context.Context, key keyClaim) error {
 	if r.call.Async && closed(s.stopping) {
 		return bot.Errorf(bot.Unavailable, "The bot is shutting down, so the command was not run.")
 	}
+	if r.files.out == "" {
+		r.files.out = s.spares.take(r.job.Permission)
+	}
 	var err error
 	if r.call.Out, err = r.files.makeOut(); err != nil {
 		return err

@@ -61,6 +61,7 @@ type Service struct {
 	cutShort context.CancelFunc
 	stopping chan struct{}
 	waiters  limit.Crowd
+	spares   spares
 
 	mu    sync.Mutex
 	mine  map[string]*run

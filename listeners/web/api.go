@@ -141,15 +141,16 @@ func (s *Server) commands(w http.ResponseWriter, r *http.Request) {
 
 func (s *Server) readCommand(r *http.Request, m *bot.Message) error {
 	body, size, err := readJSON[commandBody](r, maxFileBody)
+	if err == nil && size <= maxBody && body.Text != nil && body.Noun+body.Verb == "" && body.Args == nil {
+		m.Text = *body.Text
+		return nil
+	}
 	spec, unknown := s.host.Pipeline.Gate.Catalog().Lookup(body.Noun, body.Verb)
 	switch {
 	case size > maxBody && (unknown != nil || !slices.ContainsFunc(spec.Args, func(a bot.Arg) bool { return a.MaxBytes > 0 })):
 		return errBodyTooLarge()
 	case err != nil:
 		return err
-	case body.Text != nil && body.Noun+body.Verb == "" && body.Args == nil:
-		m.Text = *body.Text
-		return nil
 	case body.Text != nil || body.Noun == "":
 		return bot.Errorf(bot.Invalid, `Send either {"text": "role list"} or {"noun": "role", "verb": "list", "args": {}}.`)
 	}

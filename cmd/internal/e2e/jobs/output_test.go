@@ -224,3 +224,14 @@ func TestAFileIsFrozenWithItsRequestAndPrunedWithItsJob(t *testing.T) {
 		t.Error("something of the job is still on the shelf")
 	}
 }
+
+func TestWhatAChildWritesLateGoesWithNoOtherJob(t *testing.T) {
+	w := start(t, "", `{noun: late, args: [turn], run: [sh, -c, '
+            here=$PWD; cd "$GRANTBOT_OUT";
+            if [ "$1" = first ]; then (until [ -e "$here/second" ]; do sleep 0.01; done; touch late; touch "$here/written") >/dev/null 2>&1 &
+            else touch "$here/second"; until [ -e "$here/written" ]; do sleep 0.01; done; fi', sh, "{turn}"]}`)
+	w.Do("lin", "!!late first")
+	if reply := w.Do("kim", "!!late second"); len(reply.Files) > 0 {
+		t.Errorf("got %s", reply)
+	}
+}

@@ -120,6 +120,7 @@ func TestAScheduleRunsAsItsMakerIsThen(t *testing.T) {
 	}
 	w.Do("lin/dm", `!!schedule create "token create" --at 1m`)
 	w.Advance(time.Minute)
+	w.told("@lin", "gave you the role")
 	w.told("@lin", "failed")
 	w.has(w.Do("ada", `!!audit list --commands "token create" --limit 1`).Text, "→ denied")
 
