@@ -176,6 +176,8 @@ func (r *reader) place(values []string) error {
 		return nil
 	case r.spec.TakesSecret() || r.args.Has("token"):
 		return bot.Errorf(bot.Invalid, "There is a value too many. Put a value with spaces in quotes, and see `!!help %s`.", r.spec.Name())
+	case slices.ContainsFunc(r.spec.Args, func(a bot.Arg) bool { return a.Type == bot.File }):
+		return bot.Errorf(bot.Invalid, "%s is a value too many. A file is not typed: attach it to the message, or upload it over HTTP.", bot.Code(values[0]))
 	}
 	return bot.Errorf(bot.Invalid, "%s is a value too many. Write `%s`, and put a value with spaces in quotes.", bot.Code(values[0]), r.spec.Usage())
 }

@@ -9,6 +9,7 @@ type Job struct {
 
 	Starter   Party    `json:"starter"`
 	Name      string   `json:"name"`                // the starter's, at the time
+	Label     string   `json:"label,omitempty"`     // how people are shown a starter who has no user
 	Request   string   `json:"request,omitempty"`   // that it carries out
 	Approvers []string `json:"approvers,omitempty"` // user IDs
 
@@ -34,7 +35,7 @@ type Job struct {
 	Lease   time.Time `json:"lease,omitzero"`    // until when the runner is believed to live
 	Live    string    `json:"live,omitempty"`    // the message that shows it, on the starter's listener
 
-	CancelledBy string    `json:"cancelled_by,omitempty"` // a name
+	CancelledBy string    `json:"cancelled_by,omitempty"` // as people are shown them
 	Outcome     *Outcome  `json:"outcome,omitempty"`
 	Sealed      bool      `json:"sealed,omitempty"` // its result is for its starter alone
 	LogSize     int64     `json:"log_size,omitempty"`
@@ -64,6 +65,7 @@ type Lock struct {
 	User     string    `json:"user,omitempty"`     // its maker
 	Identity string    `json:"identity,omitempty"` // or one who has no user
 	Name     string    `json:"name"`
+	Label    string    `json:"label,omitempty"` // how people are shown a maker who has no user
 	Reason   string    `json:"reason,omitempty"`
 	Created  time.Time `json:"created"`
 	Expires  time.Time `json:"expires"`

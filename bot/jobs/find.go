@@ -259,7 +259,7 @@ func (s *Service) Cancel(ctx context.Context, call *bot.Call, job *Job) error {
 		}
 	}
 	call.JobID = job.ID
-	if job.State == Held {
+	if r := access.Get[*requests.Request](s.Engine.LastKnown(), job.Request); job.State == Held || r != nil && r.Status == requests.Approved {
 		_, err := s.Desk.End(ctx, call, job.Request, requests.Withdrawn, "", func(*access.Tx, *requests.Request) error { return nil })
 		return err
 	}
@@ -272,7 +272,7 @@ func (s *Service) Cancel(ctx context.Context, call *bot.Call, job *Job) error {
 			return bot.Errorf(bot.Conflict, "Job %s has ended already: it %s.", bot.Code(job.ID), stateWords(cmp.Or(row, job), tx.Now))
 		case row.CancelledBy == "":
 			next := *row
-			next.CancelledBy = cmp.Or(call.Caller.Name(), call.Caller.Listener.Name)
+			next.CancelledBy = person(labelOf(tx.State, &call.Caller), call.Caller.User)
 			tx.Put(&next)
 		}
 		return nil

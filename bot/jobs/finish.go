@@ -28,6 +28,8 @@ type result struct {
 // finish stores how the job ended, which frees its lock, and returns its reply.
 func (r *run) finish(end ending) bot.Reply {
 	s, job := r.s, &r.job
+	s.count(1) // a shutdown must not slip in between storing the end and showing it
+	defer s.count(-1)
 	r.log.close()
 	job.State, job.Ended, job.CancelledBy, job.Live = end.state, s.Engine.Now(), end.by, text(r.display.message.Load())
 	if !end.ran {
@@ -80,7 +82,7 @@ func (r *run) noteResult(end ending) {
 	}
 	r.entry.Conclude(bot.Reply{}, err)
 	if end.state == Cancelled {
-		r.entry.Result, r.entry.Detail = Cancelled, "Cancelled by "+person(cmp.Or(end.by, "a shutdown"))+"."
+		r.entry.Result, r.entry.Detail = Cancelled, "Cancelled by "+cmp.Or(end.by, "a shutdown")+"."
 	}
 	if !end.ran {
 		r.entry.Detail = strings.TrimSpace("It never started. " + r.entry.Detail)

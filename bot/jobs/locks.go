@@ -8,6 +8,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/store"
 )
 
@@ -24,14 +25,15 @@ func liveLock(state *access.State, key string, now time.Time) *Lock {
 }
 
 // lockAgainst returns the manual lock that stops a job, or nil. It stops everyone but its maker.
+// Whoever has locked it for an incident does not want their own schedule or device to deploy either.
 func lockAgainst(state *access.State, job *Job, now time.Time) *Lock {
 	lock := liveLock(state, job.Lock, now)
 	if lock == nil {
 		return nil
 	}
 	isMaker := lock.User != "" && lock.User == job.Starter.User || lock.User == "" && lock.Identity == access.IdentityOf(job.Starter)
-	if isMaker && job.Starter.Via == "" { // whoever has locked it for an incident does not want their own schedule to deploy either
-
+	isProgram := job.Starter.Via != "" || job.Starter.Device != "" && job.Starter.UID == ""
+	if isMaker && !isProgram {
 		return nil
 	}
 	return lock
@@ -68,12 +70,27 @@ func Locks(state *access.State, now time.Time) []LockView {
 	return views
 }
 
+// allowedKey returns the lock that a text names, if the caller may name it so. A lock ignores the case of every letter, and
+// a permission only that of ASCII, so without this `Ärzte` would get past a block on `ärzte`.
+func allowedKey(ctx context.Context, call *bot.Call, text string) (string, error) {
+	key := lockKey(text)
+	if key == shiro.Fold(text) {
+		return key, nil
+	}
+	return key, call.Require(ctx, call.Spec.Permission()+":"+key)
+}
+
 // MakeLock locks a text for a time, or replaces the caller's own lock on it. A job that has it already runs on.
 func (s *Service) MakeLock(ctx context.Context, call *bot.Call, key, reason string, span time.Duration) (view LockView, err error) {
-	key = lockKey(key)
+	if key, err = allowedKey(ctx, call, key); err != nil {
+		return view, err
+	}
 	err = s.Engine.Change(ctx, call, func(tx *access.Tx) error {
 		c := &call.Caller
-		lock := &Lock{ID: key, User: userOf(tx.State, c), Name: c.Name(), Reason: bot.Redact(reason), Created: tx.Now, Expires: tx.Now.Add(span)}
+		lock := &Lock{
+			ID: key, User: userOf(tx.State, c), Name: c.Name(), Label: labelOf(tx.State, c),
+			Reason: bot.Redact(reason), Created: tx.Now, Expires: tx.Now.Add(span),
+		}
 		if lock.User == "" {
 			lock.Identity = c.Identity()
 		}
@@ -95,7 +112,10 @@ func (s *Service) MakeLock(ctx context.Context, call *bot.Call, key, reason stri
 
 // RemoveLock removes a manual lock. Another's needs a further permission.
 func (s *Service) RemoveLock(ctx context.Context, call *bot.Call, key string) error {
-	key = lockKey(key)
+	key, err := allowedKey(ctx, call, key)
+	if err != nil {
+		return err
+	}
 	return s.Engine.Change(ctx, call, func(tx *access.Tx) error {
 		lock := liveLock(tx.State, key, tx.Now)
 		if lock == nil {

@@ -72,7 +72,7 @@ func obstacleTo(state *access.State, job *Job, now time.Time, most int) *obstacl
 	case here >= most:
 		return &obstacle{bot.Limited, fmt.Sprintf("The bot is at its limit of %s at a time", bot.Count(most, "command")), ", so this one was not run. Try again shortly."}
 	case ahead != nil && (job.Lock != "" || job.Limit > 0):
-		return &obstacle{bot.Conflict, fmt.Sprintf("`!!%s` of %s (job %s) is waiting ahead of it", ahead.Command, person(ahead.Name), bot.Code(ahead.ID)), nothingRun}
+		return &obstacle{bot.Conflict, fmt.Sprintf("`!!%s` of %s (job %s) is waiting ahead of it", ahead.Command, person(ahead.Label, ahead.Name), bot.Code(ahead.ID)), nothingRun}
 	}
 	return nil
 }

@@ -47,7 +47,7 @@ func (s *Service) newRun(original *bot.Call, task Task, settings settings, files
 		r.job.Lock = lockKey(settings.Lock(&call))
 	}
 	state := s.Engine.LastKnown()
-	r.job.Starter = state.PartyOf(&message)
+	r.job.Starter, r.job.Label = state.PartyOf(&message), labelOf(state, &call.Caller)
 	if request := access.Get[*requests.Request](state, call.Request); request != nil {
 		r.job.ID, r.job.Starter, r.job.Approvers = cmp.Or(request.Command.Job, r.job.ID), request.Asker, approversOf(request)
 		r.display.inChat = request.Tell
@@ -193,7 +193,7 @@ func (r *run) neverStarted(ctx context.Context, err error) ending {
 	end := ending{state: Cancelled, by: cancelled.by}
 	switch {
 	case isCancelled:
-		end.err = &bot.Error{Kind: bot.Failed, Msg: fmt.Sprintf("`!!%s` was cancelled by %s before it started.", name, person(cancelled.by))}
+		end.err = &bot.Error{Kind: bot.Failed, Msg: fmt.Sprintf("`!!%s` was cancelled by %s before it started.", name, cancelled.by)}
 	case ctx.Err() != nil || errors.Is(err, errStopping):
 		end.err = &bot.Error{Kind: bot.Unavailable, Msg: fmt.Sprintf("The bot is shutting down, so `!!%s` was not run.", name)}
 	default:
@@ -247,7 +247,7 @@ func (r *run) explainStop(cause error, end *ending) {
 		return
 	case isCancelled:
 		end.state, end.by, end.err.Kind = Cancelled, cancelled.by, bot.Failed
-		what = "was cancelled by " + person(cancelled.by) + ", and may have done part of its work"
+		what = "was cancelled by " + cancelled.by + ", and may have done part of its work"
 	case errors.Is(cause, errTimedOut):
 		end.err.Kind = bot.Failed
 		what = "timed out after " + brief(r.settings.Timeout) + ", and was stopped"

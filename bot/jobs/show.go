@@ -17,6 +17,10 @@ const (
 	platformTimeout = 30 * time.Second
 	// noticeTimeout is for what nobody waits behind. It leaves a platform time to lift a rate limit.
 	noticeTimeout = 10 * time.Minute
+	// lastWords is how long the last edit has once a shutdown has run out of time.
+	lastWords = 3 * time.Second
+	// editTries is how many edits in a row may fail before a message counts as broken.
+	editTries = 3
 )
 
 // A display is what the starter and the announced channel are shown of a job.
@@ -26,6 +30,7 @@ type display struct {
 
 	message atomic.Pointer[string] // the one that is edited
 	editing sync.WaitGroup
+	broken  chan struct{} // closed if it cannot be edited, as when someone has deleted it
 
 	streamed   chan error // gets how the stream of the log ended; nil if there is none
 	stopStream context.CancelFunc
@@ -53,6 +58,11 @@ func (r *run) show(ctx context.Context) {
 	if pause(ctx, slowAfter-detachAfter) && r.display.message.Load() == nil {
 		r.notify(ctx)
 	}
+	select {
+	case <-ctx.Done():
+	case <-r.display.broken:
+		r.sayStanding(ctx)
+	}
 }
 
 // notify posts a message that keeps up with the job or, where messages cannot be changed, says once how it stands.
@@ -62,26 +72,46 @@ func (r *run) notify(ctx context.Context) {
 		return
 	}
 	r.display.slow = true
-	sending, cancel := context.WithTimeout(context.WithoutCancel(ctx), platformTimeout)
-	defer cancel()
-	messenger := r.s.Desk.Speaker(row.Starter.Listener)
-	if editor, ok := messenger.(bot.Editor); ok && r.display.inChat {
-		message, err := editor.PostEditable(sending, placeOf(row), row.Starter.UID, r.progress(row))
+	if editor, ok := r.s.Desk.Messenger(row.Starter.Listener).(bot.Editor); ok && r.display.inChat {
+		sending, cancel := context.WithTimeout(context.WithoutCancel(ctx), platformTimeout)
+		defer cancel()
+		message, err := editor.PostEditable(sending, r.place(row), row.Starter.UID, r.progress(row))
 		if err == nil {
 			r.display.message.Store(&message)
+			r.display.broken = make(chan struct{})
 			r.display.editing.Go(func() { r.keepUp(ctx, editor, message) })
 			return
 		}
 	}
-	notice := bot.Reply{Text: r.standing(row), Interim: true}.WithPrefix(r.s.Desk.Prefix)
-	switch {
-	case r.call.Conversation != nil:
-		r.call.Notify(sending, notice.Text)
-	case messenger != nil && r.display.inChat && placeOf(row) != "":
-		_ = messenger.Post(sending, placeOf(row), notice) // the result matters; a lost notice does not
-	case messenger != nil && r.display.inChat:
-		_ = messenger.Tell(sending, row.Starter.UID, notice) // likewise
+	r.sayStanding(ctx)
+}
+
+// sayStanding tells the starter, in a plain message, how the job stands and how to follow it.
+func (r *run) sayStanding(ctx context.Context) {
+	row := r.row()
+	if row == nil {
+		return
 	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), platformTimeout)
+	defer cancel()
+	notice := bot.Reply{Text: r.standing(row), Interim: true}.WithPrefix(r.s.Desk.Prefix)
+	switch messenger := r.s.Desk.Messenger(row.Starter.Listener); {
+	case r.call.Conversation != nil:
+		r.call.Notify(ctx, notice.Text)
+	case messenger != nil && r.display.inChat && r.place(row) != "":
+		_ = messenger.Post(ctx, r.place(row), notice) // the result matters; a lost notice does not
+	case messenger != nil && r.display.inChat:
+		_ = messenger.Tell(ctx, row.Starter.UID, notice) // likewise
+	}
+}
+
+// place returns where the job is shown, or "" for a direct message. A channel that was not shown the command,
+// and will not be shown its result, is not shown its output on the way either.
+func (r *run) place(row *Job) string {
+	if r.call.Private {
+		return ""
+	}
+	return placeOf(row)
 }
 
 // placeOf returns the platform's id of where a job was asked for, or "" for a direct message.
@@ -102,7 +132,7 @@ func (r *run) standing(row *Job) string {
 }
 
 func (r *run) waiting(row *Job) string {
-	words := fmt.Sprintf("`!!%s` waits its turn, for up to %s.", row.Command, brief(r.settings.patience(row)))
+	words := fmt.Sprintf("%s waits its turn, for up to %s.", title(row), brief(r.settings.patience(row)))
 	if in := obstacleTo(r.s.Engine.LastKnown(), row, r.s.Engine.Now(), r.settings.runs.MaxConcurrent); in != nil {
 		words += " " + in.words + "."
 	}
@@ -114,11 +144,11 @@ func (r *run) progress(row *Job) bot.Reply {
 	reply := bot.Reply{Interim: true}
 	switch {
 	case row.CancelledBy != "":
-		reply.Text = fmt.Sprintf("`!!%s` was cancelled by %s, and is stopping.", row.Command, person(row.CancelledBy))
+		reply.Text = fmt.Sprintf("%s was cancelled by %s, and is stopping.", title(row), row.CancelledBy)
 	case row.State == Queued:
 		reply.Text = r.waiting(row)
 	default:
-		reply.Text = fmt.Sprintf("`!!%s` is running: %s of at most %s.", row.Command, roughly(r.s.Engine.Now().Sub(row.Started)), brief(r.settings.Timeout))
+		reply.Text = fmt.Sprintf("%s is running: %s of at most %s.", title(row), roughly(r.s.Engine.Now().Sub(row.Started)), brief(r.settings.Timeout))
 	}
 	reply.Text += " Job " + bot.Code(row.ID) + "."
 	if row.CancelledBy == "" {
@@ -130,9 +160,9 @@ func (r *run) progress(row *Job) bot.Reply {
 	return reply.WithPrefix(r.s.Desk.Prefix)
 }
 
-// keepUp edits the live message whenever it would read differently, one edit at a time.
+// keepUp edits the live message whenever it would read differently, one edit at a time. It gives up one that is broken.
 func (r *run) keepUp(ctx context.Context, editor bot.Editor, message string) {
-	for shown := ""; pause(ctx, editEvery); {
+	for shown, failures := "", 0; pause(ctx, editEvery); {
 		row := r.row()
 		if row == nil {
 			continue
@@ -143,10 +173,18 @@ func (r *run) keepUp(ctx context.Context, editor bot.Editor, message string) {
 		}
 		// An edit that was given up half way could still land after the last one.
 		editing, cancel := context.WithTimeout(context.WithoutCancel(ctx), platformTimeout)
-		if editor.Edit(editing, message, reply) == nil {
-			shown = reply.String()
+		err := editor.Edit(editing, message, reply)
+		if err == nil {
+			shown, failures = reply.String(), 0
+		} else if editing.Err() == nil { // else it has only waited long for a rate limit
+			failures++
 		}
 		cancel()
+		if failures == editTries {
+			r.s.Log.Warn("a job's message cannot be edited, so it no longer keeps up", "job", r.id, "err", bot.Redact(err.Error()))
+			close(r.display.broken)
+			return
+		}
 	}
 }
 
@@ -183,7 +221,7 @@ func (r *run) announceStart() {
 	r.display.announced = done
 	r.s.background(func() {
 		defer close(done)
-		r.s.announce(&job, fmt.Sprintf("%s started %s. Job %s.", person(job.Name), bot.Code(job.Line), bot.Code(job.ID)))
+		r.s.announce(&job, fmt.Sprintf("%s started %s. Job %s.", person(job.Label, job.Name), bot.Code(job.Line), bot.Code(job.ID)))
 	})
 }
 
@@ -204,15 +242,21 @@ func (r *run) showEnd(job *Job) {
 }
 
 // closeMessage takes the button and the output off a live message, and leaves how the job ended.
+// An edit needs no connection, so it is also made during a reconnect or a shutdown.
 func (s *Service) closeMessage(job *Job) {
-	editor, ok := s.Desk.Speaker(job.Starter.Listener).(bot.Editor)
+	editor, ok := s.Desk.Listeners[job.Starter.Listener].(bot.Editor)
 	if !ok || job.Live == "" {
 		return
 	}
-	ctx, cancel := context.WithTimeout(s.life, noticeTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.life), noticeTimeout)
 	defer cancel()
-	reply := bot.Say("`!!%s` %s. Job %s.", job.Command, stateWords(job, job.Ended), bot.Code(job.ID))
-	if err := editor.Edit(ctx, job.Live, reply.WithPrefix(s.Desk.Prefix)); err != nil {
+	defer context.AfterFunc(s.life, func() { time.AfterFunc(lastWords, cancel) })()
+	reply := bot.Say("%s %s. Job %s.", title(job), stateWords(job, job.Ended), bot.Code(job.ID)).WithPrefix(s.Desk.Prefix)
+	err := editor.Edit(ctx, job.Live, reply)
+	for tries := 1; err != nil && tries < editTries && !closed(s.stopping) && pause(ctx, editEvery); tries++ {
+		err = editor.Edit(ctx, job.Live, reply)
+	}
+	if err != nil {
 		s.Log.Warn("cannot bring a job's message up to date", "job", job.ID, "err", bot.Redact(err.Error()))
 	}
 }

@@ -1,16 +1,23 @@
 package jobs
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
 )
 
 // Summary says in one line whose job it is, what it runs and how it stands.
 func Summary(job *Job, now time.Time) string {
-	return fmt.Sprintf("Job %s: %s of %s %s.", bot.Code(job.ID), bot.Code(job.Line), person(job.Name), stateWords(job, now))
+	return fmt.Sprintf("Job %s: %s of %s %s.", bot.Code(job.ID), bot.Code(job.Line), person(job.Label, job.Name), stateWords(job, now))
+}
+
+// title says which job a live message is about, so that nobody cancels the wrong one of two.
+func title(job *Job) string {
+	return bot.Code(bot.Clip(job.Line, 100)) + " of " + person(job.Label, job.Name)
 }
 
 // stateWords completes the sentence "it …".
@@ -23,7 +30,7 @@ func stateWords(job *Job, now time.Time) string {
 	case job.State == Held:
 		return "waits for an answer to request " + bot.Code(job.Request)
 	case job.Ended.IsZero() && job.CancelledBy != "":
-		return "was cancelled by " + person(job.CancelledBy) + ", and is stopping"
+		return "was cancelled by " + job.CancelledBy + ", and is stopping"
 	case job.State == Queued:
 		return "is queued"
 	case job.State == Running:
@@ -31,7 +38,7 @@ func stateWords(job *Job, now time.Time) string {
 	case job.State == OK:
 		return "succeeded" + after
 	case job.State == Cancelled && job.CancelledBy != "":
-		return "was cancelled by " + person(job.CancelledBy) + after
+		return "was cancelled by " + job.CancelledBy + after
 	case job.State == Cancelled:
 		return "was cancelled" + after
 	case job.State == Lost:
@@ -40,16 +47,17 @@ func stateWords(job *Job, now time.Time) string {
 	return "failed" + after
 }
 
-// person writes a user's name as it is, and an identity as code.
-func person(name string) string {
-	switch {
-	case name == "":
-		return "someone with no account"
-	case strings.Contains(name, "/"):
-		return bot.Code(name)
+// labelOf returns how people are shown a caller who is not logged in: by their name on the platform, not its id.
+// It is empty for one who has a user's name.
+func labelOf(state *access.State, c *bot.Caller) string {
+	if c.User != "" || c.UID == "" {
+		return ""
 	}
-	return name
+	return state.Show(c.Identity())
 }
+
+// person words someone by their label, or else by their user's name.
+func person(label, name string) string { return cmp.Or(label, name, "someone with no account") }
 
 // brief writes 5m, not 5m0s, and no more digits than a reader wants.
 func brief(d time.Duration) string {
@@ -75,7 +83,7 @@ func (s *Service) hint(verb, args string) string {
 }
 
 func describeHolder(job *Job) string {
-	words := fmt.Sprintf("%s is locked by `!!%s` of %s (job %s)", bot.Code(job.Lock), job.Command, person(job.Name), bot.Code(job.ID))
+	words := fmt.Sprintf("%s is locked by `!!%s` of %s (job %s)", bot.Code(job.Lock), job.Command, person(job.Label, job.Name), bot.Code(job.ID))
 	if job.State == Lost {
 		return words + ", which was lost and may still be at work until " + bot.When(job.Deadline)
 	}
@@ -83,7 +91,7 @@ func describeHolder(job *Job) string {
 }
 
 func describeLock(lock *Lock) string {
-	words := fmt.Sprintf("%s is locked by %s until %s", bot.Code(lock.ID), person(lock.Name), bot.When(lock.Expires))
+	words := fmt.Sprintf("%s is locked by %s until %s", bot.Code(lock.ID), person(lock.Label, lock.Name), bot.When(lock.Expires))
 	if lock.Reason != "" {
 		words += ": " + bot.Code(lock.Reason)
 	}

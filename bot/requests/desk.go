@@ -135,6 +135,8 @@ func findPending(tx *access.Tx, id string) (*Request, error) {
 	var why string
 	if r.Status == Failed && r.Outcome.Reply == nil && r.Outcome.Sealed == nil {
 		why = " " + r.Outcome.Text
+	} else if r.Status == Running && r.Command.Job != "" && Own(tx.State, tx.Caller, r) {
+		why = " To stop it: `!!bot:job cancel " + r.Command.Job + "`."
 	}
 	return nil, bot.Errorf(bot.Conflict, "Request %s no longer waits: its status is %s.%s", bot.Code(r.ID), r.Status, why)
 }
@@ -313,10 +315,13 @@ func hasGained(shown, now *store.RoleContents) bool {
 	return err != nil || slices.ContainsFunc(now.Grants, isNewGrant) || slices.ContainsFunc(now.Roles, isNewRole)
 }
 
-// End denies or withdraws a request that waits, if may lets the caller.
+// End denies or withdraws a request that waits, if may lets the caller. One that is approved can be withdrawn until it starts.
 func (d *Desk) End(ctx context.Context, call *bot.Call, id, status, reason string, may func(*access.Tx, *Request) error) (r *Request, err error) {
 	err = d.Engine.Change(ctx, call, func(tx *access.Tx) error {
-		old, err := findPending(tx, id)
+		old, err := Find(tx.State, id, tx.Now)
+		if err == nil && (status != Withdrawn || old.Status != Approved) {
+			old, err = findPending(tx, id)
+		}
 		if err == nil {
 			err = may(tx, old)
 		}

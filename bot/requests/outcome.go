@@ -102,3 +102,9 @@ func (d *Desk) Wait(ctx context.Context, call *bot.Call, id string, most time.Du
 		}
 	}
 }
+
+// wasCancelled reports whether a reply is that of a job that someone stopped.
+func wasCancelled(reply bot.Reply) bool {
+	var job struct{ State string }
+	return reply.Error != "" && json.Unmarshal(reply.Data, &job) == nil && job.State == "cancelled"
+}

@@ -212,6 +212,8 @@ func (d *Desk) finish(ctx context.Context, id string, reply bot.Reply) (err erro
 	status, verdict := Done, ", and run."
 	if final(reply.Error) == bot.Denied {
 		status, verdict = Failed, ", but the asker was refused."
+	} else if wasCancelled(reply) {
+		status, verdict = Failed, ", and then cancelled."
 	} else if reply.Error != "" {
 		status, verdict = Failed, ", but it failed."
 	}

@@ -4,6 +4,7 @@ package results
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -76,6 +77,18 @@ type Token struct {
 	Expires time.Time `json:"expires"`
 
 	LastUsed time.Time `json:"last_used,omitzero"` // the start of that hour
+}
+
+// Follows words what a token with no limit of its own can do, and is empty for any other.
+// A token only narrows, so its * is not everything, and must not read as if it were.
+func (t Token) Follows() string {
+	switch {
+	case !slices.Contains(t.Grants, "*"):
+		return ""
+	case t.Parent != "":
+		return "whatever the token " + bot.Code(t.Parent) + " may do"
+	}
+	return "whatever " + t.User + " may do"
 }
 
 // A Device is one that a user has approved.

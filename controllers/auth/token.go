@@ -56,15 +56,8 @@ func describeToken(v results.Token, most int) string {
 	return fmt.Sprintf("%s for %s: %s%s", text, v.User, tokenLimit(v, most), limits("", v.Expires))
 }
 
-// tokenLimit words a token's grants. A token only narrows, so its * is not everything, and must not read as if it were.
 func tokenLimit(v results.Token, most int) string {
-	switch {
-	case !slices.Contains(v.Grants, "*"):
-		return someCodes(v.Grants, most)
-	case v.Parent != "":
-		return "whatever the token " + bot.Code(v.Parent) + " may do"
-	}
-	return "whatever " + v.User + " may do"
+	return cmp.Or(v.Follows(), someCodes(v.Grants, most))
 }
 
 // reachNow words all that a token's rights allow at this moment, with the team's own grants first.

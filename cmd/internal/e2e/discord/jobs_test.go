@@ -75,3 +75,44 @@ func TestARequestsMessageIsEditedToItsOutcome(t *testing.T) {
 		t.Errorf("the buttons are still there: %+v", asked)
 	}
 }
+
+// migrating returns a bot on which the group sre may migrate, and lin is in that group with no user of her own.
+func migrating(t *testing.T, keys string) *world {
+	t.Helper()
+	t.Parallel()
+	w := &world{Server: discordtest.New(t), t: t}
+	w.bot = bottest.Start(t, bottest.Setup{Config: migrations + keys + w.Config("rate_limit: off"), Files: map[string]string{"migrate.sh": migrate, "rolled": ""}})
+	w.SetRoles(lin, sre)
+	w.allow("<@&"+sre+">", "db app lock", "")
+	return w
+}
+
+func TestJobsAndLocksShowNamesAndWhichJobItIs(t *testing.T) {
+	w := migrating(t, "")
+	live := w.says(lin, general, "!!db migrate api", "db migrate --service api of @lin on main is running")
+	w.says(ada, ops, "!!app deploy api", "is locked by !!db migrate of @lin on main")
+	w.says(lin, general, "!!job list", "of @lin on main has been running")
+	w.says(lin, general, "!!lock create web/prod", "is locked by @lin on main")
+	w.Click(lin, live, "Cancel")
+	w.AwaitEdit(live, "db migrate --service api of @lin on main was cancelled by @lin on main")
+}
+
+func TestAShutdownLeavesNoMessageRunning(t *testing.T) {
+	w := migrating(t, "shutdown_timeout: 100ms\n")
+	running := w.says(lin, general, "!!db migrate api", "is running")
+	queued := w.says(lin, general, "!!app deploy api", "waits its turn")
+	w.bot.Stop()
+	for words, message := range map[string]discordtest.Message{"failed after": running, "was cancelled before it started": queued} {
+		if now := w.has(w.AwaitEdit(message, ""), words); len(now.Buttons) > 0 {
+			t.Errorf("the button is still there: %+v", now)
+		}
+	}
+}
+
+func TestAMessageThatCannotBeEditedIsReplacedByANotice(t *testing.T) {
+	w := migrating(t, "shutdown_timeout: 100ms\n")
+	w.Fail(discordtest.Fault{Route: "PATCH /channels/{channel}/messages/{message}", Status: http.StatusNotFound, Code: 10008, Times: 100})
+	w.says(lin, general, "!!db migrate api", "is running")
+	w.bot.Log.Await(t, "cannot be edited")
+	w.has(w.Next(general), "is still running", "job cancel")
+}

@@ -203,3 +203,37 @@ func TestEachServiceHasItsOwnApprovers(t *testing.T) {
 	w.Do("ada", "!!role update ops --add bot:auth:role:update,create")
 	w.is(w.post("kim", "role create mine --include web-owners"), http.StatusForbidden, "being in it is a right")
 }
+
+func TestALocksOtherSpellingsNeedTheSamePermission(t *testing.T) {
+	w := start(t, "", "{noun: app, verb: deploy, run: [echo]}")
+	w.Do("ada", "!!role update ops --commands lock")
+	w.Do("ada", "!!block create @lin --grants bot:run:lock:create,delete:kafka,ärzte")
+	for _, key := range []string{"KAFKA", "\u212aafka", "Ärzte"} {
+		w.refused(w.Ask("lin", "!!lock create "+key), bot.Denied, "blocked")
+		w.refused(w.Ask("lin", "!!lock delete "+key), bot.Denied, "blocked")
+	}
+	w.has(w.Do("kim", "!!lock create Ärzte").Text, "`ärzte` is locked")
+}
+
+func TestAnApprovedJobIsCancelledAtAnyStage(t *testing.T) {
+	w := start(t, "", "{noun: app, verb: ship, args: [name], run: [./work.sh, '{name}'], approvals: {count: 1}}")
+	ask := func(name string) (job, request string) {
+		data := w.is(w.post("lin", "app ship "+name), http.StatusAccepted).Data
+		return bottest.Field[string](t, data, "job"), bottest.Field[string](t, data, "request")
+	}
+	job, request := ask("a")
+	w.post("kim", "approve "+request, "Prefer", "respond-async")
+	w.awaitRan("a")
+	w.is(w.post("lin", "request delete "+request), http.StatusConflict, "job cancel "+job)
+	w.is(w.post("lin", "job cancel "+job), http.StatusOK)
+	w.is(w.post("lin", "request get "+request+" --wait 40s"), http.StatusBadGateway, "Approved by kim, and then cancelled.")
+
+	// It cannot start while the listener that it came by is away.
+	job, request = ask("b")
+	w.Write("grantbot.yml", strings.Replace(bottest.ReadFile(t, w.Dir, "grantbot.yml"), "name: api", "name: other", 1))
+	w.Restart()
+	w.Do("kim", "!!approve "+request)
+	w.Do("lin", "!!job cancel "+job)
+	w.has(w.Do("lin", "!!job get "+job).Text, "was cancelled before it started", "withdrawn by lin")
+	w.onlyRan("a")
+}

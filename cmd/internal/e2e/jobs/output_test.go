@@ -235,3 +235,8 @@ func TestWhatAChildWritesLateGoesWithNoOtherJob(t *testing.T) {
 		t.Errorf("got %s", reply)
 	}
 }
+
+func TestATypedFileNameSaysHowToSendTheFile(t *testing.T) {
+	w := start(t, "", "{noun: users, verb: import, args: [{name: list, type: file}], run: [cat, '{list}']}")
+	w.refused(w.Ask("lin", "!!users import people.csv"), bot.Invalid, "attach it")
+}

@@ -65,3 +65,15 @@ func TestStory(t *testing.T) {
 		})
 	}
 }
+
+func TestAHiddenCommandIsNotWatchedInTheChannel(t *testing.T) {
+	t.Parallel()
+	w := &world{Server: slacktest.New(t), t: t}
+	script := "#!/bin/sh\necho building\nuntil [ -e go ]; do sleep 0.02; done\n"
+	w.bot = bottest.Start(t, bottest.Setup{Config: deploying + w.Config(""), Files: map[string]string{"deploy.sh": script}})
+	w.AwaitConnection()
+	w.Slash(lin, general, "app deploy staging --token "+w.bot.Admin())
+	w.next(slacktest.DM(lin), "is running", "building")
+	w.bot.Write("go", "")
+	w.aside(lin, general, "building")
+}

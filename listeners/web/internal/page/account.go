@@ -112,10 +112,14 @@ func (v *visit) tokens() section {
 	list, err := fetch[results.Tokens](v, "token list", v.pageOf("tokens"))
 	s := section{Kind: "token", Title: "Tokens", Pager: pagerOf(list.Paging, "./?tokens=", "#token")}
 	for _, t := range list.Tokens {
-		s.Items = append(s.Items, item{
+		it := item{
 			Name: cmp.Or(t.Label, "No label"), ID: t.ID, Grants: t.Grants, Facts: []string{bot.Code(t.ID), "until " + bot.When(t.Expires)},
 			Effect: "It stops working at once, and so do the tokens and devices that were made with it.",
-		})
+		}
+		if follows := t.Follows(); follows != "" {
+			it.Grants, it.Facts = nil, append(it.Facts, "can do "+follows)
+		}
+		s.Items = append(s.Items, it)
 	}
 	return s.noting(err, "You have none. `!!token create` makes one.")
 }
