@@ -183,8 +183,9 @@ func (f *firing) fillIn(c *configured) {
 	schedule.Order, schedule.Permission, schedule.To, schedule.CatchUp = c.order, c.permission, c.to, c.CatchUp
 	from := bot.FromSchedule()
 	schedule.Maker = store.Party{LoggedIn: true, Kind: from.Kind, Listener: from.Name, Format: string(bot.FormatText)}
-	var user *access.User
-	if user, f.noUser = f.tx.ServiceUser(c.As); f.noUser == nil {
+	user, err := f.tx.ServiceUser(c.As)
+	f.noUser = err
+	if err == nil {
 		schedule.Maker.User = user.ID
 	}
 }

@@ -169,7 +169,7 @@ func TestSecretsAndPrivateOutputAreNeverStoredInTheClear(t *testing.T) {
 	}
 }
 
-func (w *world) upload(who, text, field, name, data string) bottest.Result {
+func (w *world) upload(text, field, name, data string) bottest.Result {
 	w.t.Helper()
 	var body bytes.Buffer
 	form := multipart.NewWriter(&body)
@@ -179,23 +179,23 @@ func (w *world) upload(who, text, field, name, data string) bottest.Result {
 	_, err = io.WriteString(file, data)
 	bottest.Must(w.t, err)
 	bottest.Must(w.t, form.Close())
-	return bottest.Fetch(w.t, http.MethodPost, w.URL("api")+"/v1/commands", w.tokens[who], body.String(), "Content-Type", form.FormDataContentType())
+	return bottest.Fetch(w.t, http.MethodPost, w.URL("api")+"/v1/commands", w.tokens["lin"], body.String(), "Content-Type", form.FormDataContentType())
 }
 
 func TestFilesGoInAndComeOut(t *testing.T) {
 	w := start(t, "", `{noun: import, args: [{name: list, type: file, max_size: 1KiB}, team], max_files: 1KiB,
             run: [sh, -c, 'echo "$1"; cd "$GRANTBOT_OUT"; tr a-z A-Z < "$1" > "$2.txt"; ln -s /etc/passwd link; seq 1000 > large', sh, "{list}", "{team}"]}`,
 		`{noun: zip, run: [sh, -c, "echo hello | gzip"]}`)
-	result := w.is(w.upload("lin", "import sre", "file", "-$(x) people.csv", "ada"), http.StatusOK, "/list.csv", "`sre.txt` (3 bytes)", "`link` was not kept", "`large` was not kept")
+	result := w.is(w.upload("import sre", "file", "-$(x) people.csv", "ada"), http.StatusOK, "/list.csv", "`sre.txt` (3 bytes)", "`link` was not kept", "`large` was not kept")
 	id := bottest.Field[string](t, result.Data, "job")
 	w.is(w.get("lin", "/v1/jobs/"+id+"/files/sre.txt"), http.StatusOK, "ADA")
 	w.is(w.get("kim", "/v1/jobs/"+id+"/files/sre.txt"), http.StatusNotFound)
 	if _, err := os.Stat(strings.TrimSpace(w.get("lin", "/v1/jobs/"+id+"/log").Body)); !os.IsNotExist(err) {
 		t.Errorf("the private copy is still there: %v", err)
 	}
-	w.is(w.upload("lin", "import sre", "list", "a.csv", strings.Repeat("x", 1025)), http.StatusRequestEntityTooLarge, "limit of 1 KiB")
+	w.is(w.upload("import sre", "list", "a.csv", strings.Repeat("x", 1025)), http.StatusRequestEntityTooLarge, "limit of 1 KiB")
 	w.is(w.post("lin", "import sre --list /etc/passwd"), http.StatusBadRequest, "LIST is a file")
-	w.is(w.upload("lin", "whoami", "file", "notes.txt", "x"), http.StatusOK, "did not take `notes.txt`")
+	w.is(w.upload("whoami", "file", "notes.txt", "x"), http.StatusOK, "did not take `notes.txt`")
 
 	reply := w.Do("lin", "!!zip")
 	unzipped, err := gzip.NewReader(strings.NewReader(content(t, reply.Files[0])))
@@ -207,7 +207,7 @@ func TestFilesGoInAndComeOut(t *testing.T) {
 
 func TestAFileIsFrozenWithItsRequestAndPrunedWithItsJob(t *testing.T) {
 	w := start(t, "", `{noun: apply, args: [{name: plan, type: file}], run: [cat, "{plan}"], approvals: 1}`)
-	held := w.is(w.upload("lin", "apply", "plan", "plan.sql", "drop nothing"), http.StatusAccepted, "With `plan.sql`: 12 bytes, SHA-256")
+	held := w.is(w.upload("apply", "plan", "plan.sql", "drop nothing"), http.StatusAccepted, "With `plan.sql`: 12 bytes, SHA-256")
 	id := bottest.Field[string](t, held.Data, "job")
 	w.Restart()
 	w.is(w.get("kim", "/v1/jobs/"+id+"/files/plan.sql"), http.StatusOK, "drop nothing")

@@ -71,13 +71,13 @@ func (w *world) begin(who, text, state string) string {
 }
 
 // ends waits for a job to end in a state.
-func (w *world) ends(who, id, state string, words ...string) bottest.Result {
+func (w *world) ends(who, id, state string, words ...string) {
 	w.t.Helper()
 	status := http.StatusBadGateway
 	if state == "ok" {
 		status = http.StatusOK
 	}
-	return w.is(w.post(who, "job get "+id+" --wait 40s"), status, append(words, `"state":"`+state+`"`)...)
+	w.is(w.post(who, "job get "+id+" --wait 40s"), status, append(words, `"state":"`+state+`"`)...)
 }
 
 func (w *world) is(result bottest.Result, status int, words ...string) bottest.Result {
