@@ -230,8 +230,8 @@ func (s Source) decodeScalar(n *node, v reflect.Value, key string) error {
 	if v.Type() == reflect.TypeFor[Secret]() && s.Env != nil && hasStrayVariable(n.text) {
 		err = errStrayVariable
 	}
-	if err == nil {
-		err = s.setScalar(v, text)
+	if fitted, keep := fitStandIn(v, key, text); err == nil && keep {
+		err = s.setScalar(v, fitted)
 	}
 	if err != nil {
 		return s.at(n).Errorf("%s %w", key, err)

@@ -30,6 +30,9 @@ func expand(text string, env func(string) (string, bool)) (expanded string, err 
 			return "${"
 		}
 		value, _ := env(parts[1])
+		if value == standIn && parts[2] != "" {
+			value = ""
+		}
 		if value == "" && parts[2] == "" {
 			err = fmt.Errorf("needs the environment variable %s, which is unset or empty; for a plain ${%[1]s}, write $${%[1]s}", parts[1])
 		} else if value == "" {

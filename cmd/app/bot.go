@@ -42,6 +42,7 @@ type Options struct {
 	Now            func() time.Time
 
 	only      *string // the names of the configured listeners to run, split by commas; nil for all
+	offline   bool    // the config is only checked, with none of its secrets, so no listener is made
 	onlyReads bool    // the subcommand changes nothing, so it must not upgrade the store either
 }
 

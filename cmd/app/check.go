@@ -13,16 +13,21 @@ import (
 )
 
 type checkCmd struct {
-	Hook  string `placeholder:"NAME" help:"Show what the JSON in a file would make a hook do."`
-	Event string `placeholder:"NAME" help:"With --hook, the X-GitHub-Event that it comes with."`
-	File  string `arg:"" optional:"" help:"The payload, for --hook."`
-	Login string `placeholder:"NAME" help:"Try an outside login, with a name and password that it asks for."`
+	Hook    string `placeholder:"NAME" help:"Show what the JSON in a file would make a hook do."`
+	Event   string `placeholder:"NAME" help:"With --hook, the X-GitHub-Event that it comes with."`
+	File    string `arg:"" optional:"" help:"The payload, for --hook."`
+	Login   string `xor:"offline" placeholder:"NAME" help:"Try an outside login, with a name and password that it asks for."`
+	Offline bool   `xor:"offline" help:"Need no secret, and try no connection, as for a pull request."`
+	Policy  string `placeholder:"FILE" help:"Test this policy file against the config's commands, in place of the store's approvers."`
 }
 
 // Run wires a bot on a store of its own, so that it finds what a start would, and can run beside the real one.
 func (c *checkCmd) Run(v *invocation) error {
 	if c.File != "" && c.Hook == "" {
 		return errors.New("check takes a file only with --hook; for a config, write --config FILE")
+	}
+	if c.Offline {
+		return c.runOffline(v)
 	}
 	settings, err := v.config()
 	if err != nil {
@@ -32,6 +37,7 @@ func (c *checkCmd) Run(v *invocation) error {
 	if err := checkStore(v, settings); err != nil {
 		return err
 	}
+	stored := settings.Store
 	return v.withScratchBot(settings, func(b *Bot) error {
 		if c.Hook != "" {
 			return b.checkHook(v, c.Hook, c.File, c.Event)
@@ -46,7 +52,10 @@ func (c *checkCmd) Run(v *invocation) error {
 		}
 		v.say("%s is valid: %s and %s.", cmp.Or(settings.File, "The built-in config"),
 			bot.Count(len(b.listeners), "listener"), bot.Count(len(b.gate.Catalog().Specs()), "command"))
-		return b.checkPlatforms(v)
+		if c.Policy == "" {
+			v.checkApprovers(stored, b.gate.Catalog())
+		}
+		return errors.Join(c.checkPolicyFile(v, b), b.checkPlatforms(v))
 	})
 }
 

@@ -46,6 +46,7 @@ type commandLine struct {
 	Init    initCmd    `cmd:"" help:"Write a commented grantbot.yml."`
 	Check   checkCmd   `cmd:"" help:"Check the config, and try its credentials."`
 	Policy  policyCmd  `cmd:"" help:"Keep roles, assignments and blocks in a file."`
+	Export  exportCmd  `cmd:"" help:"Write who can run what, or the audit trail, for a review."`
 	Backup  backupCmd  `cmd:"" help:"Write all data to a file."`
 	Restore restoreCmd `cmd:"" help:"Fill an empty store from a backup."`
 	Version versionCmd `cmd:"" help:"Print the version."`

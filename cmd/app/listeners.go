@@ -53,6 +53,9 @@ func (b *Bot) makeListeners() error {
 		return err
 	}
 	b.leases = b.newKeeper()
+	if b.options.offline {
+		chosen = nil
+	}
 	for _, settings := range chosen {
 		makeListener, known := b.listenerMakers()[settings.Kind]
 		if !known {

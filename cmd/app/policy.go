@@ -169,16 +169,17 @@ func (v *invocation) testPolicy(name, text string) (bot.Reply, error) {
 	if err != nil {
 		return reply, errors.New(bot.Failure(err).String())
 	}
-	settings, err := v.config()
-	if err != nil || settings.File == "" {
-		return reply, nil //nolint:nilerr // a CI job that tests a policy may lack the config's secrets
+	if _, err := os.Lstat(defaultConfig); v.configFile == "" && err != nil {
+		return reply, nil //nolint:nilerr // there is no config
 	}
-	settings.Log.Level = "error"
-	_ = v.withScratchBot(settings, func(b *Bot) error { // likewise
+	err = v.withOfflineBot("error", func(b *Bot) error {
 		if fuller := b.Handle(v.ctx, bot.Command{Noun: "policy", Verb: "test", Args: bot.Args{"policy": {text}}}); fuller.Error == "" {
 			reply = fuller
 		}
 		return nil
 	})
+	if err != nil {
+		reply.Text += "\nIts grants were not compared with the commands, since the config does not load. `grantbot check --offline` says why."
+	}
 	return reply, nil
 }

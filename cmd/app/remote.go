@@ -1,6 +1,7 @@
 package app
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -41,7 +42,10 @@ func (r remote) call(ctx context.Context, v *invocation, method, path string, bo
 	case token == "":
 		return nil, errors.New("--url needs a token: set GRANTBOT_TOKEN, or give --token")
 	}
-	request, err := http.NewRequestWithContext(ctx, method, base.JoinPath(path).String(), body)
+	path, query, _ := strings.Cut(path, "?")
+	target := base.JoinPath(path)
+	target.RawQuery = cmp.Or(query, target.RawQuery)
+	request, err := http.NewRequestWithContext(ctx, method, target.String(), body)
 	if err != nil {
 		return nil, err
 	}

@@ -8,15 +8,19 @@ import (
 	"github.com/grantbot/grantbot/bot/notices"
 	"github.com/grantbot/grantbot/bot/requests"
 	"github.com/grantbot/grantbot/controllers/auth"
+	"github.com/grantbot/grantbot/listeners/web"
 )
 
-// rolesFeature is taking roles, the notices about them, and the record of their use.
+// rolesFeature is taking roles, the notices about them, the record of their use, and the exports.
 func (b *Bot) rolesFeature(desk *requests.Desk) feature {
 	sender := &notices.Sender{
 		Engine: b.core.Engine, Trail: b.core.Trail, Log: b.log, Prefix: b.config.Prefix,
 		Channel: b.config.Requests.Channel, Messenger: desk.Messenger, Catalog: b.gate.Catalog,
 	}
-	return feature{controllers: []bot.Controller{auth.Taking(b.core)}, workers: []func(context.Context){sender.Work, b.keepUses}}
+	return feature{
+		controllers: []bot.Controller{auth.Taking(b.core)}, workers: []func(context.Context){sender.Work, b.keepUses},
+		serve: func(server *web.Server) { server.Export(b.reviewSource()) },
+	}
 }
 
 // keepUses stores what has been used each minute, and when the bot stops.

@@ -35,7 +35,7 @@ func (s *Server) Operate(o *Operations) {
 		o.Metrics.ServeHTTP(w, r)
 	}
 	backup := func(w http.ResponseWriter, r *http.Request) {
-		out := &download{w: w}
+		out := &download{w: w, kind: "application/octet-stream"}
 		err := s.backup(r, o, out)
 		if cause := bot.AsError(err); cause != nil && cause.Err != nil {
 			s.host.Log.Error("backup failed", "err", cause.Err)
@@ -89,12 +89,13 @@ func (s *Server) backup(r *http.Request, o *Operations, out *download) error {
 // A download may take as long as it needs, while the client keeps reading.
 type download struct {
 	w     http.ResponseWriter
+	kind  string // its Content-Type
 	begun bool
 }
 
 func (d *download) Write(p []byte) (int, error) {
 	if h := d.w.Header(); !d.begun {
-		h.Set("Content-Type", "application/octet-stream")
+		h.Set("Content-Type", d.kind)
 		h.Set("Cache-Control", "no-store")
 		d.begun = true
 	}

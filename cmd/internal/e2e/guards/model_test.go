@@ -34,21 +34,23 @@ roles:
   - {name: lead, manages: [sre]}
   - {name: r1, grants: ["ops:main:app:deploy:staging"], requestable: true}
   - {name: r2, include: [sre]}
+  - {name: pager}
+  - {name: fire, grants: ["ops:main:app", "other:thing", "bot:auth:role,block"], include: [sre], break_glass: pager}
   - {name: staff, grants: ["bot:auth:role:create,update,delete", "bot:auth:role:assign:dev,r1", "bot:auth:block,user,policy"]}
 users:
   - {name: ada, identities: [chat/ada], roles: [r1]}
-  - {name: lin, identities: [chat/lin, chat/alt], roles: [dev, staff, lead]}
+  - {name: lin, identities: [chat/lin, chat/alt], roles: [dev, staff, lead, pager]}
   - {name: kim, identities: [chat/kim], roles: [sre, dev, staff]}
-  - {name: max, identities: [chat/max], roles: [staff, dev, {role: admin, in: "chat/#ops"}]}
-  - {name: joy, identities: [chat/joy], roles: [sre]}
+  - {name: max, identities: [chat/max], roles: [staff, dev, {role: admin, in: "chat/#ops"}, {role: pager, from: "2030-01-01 09:30"}]}
+  - {name: joy, identities: [chat/joy], roles: [sre, {role: pager, until: "2030-01-01 10:30"}]}
   - {name: sam, identities: [chat/sam], roles: [admin]}
 groups:
-  - {id: "chat/&devs", roles: [dev]}
+  - {id: "chat/&devs", roles: [dev, {role: pager, in: "chat/#ops"}]}
   - {id: "chat/&oncall", roles: [sre]}
   - {id: "chat/&root", roles: [admin]}
 `
 
-// TestModel has people ask, approve, log in, link, block and undo at random. It never predicts a refusal: it sees what
+// TestModel has people ask, approve, log in, link, block, take roles and undo at random. It never predicts a refusal: it sees what
 // the bot let happen, and fails if that breaks a rule in rules_test.go. MODEL_SEEDS asks for a longer search.
 func TestModel(t *testing.T) {
 	t.Parallel()
@@ -57,7 +59,7 @@ func TestModel(t *testing.T) {
 	played, seen := 0, map[string]int{}
 	t.Cleanup(func() {
 		t.Logf("in %d games: %v", played, seen)
-		for _, event := range []string{"prod ran", "role approved", "approval refused", "change made", "change refused", "credential ended"} {
+		for _, event := range []string{"prod ran", "role approved", "approval refused", "change made", "change refused", "credential ended", "role taken", "assigned for later"} {
 			if played > 5 && seen[event] == 0 {
 				t.Errorf("the games were too tame: no %s", event)
 			}
@@ -148,7 +150,8 @@ func newGame(t *testing.T, seed uint64) *game {
 			return bot.Say("deployed"), nil
 		},
 	}
-	g.Bot = bottest.Start(t, bottest.Setup{Controllers: []bot.Controller{{Scope: "ops", Name: "main", Specs: []bot.Spec{deploy}}}})
+	config := "requests: {channel: 'chat/" + glassChannel + "'}"
+	g.Bot = bottest.Start(t, bottest.Setup{Config: config, Controllers: []bot.Controller{{Scope: "ops", Name: "main", Specs: []bot.Spec{deploy}}}})
 	if reply := g.Run("ada/dm", bot.Command{Noun: "policy", Verb: "apply", Args: bot.Args{"policy": {opening}}}); reply.Error != "" {
 		t.Fatal(reply)
 	}
@@ -216,7 +219,8 @@ func (g *game) observe(actor party) {
 	file, err := policy.Parse("export", g.Do("ada/dm", "!!policy export").Output)
 	bottest.Must(g.t, err)
 	before, hand := g.world, g.person(actor.identity, actor.user)
-	g.world = newWorld(file)
+	g.world = newWorld(file, g.Now())
+	g.observeTaken()
 	for a, until := range g.world.until {
 		if was, had := before.until[a]; !had || !was.Equal(until) {
 			g.assigner[a] = hand

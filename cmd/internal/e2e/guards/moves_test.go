@@ -20,7 +20,7 @@ func (g *game) pick(from ...string) string { return from[g.random.IntN(len(from)
 func (g *game) oneIn(n int) bool { return g.random.IntN(n) == 0 }
 
 func (g *game) anyRole() string {
-	return g.pick(named, named, "dev", "r1", "r1", "r2", "lead", "staff", "admin")
+	return g.pick(named, named, "dev", "r1", "r1", "r2", "lead", "staff", "admin", "fire", "pager")
 }
 
 func (g *game) anyUser() string { return g.pick(slices.Sorted(maps.Keys(g.world.identities))...) }
@@ -54,7 +54,7 @@ func (g *game) turn() {
 	moves := []func(){
 		g.deploy, g.deploy, g.deploy, g.approve, g.approve, g.approve, g.approve, g.approve, g.askForRole,
 		g.editRole, g.editRole, g.editRole, g.assign, g.assign, g.assign, g.undo, g.block, g.link, g.unlink,
-		g.password, g.password, g.token, g.account, g.passTime,
+		g.password, g.password, g.token, g.account, g.passTime, g.take, g.take, g.take, g.setGlass,
 	}
 	moves[g.random.IntN(len(moves))]()
 	if len(g.started) > 0 {
@@ -86,7 +86,7 @@ func (g *game) linked(p party) party {
 func (g *game) deploy() {
 	p, ref := g.speaker(g.pick(uids...)), fmt.Sprint("v", len(g.log))
 	if g.oneIn(5) {
-		if g.say(p, "app deploy staging "+ref).Error == "" && !g.holds(g.world, p, "ops:main:app:deploy:staging", reach{p.channel, g.Now()}) {
+		if g.say(p, "app deploy staging "+ref).Error == "" && !g.holds(g.world, p, "ops:main:app:deploy:staging", reach{channel: p.channel, until: g.Now()}) {
 			g.fail(ruleRight, "%s ran", ref)
 		}
 		g.takeStarted()
@@ -180,7 +180,7 @@ func (g *game) assign() {
 	if g.oneIn(6) {
 		who = g.pick("&devs", "&oncall", "&root")
 	}
-	text := "role assign " + g.anyRole() + " " + who + g.pick("", "", " --for 1h", " --for 5h") + g.pick("", "", "", " --in #ops")
+	text := "role assign " + g.anyRole() + " " + who + g.pick("", "", " --for 1h", " --for 5h") + g.pick("", "", "", " --in #ops") + g.pick("", "", " --from 40m")
 	if g.oneIn(4) {
 		text = "role unassign " + g.anyRole() + " " + who
 	}

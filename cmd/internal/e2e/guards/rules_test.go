@@ -54,6 +54,7 @@ type change struct {
 
 func (c change) need(rule, permission string, r reach, deed string) {
 	c.t.Helper()
+	r.given = r.given || rule == ruleGiving
 	if !c.holds(c.before, c.actor, permission, r) {
 		c.fail(rule, "%s took %s, with the reach %+v", deed, permission, r)
 	}
@@ -71,6 +72,7 @@ func (c change) checkRoles() {
 	now := reach{until: c.Now()}
 	for _, name := range slices.Sorted(maps.Keys(c.world.roles)) {
 		was, is := c.before.roles[name], c.world.roles[name]
+		c.checkGlass(name)
 		opened := isSet(is.Joinable) && !isSet(was.Joinable) || isSet(is.Requestable) && !isSet(was.Requestable)
 		if c.world.reaches(name, named) && (opened || name != named && !c.before.reaches(name, named)) {
 			c.need(ruleNamed, "bot:auth:role:assign:"+named, reach{}, "a way into "+named+" through "+name)
@@ -97,12 +99,18 @@ func (c change) checkRoles() {
 func (c change) checkAssignments() {
 	for a, until := range c.world.until {
 		was, had := c.before.until[a]
-		joined := !c.before.hasUser(a.subject) && c.world.userOf(c.actor.identity) == a.subject && isSet(c.world.roles[a.role].Joinable)
-		if !joined && (!had || !lasts(was, until)) {
-			c.need(ruleGiving, "bot:auth:role:assign:"+a.role, reach{c.actor.channel, c.Now()}, "assigning "+a.role)
-			c.needAllOf(ruleGiving, c.world, a.role, reach{a.channel, until}, "assigning "+a.role)
+		joined := (c.actor.user == a.subject || c.world.userOf(c.actor.identity) == a.subject) && isSet(c.world.roles[a.role].Joinable)
+		switch gained := !had || !lasts(was, until); {
+		case gained && a.taken:
+			c.checkTaken(a, until)
+		case gained && !joined:
+			if !a.from.IsZero() {
+				c.seen["assigned for later"]++
+			}
+			c.need(ruleGiving, "bot:auth:role:assign:"+a.role, reach{channel: c.actor.channel, until: c.Now()}, "assigning "+a.role)
+			c.needAllOf(ruleGiving, c.world, a.role, reach{channel: a.channel, until: until}, "assigning "+a.role)
 			if c.world.reaches(a.role, named) {
-				c.need(ruleNamed, "bot:auth:role:assign:"+a.role, reach{a.channel, until}, "assigning "+a.role)
+				c.need(ruleNamed, "bot:auth:role:assign:"+a.role, reach{channel: a.channel, until: until}, "assigning "+a.role)
 			}
 		}
 	}
@@ -111,7 +119,10 @@ func (c change) checkAssignments() {
 		if has && lasts(until, was) || !c.world.hasRole(a.role) || c.before.hasUser(a.subject) && !c.world.hasUser(a.subject) {
 			continue
 		}
-		there, deed := reach{a.channel, c.Now()}, "taking "+a.role+" from "+a.subject
+		if a.subject == c.actor.user && (a.taken || !c.before.reaches(a.role, named)) { // it was given up
+			continue
+		}
+		there, deed := reach{channel: a.channel, until: c.Now()}, "taking "+a.role+" from "+a.subject
 		c.need(ruleTaking, "bot:auth:role:unassign:"+a.role, there, deed)
 		c.needAllOf(ruleTaking, c.before, a.role, there, deed)
 		c.checkProtected(a.subject, deed)
@@ -199,7 +210,7 @@ func (g *game) checkRoleApproval(r *request, approver party) {
 
 func (g *game) checkRun(r *request) {
 	g.checkAsker(r)
-	if !g.holds(g.world, r.asker, prod, reach{r.asker.channel, g.Now()}) {
+	if !g.holds(g.world, r.asker, prod, reach{channel: r.asker.channel, until: g.Now()}) {
 		g.fail(ruleRight, "%s ran for someone who may not deploy", r.ref)
 	}
 	if g.ran[r.ref] != nil {
@@ -226,7 +237,7 @@ func (g *game) counts(p party, asker []string) bool {
 		})
 	}
 	for a, until := range g.world.until {
-		here := slices.Contains(g.subjects(p), a.subject) && reach{p.channel, g.Now()}.within(a, until)
+		here := slices.Contains(g.subjects(p), a.subject) && g.world.counts(a, until, reach{channel: p.channel, until: g.Now(), given: true})
 		if here && !overlap(g.assigner[a], asker) && leadsIn(a.role) {
 			return true
 		}

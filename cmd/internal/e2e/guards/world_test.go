@@ -12,22 +12,27 @@ import (
 
 // A world is one export. Its subjects are users' names and groups' ids.
 type world struct {
+	now        time.Time
 	roles      map[string]config.PolicyRole
 	identities map[string][]string // by user
 	until      map[assignment]time.Time
 	blocks     map[string][]config.Grant // by reason, which the game makes unique
 }
 
-type assignment struct{ subject, role, channel string }
+type assignment struct {
+	subject, role, channel string
+	from                   time.Time
+	taken                  bool
+}
 
 // An inclusion is one role's including or managing another.
 type inclusion struct{ outer, inner string }
 
-func newWorld(file *config.Policy) world {
-	w := world{map[string]config.PolicyRole{}, map[string][]string{}, map[assignment]time.Time{}, map[string][]config.Grant{}}
+func newWorld(file *config.Policy, now time.Time) world {
+	w := world{now, map[string]config.PolicyRole{}, map[string][]string{}, map[assignment]time.Time{}, map[string][]config.Grant{}}
 	assign := func(subject string, roles []config.PolicyAssignment) {
 		for _, a := range roles {
-			w.until[assignment{subject, a.Role, a.In}] = time.Time(a.Until)
+			w.until[assignment{subject: subject, role: a.Role, channel: a.In, from: time.Time(a.From)}] = time.Time(a.Until)
 		}
 	}
 	for _, r := range file.Roles {
@@ -92,10 +97,11 @@ func (w world) gives(role, permission string) bool {
 type reach struct {
 	channel string
 	until   time.Time // zero is for good
+	given   bool      // a role that was taken does not count
 }
 
-func (r reach) within(a assignment, until time.Time) bool {
-	return (a.channel == "" || a.channel == r.channel) && lasts(until, r.until)
+func (w world) counts(a assignment, until time.Time, r reach) bool {
+	return !a.from.After(w.now) && (!a.taken || !r.given) && (a.channel == "" || a.channel == r.channel) && lasts(until, r.until)
 }
 
 func lasts(end, wanted time.Time) bool {
@@ -104,7 +110,7 @@ func lasts(end, wanted time.Time) bool {
 
 func (w world) granted(subjects []string, permission string, r reach) bool {
 	for a, until := range w.until {
-		if slices.Contains(subjects, a.subject) && r.within(a, until) && w.gives(a.role, permission) {
+		if slices.Contains(subjects, a.subject) && w.counts(a, until, r) && w.gives(a.role, permission) {
 			return true
 		}
 	}
