@@ -137,6 +137,13 @@ func (b *Bot) Notice(to string) (notice Notice) {
 	return notice
 }
 
+// Notices returns those that no test has waited for yet.
+func (c *Chat) Notices() []Notice {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Clone(c.notices)
+}
+
 // Endpoint implements bot.Listener.
 func (*Chat) Endpoint() bot.Endpoint { return bot.Endpoint{Kind: "slack", Name: "chat"} }
 

@@ -31,7 +31,8 @@ func TestOnPostgres(t *testing.T) {
 		"secrets": testSecrets, "pooler": testPooler, "killed restore": testKilledRestore,
 		"codes work once": testCodesWorkOnce, "commands run once": testCommandsRunOnce, "commands run where asked": testCommandsRunWhereAsked,
 		"revoked while waiting": testRevokedWhileWaiting, "result outlasts an outage": testResultOutlastsAnOutage, "frozen shutdown": testFrozenShutdown,
-		"names": testNamesSpread, "approval ends before the start": testApprovalEndsBeforeTheStart,
+		"break-glass is told once": testBreakGlassIsToldOnce,
+		"names":                    testNamesSpread, "approval ends before the start": testApprovalEndsBeforeTheStart,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
