@@ -70,6 +70,7 @@ const (
 	ByToken    Proof = "token"
 	ByOwner    Proof = "owner" // an owner's login as someone else
 	ByDevice   Proof = "device"
+	ByWorkload Proof = "workload" // a JWT that a rule in the config trusts
 )
 
 // A Caller is who is speaking, and from where. It holds no rights: those are looked up at each use.
@@ -93,6 +94,9 @@ type Caller struct {
 	// Set by whatever makes a caller of a program.
 	Via     Via
 	ViaName string // which schedule, hook, workload or agent; only to be shown
+	// For a workload: a digest of the rule that let it in, and what its JWT says. The map is never changed.
+	Rule   string
+	Claims map[string]string
 }
 
 // A Device speaks alone, with its approver as the Caller's user, or for the person with the Caller's UID.

@@ -88,3 +88,9 @@ func (e choiceError) nearest() string {
 	}
 	return ""
 }
+
+// A Surveyor is a Gate that can tell which commands a caller may run.
+type Surveyor interface {
+	// Runnable returns those of some commands that the caller may run in some form. It records nothing.
+	Runnable(ctx context.Context, caller *Caller, among []*Spec) []*Spec
+}

@@ -20,6 +20,7 @@ type Job struct {
 	Grace         time.Duration // how long it may take to stop
 	Announce      string        // LISTENER/CHANNEL that hears of the start and the end
 	Confirm       bool          // the caller is asked first
+	OwnOutput     bool          // its reply has an output that is not its log
 	Secrets       []string      // hidden in the log
 	MaxOutput     int           // bytes of its log that the reply has; zero is the config's limit
 	// MaxLog and MaxFiles bound the bytes that are kept of its log, and of the files that it leaves. Zero is the config's limit.

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"strings"
+	"time"
 )
 
 // MaxCommandBytes is the most that one command may be.
@@ -19,6 +20,7 @@ type Message struct {
 	Thread string // the platform's id of where it was said, if that is not Caller.Channel itself
 
 	Text    string
+	Words   []string // in place of Text, when a shell has split it
 	Command *Command // in place of Text, when the platform has parsed it
 
 	Files []Blob // those that came with it; see Attached
@@ -27,6 +29,12 @@ type Message struct {
 	Async bool
 	// Key, if set, makes a repeat of this message get the job that the first one started.
 	Key string
+	// KeyLasts, if set, makes Key stand for this very command alone, and only for that long or while its job is unfinished.
+	KeyLasts time.Duration
+	// Patience is how long an Async message waits for its job's result before it takes the id.
+	Patience time.Duration
+	// Resent says that it may have been carried out already. It then runs only as a job, which Key keeps from running twice.
+	Resent bool
 
 	Addressed bool // it is plainly meant for the bot, so the prefix is optional
 	Private   bool // nobody else saw it

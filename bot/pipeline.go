@@ -21,6 +21,11 @@ type Parser interface {
 	Parse(catalog *Catalog, text string, addressed bool) (Command, error)
 }
 
+// A WordParser is a Parser that can also read a command which a shell has split, and in which nothing is a quote.
+type WordParser interface {
+	ParseWords(catalog *Catalog, words []string) (Command, error)
+}
+
 // A Gate is the one way to a command's handler.
 type Gate interface {
 	Catalog() *Catalog
@@ -81,7 +86,7 @@ func (p *Pipeline) Handle(ctx context.Context, m *Message) {
 	// Logging out needs no permission at all, so that no policy can keep an owner logged in as someone else.
 	logout := err == nil && command.Noun == "session" && command.Verb == "delete"
 	if err == nil {
-		err = p.useToken(m, command)
+		err = cmp.Or(p.useToken(m, command), p.refuseResent(m, command))
 	}
 	var unheard error
 	if !logout {
@@ -116,6 +121,17 @@ func (p *Pipeline) useToken(m *Message, command Command) error {
 	return p.Tokens.Authenticate(&m.Caller, command.Token)
 }
 
+// refuseResent keeps a command that no idempotency key protects from being carried out twice.
+func (p *Pipeline) refuseResent(m *Message, command Command) error {
+	if !m.Resent {
+		return nil
+	}
+	if spec := p.Gate.Catalog().Find(command.Noun, command.Verb); spec != nil && spec.Job != nil && m.Key != "" {
+		return nil
+	}
+	return Errorf(Invalid, "The answer to that command was lost, and it is not safe to run it twice. Check whether it was carried out.")
+}
+
 // run passes a command to the gate, and sends its reply. A caller who has lost the listener's
 // message permission in the meantime is not sent it, and any secret in it is revoked.
 func (p *Pipeline) run(ctx context.Context, m *Message, command Command, logout bool) {
@@ -144,6 +160,9 @@ func (p *Pipeline) TurnedAway(err error) {
 }
 
 func (p *Pipeline) parse(m *Message) (Command, error) {
+	if parser, ok := p.Parser.(WordParser); ok && len(m.Words) > 0 {
+		return parser.ParseWords(p.Gate.Catalog(), m.Words)
+	}
 	if m.Command == nil {
 		if !m.Addressed && !p.Parser.Wants(m.Text) {
 			return Command{}, ErrNotCommand

@@ -23,6 +23,7 @@ type Spec struct {
 	Aliases    []string // other names, each of one or two words; they have no permission or slash command of their own
 	Args       []Arg
 	Private    bool // the reply may be for the caller alone
+	ReadOnly   bool // it changes nothing: a hint for agents, which nothing enforces
 	Previews   bool // it takes --dry-run
 	Approvals  *Approvals
 	Job        *Job // nil for a command that is quick, and needs no log or lock

@@ -70,6 +70,7 @@ type Command struct {
 	Announce string   `yaml:"announce" json:",omitzero"`
 	Confirm  bool     `yaml:"confirm" json:",omitzero"`
 	Reply    Template `yaml:"reply" json:",omitzero"`
+	ReadOnly bool     `yaml:"read_only" json:",omitzero"` // a hint for agents
 	Prose    bool     `yaml:"prose" json:",omitzero"`
 	// Each of these is that of Runs, if left out.
 	MaxOutput Size `yaml:"max_output" json:",omitzero"`

@@ -18,6 +18,8 @@ type HTTP struct {
 	PublicURL string `yaml:"public_url"`
 	// TrustedProxies may say, in X-Forwarded-For, whom they speak for.
 	TrustedProxies []Network `yaml:"trusted_proxies"`
+	// CallRate limits each user's calls, each device's, and each address's bad tokens. The zero Rate is no limit.
+	CallRate Rate `yaml:"rate_limit"`
 }
 
 // A Network is written as one address, or as a range such as 10.0.0.0/8.

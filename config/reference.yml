@@ -16,6 +16,7 @@ listeners:
     # public_url: https://bot.example
     # Proxies whose X-Forwarded-For names the client, for limits on tries.
     # trusted_proxies: ["127.0.0.1", "10.0.0.0/8"]
+    rate_limit: off # or like 600/m, for each user
 
   # - kind: discord
   #   name: main
@@ -71,6 +72,23 @@ tokens:
 # store:
 #   postgres: "${DATABASE_URL}"
 
+# CI jobs and pods that call with their platform's JWT; see docs/ci.md.
+# workloads:
+#   - name: ci
+#     issuer: https://token.actions.githubusercontent.com
+#     audience: https://bot.example
+#     claims: {repository_id: "74", ref: refs/heads/main} # each must match; a list means any of
+#     as: deployer # a service user
+#     # Left out, the issuer is asked where its keys are.
+#     # keys_url: https://ci.example/jwks
+#     # keys_file: jwks.json
+#     # tls_ca: ca.pem
+
+# POST /mcp, for AI agents; see docs/agents.md. It is off unless set, and `mcp: {}` will do.
+# mcp:
+#   wait: 25s # then a call answers with its job's id
+#   rate_limit: 120/m # of each token's calls; or off
+
 # Scripts and objects that act for people. Each gets a key of its own when someone approves it.
 devices:
   auto_register: false # true makes a user for each unknown person; false gives them a link to open
@@ -105,6 +123,7 @@ devices:
 #         stdin: "{note}"
 #         cwd: .
 #         timeout: 1m
+#         read_only: false # true tells agents that it changes nothing
 #         lock: "app/{env}" # one job at a time; see docs/jobs.md
 #         queue: 10m # how long to wait for the lock
 #         grace: 30s # from SIGTERM to SIGKILL

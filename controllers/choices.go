@@ -84,3 +84,13 @@ func (g *Gate) Choices(ctx context.Context, caller *bot.Caller, spec *bot.Spec, 
 	}
 	return choices, g.mayShow(ctx, caller, spec, a)
 }
+
+// Runnable implements bot.Surveyor.
+func (g *Gate) Runnable(ctx context.Context, caller *bot.Caller, among []*bot.Spec) []*bot.Spec {
+	rights, err := g.Engine.Rights(caller)
+	if err != nil {
+		return nil
+	}
+	grants := rights.Grants()
+	return slices.DeleteFunc(slices.Clone(among), func(spec *bot.Spec) bool { return !g.Chain.Open(ctx, rights, grants, spec) })
+}

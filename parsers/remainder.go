@@ -38,7 +38,7 @@ func (r *reader) isOwnFlag(w word) bool {
 func (r *reader) readRemainderFlag(a bot.Arg, f flag, w word) error {
 	if f.inline {
 		_, raw, _ := strings.Cut(w.raw, "=")
-		r.words = slices.Insert(r.words, 0, word{text: f.value, raw: raw, quoted: true})
+		r.words = slices.Insert(r.words, 0, word{text: f.value, raw: raw, quoted: true, exact: w.exact})
 	}
 	if len(r.words) == 0 {
 		return bot.Errorf(bot.Invalid, "`--%s` needs a value.", a.Name)
@@ -53,6 +53,10 @@ func (r *reader) readRemainder(a bot.Arg) error {
 	// Whoever writes --token means to run as that token. Here the command would run as someone else, and hand the token on.
 	if i := slices.IndexFunc(words, isTokenFlag); i >= 0 && bot.TokensIn(words[i].raw) != nil {
 		return bot.Errorf(bot.Invalid, "Put `--token` before %s, which takes all that follows it.", strings.ToUpper(a.Name))
+	}
+	if a.Type == bot.Rest && words[0].exact {
+		r.args[a.Name] = []string{words[0].raw}
+		return nil
 	}
 	if a.Type == bot.Rest {
 		r.args[a.Name] = []string{unfence(strings.TrimRightFunc(words[0].raw, isPadding))}

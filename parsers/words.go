@@ -15,6 +15,7 @@ type word struct {
 	raw       string // the command as it was typed, from this word to its end
 	quoted    bool
 	opensLine bool // a line break comes before it
+	exact     bool // a shell gave it, so no chat client has padded or fenced it
 }
 
 // isSpace includes the invisible marks that come along with copied text.
@@ -44,7 +45,7 @@ func split(text string) ([]word, error) {
 		}
 		value, rest, quoted, err := unquote(text, endless)
 		if err != nil {
-			return append(words, word{head + text, raw, head == "", opensLine}), err
+			return append(words, word{text: head + text, raw: raw, quoted: head == "", opensLine: opensLine}), err
 		}
 		if !quoted {
 			end := strings.IndexFunc(text, isSpace)
@@ -53,7 +54,7 @@ func split(text string) ([]word, error) {
 			}
 			value, rest = strings.TrimRightFunc(text[:end], isPadding), text[end:]
 		}
-		words, text = append(words, word{head + value, raw, quoted && head == "", opensLine}), rest
+		words, text = append(words, word{text: head + value, raw: raw, quoted: quoted && head == "", opensLine: opensLine}), rest
 	}
 }
 

@@ -59,6 +59,10 @@ type Code struct {
 	Channel string   `json:"channel,omitempty"` // where its key is to be pushed
 	Poll    string   `json:"poll,omitempty"`    // the keyed hash of the code that it polls with
 	Denied  bool     `json:"denied,omitempty"`
+
+	// For a terminal that asks for a token: how long that is to last, and its ID once it is made.
+	For   time.Duration `json:"for,omitempty"`
+	Token string        `json:"token,omitempty"`
 }
 
 // Kind implements Record.

@@ -106,6 +106,7 @@ type Token struct {
 	Login    string    `json:"login,omitempty"`     // the outside login it was made in
 	Origin   string    `json:"origin,omitempty"`    // the user's identity that made it, whose blocks it shares
 	Password bool      `json:"password,omitempty"`  // it stands for a password login, and ends with the password
+	Agent    bool      `json:"agent,omitempty"`     // whoever uses it is an agent, and no person
 	By       Givers    `json:"by,omitempty"`        // who made it, if not the user
 	MadeWith []string  `json:"made_with,omitempty"` // other users' tokens that it stems from; they do not limit it
 	Created  time.Time `json:"created"`

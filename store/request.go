@@ -85,6 +85,9 @@ type Party struct {
 
 	Via     string `json:"via,omitempty"` // the kind of program that it was, if no person
 	ViaName string `json:"via_name,omitempty"`
+	// For a workload: a digest of the rule that it rests on, and what its JWT said.
+	Rule   string            `json:"rule,omitempty"`
+	Claims map[string]string `json:"claims,omitempty"`
 }
 
 // An Outcome is how a request ended.

@@ -203,6 +203,8 @@ func (n narration) identity(before, after *Identity) {
 
 func (n narration) token(before, after *Token) {
 	switch {
+	case before == nil && after.Agent:
+		n.say("Make the token %s for an agent of %s.", bot.Code(after.ID), n.whom(after.User))
 	case before == nil:
 		n.say("Make the token %s for %s.", bot.Code(after.ID), n.whom(after.User))
 	case after == nil && Live(before.Expires, n.Now):

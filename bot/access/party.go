@@ -29,6 +29,7 @@ func (s *State) PartyOf(m *bot.Message) Party {
 		User: c.UserID, LoggedIn: c.UserID != "", Kind: c.Listener.Kind, Listener: c.Listener.Name, Format: string(m.Format),
 		UID: c.UID, Owner: c.Owner, Channel: c.Channel, Thread: m.Thread, Groups: c.Groups,
 		Proof: string(c.Proof), Token: c.TokenID, Login: c.LoginID, Via: string(c.Via), ViaName: c.ViaName,
+		Rule: c.Rule, Claims: c.Claims,
 	}
 	if c.Device != nil {
 		p.Device, p.Sponsor = c.Device.ID, c.Device.Approver
@@ -87,6 +88,7 @@ func (s *State) passwordOrLinkSince(p Party) time.Time {
 func (s *State) Resume(p Party, owner bool, now time.Time) (bot.Caller, error) {
 	c := bot.Caller{Listener: bot.Endpoint{Kind: p.Kind, Name: p.Listener}, UID: p.UID, Owner: p.Owner && owner, Channel: p.Channel, Groups: p.Groups}
 	c.Via, c.ViaName = bot.Via(p.Via), p.ViaName
+	c.Rule, c.Claims = p.Rule, p.Claims
 	if p.LoggedIn {
 		c.UserID, c.User, c.Proof, c.TokenID, c.LoginID = p.User, s.SubjectName(p.User), bot.Proof(p.Proof), p.Token, p.Login
 	}

@@ -47,6 +47,8 @@ type Entry struct {
 	Device   string    `json:"device,omitempty"`
 	Via      bot.Via   `json:"via,omitempty"`
 	ViaName  string    `json:"via_name,omitempty"`
+	// Claims are those of a workload's JWT.
+	Claims map[string]string `json:"claims,omitempty"`
 
 	Command    string   `json:"command,omitempty"`
 	Permission string   `json:"permission,omitempty"`
@@ -92,7 +94,7 @@ type Change struct {
 func By(c *bot.Caller) Entry {
 	e := Entry{
 		Listener: c.Listener.Name, Identity: c.Identity(), Channel: c.Channel, Owner: c.Owner,
-		UserID: c.UserID, User: c.User, Proof: c.Proof, Token: c.TokenID, Via: c.Via, ViaName: c.ViaName,
+		UserID: c.UserID, User: c.User, Proof: c.Proof, Token: c.TokenID, Via: c.Via, ViaName: c.ViaName, Claims: c.Claims,
 	}
 	if c.Device != nil {
 		e.Device = c.Device.ID

@@ -21,11 +21,12 @@ import (
 type purpose string
 
 const (
-	forLink   purpose = "link"   // a user brings it to another identity
-	forInvite purpose = "invite" // an identity brings it to a user
-	forWeb    purpose = "web"
-	forPair   purpose = "pair"
-	forChild  purpose = "child"
+	forLink     purpose = "link"   // a user brings it to another identity
+	forInvite   purpose = "invite" // an identity brings it to a user
+	forWeb      purpose = "web"
+	forPair     purpose = "pair"
+	forChild    purpose = "child"
+	forTerminal purpose = "terminal"
 )
 
 const (

@@ -32,7 +32,8 @@ type Service struct {
 	allTries  *limit.Limiter // wrong nine-digit codes from anywhere, since they are short
 	newcomers *limit.Limiter // users registered, by device
 	polls     *limit.Cache[pace]
-	stale     *limit.Cache[bool] // hashes of shared passwords that were wrong
+	stale     *limit.Cache[bool]   // hashes of shared passwords that were wrong
+	keyOwners *limit.Cache[string] // devices' IDs by the hash of their key, which spares the search and no check
 
 	// trying is held from a try to its refund, or right ones in parallel would use up the limit between them.
 	trying sync.Mutex
@@ -47,6 +48,7 @@ func New(engine *access.Engine, keys *tokens.Keys, settings config.Devices, site
 		newcomers: limit.New(config.Rate{Count: 1000, Per: time.Hour}),
 		polls:     limit.NewCache[pace](4 * maxWaiting),
 		stale:     limit.NewCache[bool](1024),
+		keyOwners: limit.NewCache[string](4096),
 	}
 }
 
@@ -86,6 +88,34 @@ func (s *Service) Authenticate(pwd, remote string) (bot.Caller, error) {
 	c := Stranger()
 	c.Proof, c.Device = bot.ByDevice, &bot.Device{Grants: config.Strings(s.settings.Grants)}
 	return c, nil
+}
+
+// Bearer returns the caller of a device that shows its key as the device flow gave it, with no id. ID|KEY will do too.
+func (s *Service) Bearer(key string) (bot.Caller, error) {
+	if id, key, own := strings.Cut(key, "|"); own {
+		return s.byKey(shiro.Fold(id), hash(key))
+	}
+	keyHash := hash(key)
+	id, known := s.keyOwners.Get(keyHash)
+	find := func(state *access.State) bool {
+		for d := range access.All[*access.Device](state) {
+			if same(d.KeyHash, keyHash) {
+				id, known = d.ID, true
+			}
+		}
+		return known
+	}
+	if !known {
+		state, err := s.stateWith(find)
+		if err != nil {
+			return bot.Caller{}, err
+		}
+		if !known && !find(state) {
+			return bot.Caller{}, errWrongKey()
+		}
+		s.keyOwners.Put(keyHash, id)
+	}
+	return s.byKey(id, keyHash)
 }
 
 func (s *Service) byKey(id, keyHash string) (bot.Caller, error) {

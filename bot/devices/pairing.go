@@ -38,18 +38,23 @@ func (s *Service) Start(ctx context.Context, id string, grants []string, channel
 	if err := s.checkChannel(channel); err != nil {
 		return Pairing{}, err
 	}
+	return s.startPolled(ctx, forPair, record, pollEvery)
+}
+
+// startPolled stores the request of a stranger who shows one code to a person, and polls with another.
+func (s *Service) startPolled(ctx context.Context, kind purpose, record store.Code, interval time.Duration) (Pairing, error) {
 	// The device code names its record and its end, so that it can be told that it has expired once the record is gone.
-	p := Pairing{UserCode: typable(2), Life: codeLife, Interval: pollEvery}
+	p := Pairing{UserCode: typable(2), Life: codeLife, Interval: interval}
 	record.Expires = s.engine.Now().Add(codeLife)
 	p.DeviceCode = rand.Text() + "." + plain(p.UserCode) + "." + strconv.FormatInt(record.Expires.UnixMilli(), 36)
 	record.Poll = s.keys.Digest(p.DeviceCode)
 	stranger := Stranger()
 	return p, s.engine.Maintain(ctx, &stranger, "", func(tx *access.Tx) error {
 		// Behind a proxy many share an address, so nobody's request makes way for another's.
-		if _, own := waiting(tx, forPair, record.Source); len(own) >= waitingPerAddress {
+		if _, own := waiting(tx, kind, record.Source); len(own) >= waitingPerAddress {
 			return bot.Errorf(bot.Limited, "Too many devices at your address are waiting for approval. Try again in a few minutes.")
 		}
-		return s.issue(tx, forPair, p.UserCode, record, waitingPerAddress)
+		return s.issue(tx, kind, p.UserCode, record, waitingPerAddress)
 	})
 }
 
@@ -107,22 +112,29 @@ func (s *Service) Poll(ctx context.Context, id, deviceCode, lane string) (key st
 	return key, grants, err
 }
 
-// polled returns a device code's record, and the device if it may fetch its key.
-func (s *Service) polled(state *access.State, id, deviceCode string) (*store.Code, *access.Device, error) {
+// polledRecord returns the record of a device code, unless that has expired or been turned down.
+func (s *Service) polledRecord(state *access.State, kind purpose, id, deviceCode string) (*store.Code, error) {
 	parts := strings.Split(deviceCode, ".")
 	if len(parts) != 3 {
-		return nil, nil, unknown
+		return nil, unknown
 	}
-	record := s.find(state, forPair, parts[1])
+	record := s.find(state, kind, parts[1])
 	switch end, err := strconv.ParseInt(parts[2], 36, 64); {
 	case err == nil && s.engine.Now().UnixMilli() >= end:
-		return nil, nil, expired
+		return nil, expired
 	case record == nil || !same(record.Poll, s.keys.Digest(deviceCode)) || id != "" && shiro.Fold(id) != record.Device:
-		return nil, nil, unknown
+		return nil, unknown
 	case record.Denied:
-		return nil, nil, denied
-	case record.User == "" || record.Channel != "":
-		return record, nil, nil
+		return nil, denied
+	}
+	return record, nil
+}
+
+// polled returns a device code's record, and the device if it may fetch its key.
+func (s *Service) polled(state *access.State, id, deviceCode string) (*store.Code, *access.Device, error) {
+	record, err := s.polledRecord(state, forPair, id, deviceCode)
+	if err != nil || record.User == "" || record.Channel != "" {
+		return record, nil, err
 	}
 	if d := state.Device(record.Device); d != nil && d.KeyHash == "" && works(state, d, s.engine.Now()) {
 		return record, d, nil
@@ -167,7 +179,7 @@ func (s *Service) Asking(c *bot.Caller, code string) (Asking, error) {
 }
 
 // answer changes the record of a request that nobody has answered yet.
-func (s *Service) answer(ctx context.Context, call *bot.Call, code string, edit func(*access.Tx, *store.Code) error) error {
+func (s *Service) answer(ctx context.Context, call *bot.Call, kind purpose, code string, edit func(*access.Tx, *store.Code) error) error {
 	if call.Caller.Device != nil {
 		return bot.Errorf(bot.Denied, "A device cannot approve or deny another. It can pass its own trust on.")
 	}
@@ -175,7 +187,7 @@ func (s *Service) answer(ctx context.Context, call *bot.Call, code string, edit 
 		return err
 	}
 	return s.engine.Change(ctx, call, func(tx *access.Tx) error {
-		record := s.find(tx.State, forPair, code)
+		record := s.find(tx.State, kind, code)
 		if record == nil || record.User != "" || record.Denied {
 			return errNoCode()
 		}
@@ -190,7 +202,7 @@ func (s *Service) answer(ctx context.Context, call *bot.Call, code string, edit 
 
 // Deny turns a request down. Call Asking first, which limits the tries.
 func (s *Service) Deny(ctx context.Context, call *bot.Call, code string) error {
-	return s.answer(ctx, call, code, func(_ *access.Tx, record *store.Code) error {
+	return s.answer(ctx, call, forPair, code, func(_ *access.Tx, record *store.Code) error {
 		record.Denied = true
 		return nil
 	})
@@ -201,7 +213,7 @@ func (s *Service) Approve(ctx context.Context, call *bot.Call, code string, gran
 	c, key := &call.Caller, rand.Text()
 	var d *access.Device
 	var request store.Code
-	err := s.answer(ctx, call, code, func(tx *access.Tx, record *store.Code) error {
+	err := s.answer(ctx, call, forPair, code, func(tx *access.Tx, record *store.Code) error {
 		u, err := approver(tx, c)
 		if err != nil {
 			return err

@@ -23,6 +23,8 @@ type result struct {
 	Output string          `json:"output,omitempty"`
 	Data   json.RawMessage `json:"data,omitempty"`
 	Prose  bool            `json:"prose,omitempty"`
+	// FromLog says that Output is the log, or a part of it.
+	FromLog bool `json:"from_log,omitempty"`
 }
 
 // finish stores how the job ended, which frees its lock, and returns its reply.
@@ -49,7 +51,7 @@ func (r *run) finish(end ending) bot.Reply {
 	go func() {
 		defer s.drop(r.id)
 		defer close(stored)
-		r.storeEnd(*job, reply)
+		r.storeEnd(*job, reply, end.fromLog)
 	}()
 	limit := time.NewTimer(resultWait)
 	defer limit.Stop()
@@ -110,9 +112,9 @@ func (r *run) addForChat(reply *bot.Reply, end ending) {
 
 // storeEnd keeps trying for as long as the store is away, and only a shutdown that runs out of time ends that.
 // It replaces what another replica has said of a job that it took to be lost: the truth is better late.
-func (r *run) storeEnd(job Job, reply bot.Reply) {
+func (r *run) storeEnd(job Job, reply bot.Reply, fromLog bool) {
 	s, ctx := r.s, context.Background()
-	encoded, err := json.Marshal(result{reply.Text, reply.Output, reply.Data, reply.Prose})
+	encoded, err := json.Marshal(result{reply.Text, reply.Output, reply.Data, reply.Prose, fromLog})
 	if err != nil {
 		s.Log.Error("cannot keep a job's result", "job", r.id, "err", err)
 	}
@@ -141,6 +143,8 @@ type resultFields struct {
 	Job   string     `json:"job"`
 	State string     `json:"state"`
 	Files []fileView `json:"files,omitempty"`
+
+	OwnOutput bool `json:"own_output,omitempty"`
 }
 
 // withFields adds fields to a JSON object. Data that is no object goes under "output".

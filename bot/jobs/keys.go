@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
@@ -64,8 +65,11 @@ func (s *Service) lookUpKey(ctx context.Context, call *bot.Call) (claim keyClaim
 		return claim, err
 	}
 	who := cmp.Or(call.Caller.UserID, call.Caller.Identity())
-	claim.hash = fmt.Sprintf("%x", sha256.Sum256([]byte(who+"\x00"+call.Key)))[:32]
 	claim.command = s.Desk.Digest("\x00command " + string(command))
+	if call.KeyLasts > 0 {
+		who += " " + claim.command
+	}
+	claim.hash = fmt.Sprintf("%x", sha256.Sum256([]byte(who+"\x00"+call.Key)))[:32]
 	claim.tally = tallyOf(s.Engine.LastKnown(), claim.hash) // before the shelf is read, so that it can only be too old
 	now := s.Engine.Now()
 	for _, day := range []time.Time{now.Add(time.Minute), now, now.Add(-keysLast)} { // another replica's clock may be ahead
@@ -80,10 +84,26 @@ func (s *Service) lookUpKey(ctx context.Context, call *bot.Call) (claim keyClaim
 		if taken.Command != claim.command {
 			return claim, bot.Errorf(bot.Conflict, "That idempotency key was used for another command, or with other arguments, as job %s. Nothing was run.", bot.Code(taken.Job))
 		}
-		claim.first = taken.Job
-		break
+		lapsed, err := s.hasLapsed(ctx, call, taken)
+		if !lapsed {
+			claim.first = taken.Job
+		}
+		return claim, err
 	}
 	return claim, nil
+}
+
+// hasLapsed reports whether a key with a short life is free again: its time is up, and its job has ended.
+func (s *Service) hasLapsed(ctx context.Context, call *bot.Call, taken takenKey) (bool, error) {
+	if call.KeyLasts == 0 || s.Engine.Now().Sub(taken.Time) < call.KeyLasts {
+		return false, nil
+	}
+	state, err := s.Engine.CatchUp()
+	if err != nil {
+		return false, err
+	}
+	job, err := s.lookUp(ctx, state, taken.Job)
+	return job == nil || !job.Ended.IsZero(), err
 }
 
 // take gives the key to a job, in the change that makes the job. It fails if the key has to be looked up again.
@@ -104,16 +124,24 @@ func (c keyClaim) take(tx *access.Tx, id string) error {
 func (s *Service) repeat(ctx context.Context, call *bot.Call, id string) (bot.Reply, error) {
 	call.JobID = id
 	job, err := s.Find(ctx, call, id)
-	if err == nil && !call.Async && job.State != Held {
-		job, err = s.Wait(ctx, call, id, keysLast)
+	patience := keysLast
+	if call.Async {
+		patience = call.Patience
+	}
+	if err == nil && patience > 0 && job.State != Held {
+		job, err = s.Wait(ctx, call, id, patience)
 	}
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	if call.Async || job.Ended.IsZero() {
-		return s.accepted(job), nil
+	reply := s.accepted(job)
+	if patience > 0 && !job.Ended.IsZero() {
+		reply, err = s.resultOf(ctx, call, job)
 	}
-	return s.resultOf(ctx, call, job)
+	if call.KeyLasts > 0 { // its caller chose no key, and would take this for a new run
+		reply.Text = strings.TrimSpace("The same call was made before, as job " + bot.Code(id) + ", so it was not run again.\n" + reply.Text)
+	}
+	return reply, err
 }
 
 // accepted is the answer to a caller who is not given the result.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
@@ -21,11 +22,14 @@ type View struct {
 	Created time.Time `json:"created"`
 	Started time.Time `json:"started,omitzero"`
 	Ended   time.Time `json:"ended,omitzero"`
+
+	Via     string `json:"via,omitempty"` // the kind of program that started it, if no person did
+	Private bool   `json:"private,omitempty"`
 }
 
 // ViewOf returns what anyone who may see a job is told of it.
 func ViewOf(job *Job) View {
-	return View{job.ID, job.State, job.Name, job.Line, job.Lock, job.Request, job.Created, job.Started, job.Ended}
+	return View{job.ID, job.State, job.Name, job.Line, job.Lock, job.Request, job.Created, job.Started, job.Ended, job.Starter.Via, job.Private}
 }
 
 const starterAlone = "Its output is for its starter alone, while they may run the command."
@@ -44,13 +48,16 @@ func (s *Service) resultOf(ctx context.Context, call *bot.Call, job *Job) (bot.R
 	var kept result
 	err = json.Unmarshal(encoded, &kept)
 	reply.Text, reply.Output, reply.Data, reply.Prose = kept.Text, kept.Output, kept.Data, kept.Prose
+	if kept.FromLog && call.Spec.Builtin() && call.Args.Bool("no-log") {
+		reply.Output = ""
+	}
 	reply.Private, reply.Files = job.Sealed, s.filesOf(job)
 	return reply, err
 }
 
 // Report describes a job, with its result if it has ended. The reply's Error is the job's.
 func (s *Service) Report(ctx context.Context, call *bot.Call, job *Job) (reply bot.Reply, err error) {
-	fields := resultFields{Job: job.ID, State: job.State}
+	fields := resultFields{Job: job.ID, State: job.State, OwnOutput: s.hasOwnOutput(job)}
 	switch {
 	case job.Outcome != nil:
 		if reply, err = s.resultOf(ctx, call, job); err != nil {
@@ -71,6 +78,13 @@ func (s *Service) Report(ctx context.Context, call *bot.Call, job *Job) (reply b
 	reply.Text = Summary(job, s.Engine.Now()) + reply.Text
 	reply.Data = withFields(withFields(reply.Data, fields), ViewOf(job))
 	return reply, nil
+}
+
+// hasOwnOutput tells a client that the job's log is only its progress, and that its output comes with the result.
+func (s *Service) hasOwnOutput(job *Job) bool {
+	noun, verb, _ := strings.Cut(job.Command, " ")
+	spec := s.Catalog().Find(noun, cmp.Or(verb, "run"))
+	return spec != nil && spec.Job != nil && spec.Job.OwnOutput
 }
 
 func (s *Service) mayReadLog(ctx context.Context, call *bot.Call, job *Job) error {

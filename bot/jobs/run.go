@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"runtime/debug"
 	"sync/atomic"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
@@ -109,7 +110,16 @@ func (r *run) answer(ctx context.Context) bot.Reply {
 	}
 	r.call.Conversation, r.call.Started = nil, nil
 	reply := r.s.accepted(&r.job)
-	go r.carryOut(r.s.life)
+	result, patience := make(chan bot.Reply, 1), r.call.Patience
+	go func() { result <- r.carryOut(r.s.life) }()
+	if patience == 0 {
+		return reply
+	}
+	select {
+	case reply = <-result:
+	case <-time.After(patience):
+	case <-ctx.Done():
+	}
 	return reply
 }
 

@@ -84,6 +84,9 @@ type Desk struct {
 	// Jobs, if set, keeps the files of commands that are jobs.
 	Jobs Jobs
 
+	// RuleStands, if set, refuses a workload that the config no longer lets in as it did. Without it, each is refused.
+	RuleStands func(*access.State, *bot.Caller) error
+
 	waiters limit.Crowd
 	posts   atomic.Int32 // under way
 	stopped atomic.Bool

@@ -69,6 +69,8 @@ func (d *Desk) Confirm(ctx context.Context, call *bot.Call, id string) (r *Reque
 			return err
 		case !Own(tx.State, &call.Caller, old) || call.Caller.Device != nil && call.Caller.Device.ID != old.Asker.Device:
 			return bot.Errorf(bot.Denied, "Only the one who asked can confirm that.")
+		case call.Caller.Via == bot.ViaAgent: // the question is for its user
+			return call.Caller.MustBePerson("confirm a command")
 		case old.Command == nil || !old.Command.Unconfirmed:
 			return bot.Errorf(bot.Conflict, "Request %s needs no confirming. It waits for approval.", bot.Code(old.ID))
 		}

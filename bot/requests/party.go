@@ -30,7 +30,14 @@ func samePerson(state *access.State, a, b access.Party) bool {
 // caller returns a party as the gate would see it now, or an error if the credential that it rested on has ended.
 func (d *Desk) caller(state *access.State, p access.Party) (bot.Caller, error) {
 	_, here := d.Listeners[p.Listener]
-	return state.Resume(p, !here || slices.Contains(d.Owners, access.IdentityOf(p)), d.Engine.Now())
+	c, err := state.Resume(p, !here || slices.Contains(d.Owners, access.IdentityOf(p)), d.Engine.Now())
+	switch {
+	case err != nil || c.Rule == "":
+		return c, err
+	case d.RuleStands == nil:
+		return c, bot.Errorf(bot.Denied, "This bot trusts no workload.")
+	}
+	return c, d.RuleStands(state, &c)
 }
 
 // groupsNow asks the platform for a party's groups. Where it cannot be asked from here, they are as they were.

@@ -1,6 +1,7 @@
 package requests
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -63,6 +64,9 @@ func RoleName(state *access.State, r *Request) string {
 // describe returns a request in full, with what it waits for or how it ended.
 func describe(state *access.State, r *Request, now time.Time) bot.Reply {
 	reply := bot.Reply{Text: "Request " + Summary(state, r) + "\n"}
+	if r.Asker.Claims["sub"] != "" {
+		reply.Text += describeWorkload(r.Asker.Claims)
+	}
 	switch {
 	case r.Outcome != nil:
 		reply.Text += r.Outcome.Text
@@ -80,7 +84,11 @@ func describe(state *access.State, r *Request, now time.Time) bot.Reply {
 		reply.Text += describeFiles(r.Command)
 	}
 	if r.Command != nil && r.Command.Unconfirmed {
-		reply.Text += fmt.Sprintf("Do you mean it? Answer within %s: `!!bot:request confirm %s` or `!!request delete %[2]s`", span(confirmWithin), r.ID)
+		question := "Do you mean it? Answer"
+		if bot.Via(r.Asker.Via) == bot.ViaAgent {
+			question = "An agent cannot confirm that. " + state.SubjectName(r.Asker.User) + " must answer"
+		}
+		reply.Text += fmt.Sprintf("%s within %s: `!!bot:request confirm %s` or `!!request delete %[3]s`", question, span(confirmWithin), r.ID)
 		reply.Buttons = []bot.Button{{Label: "Confirm", Command: "bot:request confirm " + r.ID}, {Label: "Cancel", Command: "request delete " + r.ID}}
 		return reply
 	}
@@ -91,6 +99,15 @@ func describe(state *access.State, r *Request, now time.Time) bot.Reply {
 		until(r.Due), bot.Count(needed, "approval"), whoCan(state, r, now), r.ID)
 	reply.Buttons = []bot.Button{{Label: "Approve", Command: "request approve " + r.ID}, {Label: "Deny", Command: "request deny " + r.ID}}
 	return reply
+}
+
+// describeWorkload has a line on which CI job asks, and who set it off. That person could approve it, and others should see so.
+func describeWorkload(claims map[string]string) string {
+	line := "Its token names " + bot.Code(claims["sub"])
+	if actor := cmp.Or(claims["actor"], claims["user_login"]); actor != "" {
+		line += ", set off by " + bot.Code(actor)
+	}
+	return line + ".\n"
 }
 
 // describeFiles has a line for each file that is frozen with a command.

@@ -55,7 +55,8 @@ type Session struct {
 	Owner      bool         `json:"owner"`
 	Proof      bot.Proof    `json:"proof,omitempty"`
 	Token      string       `json:"token_id,omitempty"`
-	Roles      []string     `json:"roles"` // those that count here, included ones too
+	Program    bot.Via      `json:"program,omitempty"` // what calls, if no person
+	Roles      []string     `json:"roles"`             // those that count here, included ones too
 	Assigned   []Assignment `json:"assigned"`
 	Identities []string     `json:"identities"`
 
@@ -73,6 +74,7 @@ type Token struct {
 	Label   string    `json:"label,omitempty"`
 	Grants  []string  `json:"grants"`
 	Parent  string    `json:"parent,omitempty"`
+	Agent   bool      `json:"agent,omitempty"`
 	Created time.Time `json:"created"`
 	Expires time.Time `json:"expires"`
 
@@ -170,4 +172,12 @@ type Matrix struct {
 type Entries struct {
 	Entries []audit.Entry `json:"entries"`
 	Next    string        `json:"next,omitempty"`
+}
+
+// Terminal is what a `grantbot login` asks for, from token approve --dry-run.
+type Terminal struct {
+	Label   string    `json:"label"`
+	Grants  []string  `json:"grants"` // none is all that the user may do
+	From    string    `json:"from"`
+	Expires time.Time `json:"expires"`
 }

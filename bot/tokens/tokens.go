@@ -118,6 +118,9 @@ func (s *Service) Authenticate(c *bot.Caller, raw string) error {
 		return bot.Errorf(bot.Denied, "A device cannot use a token.")
 	}
 	c.UserID, c.User, c.Proof, c.TokenID, c.LoginID = t.User, s.engine.LastKnown().SubjectName(t.User), bot.ByToken, t.ID, t.Login
+	if t.Agent {
+		c.Via, c.ViaName = bot.ViaAgent, t.Label
+	}
 	return nil
 }
 

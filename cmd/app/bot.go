@@ -21,6 +21,7 @@ import (
 	"github.com/grantbot/grantbot/bot/logins"
 	"github.com/grantbot/grantbot/bot/tokens"
 	"github.com/grantbot/grantbot/bot/triggers"
+	"github.com/grantbot/grantbot/bot/workloads"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/controllers"
 	"github.com/grantbot/grantbot/controllers/auth"
@@ -74,6 +75,8 @@ type Bot struct {
 	logins   *logins.Service
 	secrets  *secretWatch   // nil without PostgreSQL
 	leases   *leases.Keeper // likewise
+
+	workloads *workloads.Service
 
 	servers   []*web.Server
 	listeners []bot.Listener          // the servers too

@@ -55,7 +55,7 @@ func (c *checkCmd) Run(v *invocation) error {
 		if c.Policy == "" {
 			v.checkApprovers(stored, b.gate.Catalog())
 		}
-		return errors.Join(c.checkPolicyFile(v, b), b.checkPlatforms(v))
+		return errors.Join(c.checkPolicyFile(v, b), b.checkPlatforms(v), b.checkWorkloads(v))
 	})
 }
 

@@ -50,6 +50,12 @@ type commandLine struct {
 	Backup  backupCmd  `cmd:"" help:"Write all data to a file."`
 	Restore restoreCmd `cmd:"" help:"Fill an empty store from a backup."`
 	Version versionCmd `cmd:"" help:"Print the version."`
+
+	Remote     runCmd        `cmd:"" name:"run" help:"Run a command on a running bot, and exit with its outcome."`
+	Login      loginCmd      `cmd:"" help:"Get your token for a running bot, through the browser."`
+	Logout     logoutCmd     `cmd:"" help:"Revoke that token, and forget it."`
+	Completion completionCmd `cmd:"" help:"Print a script that completes commands in your shell."`
+	Complete   completeCmd   `cmd:"" hidden:""`
 }
 
 // Run runs a command line, and returns its exit status: 0, 1 for a failure, or 2 for wrong usage.
@@ -71,6 +77,9 @@ func Run(ctx context.Context, args []string, options Options) int {
 	}
 	if err == nil {
 		return 0
+	}
+	if own, ok := errors.AsType[exitStatus](err); ok {
+		return int(own)
 	}
 	if chatkit.GaveUp(err) {
 		status = statusDoNotRestart

@@ -107,7 +107,7 @@ func (d *declarations) declare(c *config.Config) error {
 	for _, server := range d.bot.servers {
 		server.LimitUploads(int64(c.Runs.MaxUpload))
 	}
-	d.warn(slices.Concat(c.Warnings, set.Warnings))
+	d.warn(slices.Concat(c.Warnings, set.Warnings, d.bot.toolClashes()))
 	return nil
 }
 

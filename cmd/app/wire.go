@@ -48,13 +48,17 @@ func (b *Bot) wire(ctx context.Context) error {
 	desk := b.newDesk()
 	approvals, hold := b.requestsFeature(desk)
 	running := b.jobsFeature(desk)
+	programs, err := b.programsFeature(desk)
+	if err != nil {
+		return err
+	}
 	operations, metrics := b.operationsFeature()
 	speakingFirst := b.triggersFeature(desk, metrics)
 	declared := b.newDeclarations()
 
 	var builtIn []bot.Controller
 	var screens []func(*bot.Call) error
-	for _, f := range []feature{b.coreFeature(), people, trust, approvals, running, speakingFirst, b.rolesFeature(desk), operations, declared.feature()} {
+	for _, f := range []feature{b.coreFeature(), people, trust, approvals, running, programs, speakingFirst, b.rolesFeature(desk), operations, declared.feature()} {
 		builtIn = append(builtIn, f.controllers...)
 		screens = append(screens, f.screens...)
 		b.workers = append(b.workers, f.workers...)

@@ -72,6 +72,7 @@ func (s *Set) Screen(call *bot.Call) error {
 // declare returns the command's spec, and readies it to run.
 func (c *command) declare(controller bot.Controller, others []bot.Controller) (bot.Spec, error) {
 	spec := bot.Spec{Noun: string(c.Noun), Verb: string(c.Verb), Summary: c.Summary, Private: c.Private, Job: &bot.Job{}, Run: c.run}
+	spec.ReadOnly = c.ReadOnly
 	spec.Aliases, c.spec = c.Aliases, &spec // a warning needs its name
 	for _, declared := range c.Args {
 		a, err := argument(declared)

@@ -22,7 +22,7 @@ func (c *command) grace() time.Duration { return cmp.Or(time.Duration(c.Grace), 
 func (c *command) job() (*bot.Job, error) {
 	job := &bot.Job{
 		Queue: time.Duration(c.Queue), MaxConcurrent: c.MaxConcurrent, Timeout: time.Duration(c.Timeout), Grace: c.grace(),
-		Announce: c.Announce, Confirm: c.Confirm, Secrets: c.secrets,
+		Announce: c.Announce, Confirm: c.Confirm, OwnOutput: c.Reply != "", Secrets: c.secrets,
 		MaxOutput: int(c.MaxOutput), MaxLog: int64(c.MaxLog), MaxFiles: int64(c.MaxFiles),
 	}
 	isSecret := func(p config.Part) bool { return p.Variable != "" }

@@ -12,7 +12,7 @@ import (
 
 // Trust returns the commands that link identities, log browsers in and approve devices, and the matrix that the page shows.
 func Trust(core Core, service *devices.Service) bot.Controller {
-	return core.controller(links{core, service}.specs(), deviceCommands{core, service}.specs(), matrix{core}.specs())
+	return core.controller(links{core, service}.specs(), deviceCommands{core, service}.specs(), terminalCommands{core, service}.specs(), matrix{core}.specs())
 }
 
 type links struct {

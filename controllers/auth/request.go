@@ -63,22 +63,23 @@ func (r requestCommands) specs() []bot.Spec {
 }
 
 type requestView struct {
-	ID         string          `json:"id"`
-	Status     string          `json:"status"`
-	User       string          `json:"user"`
-	Via        string          `json:"via,omitempty"`
-	ViaName    string          `json:"via_name,omitempty"`
-	Role       string          `json:"role,omitempty"`
-	Seconds    float64         `json:"seconds,omitempty"`
-	Reason     string          `json:"reason,omitempty"`
-	Command    string          `json:"command,omitempty"`
-	Job        string          `json:"job,omitempty"`
-	Args       bot.Args        `json:"args,omitempty"`
-	ApprovedBy []string        `json:"approved_by"`
-	Approvers  []string        `json:"approvers,omitempty"` // who can approve it now
-	Created    time.Time       `json:"created"`
-	Expires    time.Time       `json:"expires,omitzero"`
-	Result     json.RawMessage `json:"result,omitempty"` // the command's data
+	ID          string          `json:"id"`
+	Status      string          `json:"status"`
+	User        string          `json:"user"`
+	Via         string          `json:"via,omitempty"`
+	ViaName     string          `json:"via_name,omitempty"`
+	Role        string          `json:"role,omitempty"`
+	Seconds     float64         `json:"seconds,omitempty"`
+	Reason      string          `json:"reason,omitempty"`
+	Command     string          `json:"command,omitempty"`
+	Job         string          `json:"job,omitempty"`
+	Args        bot.Args        `json:"args,omitempty"`
+	Unconfirmed bool            `json:"unconfirmed,omitempty"` // it waits for its asker's own yes
+	ApprovedBy  []string        `json:"approved_by"`
+	Approvers   []string        `json:"approvers,omitempty"` // who can approve it now
+	Created     time.Time       `json:"created"`
+	Expires     time.Time       `json:"expires,omitzero"`
+	Result      json.RawMessage `json:"result,omitempty"` // the command's data
 }
 
 func viewRequest(state *access.State, r *requests.Request) requestView {
@@ -88,6 +89,7 @@ func viewRequest(state *access.State, r *requests.Request) requestView {
 	}
 	if r.Command != nil {
 		v.Command, v.Args, v.Job = r.Command.Line, r.Command.Args, r.Command.Job
+		v.Unconfirmed = r.Command.Unconfirmed && r.Status == requests.Pending
 	}
 	if r.Status == requests.Pending {
 		v.Expires = r.Due

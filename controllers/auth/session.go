@@ -127,7 +127,7 @@ func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		return bot.Reply{}, err
 	}
 	view := results.Session{
-		User: c.User, Identity: c.Identity(), Owner: c.ActsAsOwner(), Proof: c.Proof, Token: c.TokenID,
+		User: c.User, Identity: c.Identity(), Owner: c.ActsAsOwner(), Proof: c.Proof, Token: c.TokenID, Program: c.Via,
 		Roles: list(rights.RoleNames()), Assigned: []results.Assignment{}, Identities: []string{},
 	}
 	var lines []string
@@ -142,6 +142,9 @@ func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		lines = append(lines, fmt.Sprintf("You are %s, and not logged in.", bot.Code(c.Identity())))
 	default:
 		lines = append(lines, "You have no account here, and are not logged in.")
+	}
+	if c.Via != "" {
+		lines = append(lines, "This call comes from "+c.Via.Words(c.ViaName)+", which approves nothing.")
 	}
 	lines = append(lines, "Roles here: "+some(view.Roles, 50))
 	for _, a := range view.Assigned {
@@ -185,6 +188,7 @@ func loginLines(login *access.Login) []string {
 func proofWords(c *bot.Caller) string {
 	return cmp.Or(map[bot.Proof]string{
 		bot.ByLink: "your linked identity", bot.ByOwner: "an owner's login", bot.ByToken: "the token " + bot.Code(c.TokenID),
+		bot.ByWorkload: "a workload's token",
 	}[c.Proof], string(c.Proof))
 }
 

@@ -26,6 +26,7 @@ func (t tokenCommands) specs() []bot.Spec {
 			{Name: "commands", Flag: true, List: true, Summary: "Limit it to these commands."},
 			{Name: "for", Type: bot.Duration, Flag: true, Summary: "How long it lasts; else 30d."},
 			{Name: "label", Type: bot.Text, Flag: true, Summary: "What it is for."},
+			{Name: "agent", Type: bot.Bool, Flag: true, Summary: "It is for an AI agent: it works over MCP, and can approve nothing."},
 			user,
 		},
 	}, {
@@ -45,7 +46,7 @@ func (t tokenCommands) specs() []bot.Spec {
 }
 
 func viewToken(state *access.State, t *access.Token) results.Token {
-	return results.Token{ID: t.ID, User: state.SubjectName(t.User), Label: t.Label, Grants: t.Grants, Parent: t.Parent, Created: t.Created, Expires: t.Expires}
+	return results.Token{ID: t.ID, User: state.SubjectName(t.User), Label: t.Label, Grants: t.Grants, Parent: t.Parent, Agent: t.Agent, Created: t.Created, Expires: t.Expires}
 }
 
 func describeToken(v results.Token, most int) string {
@@ -53,7 +54,11 @@ func describeToken(v results.Token, most int) string {
 	if v.Label != "" {
 		text += " (" + bot.Code(v.Label) + ")"
 	}
-	return fmt.Sprintf("%s for %s: %s%s", text, v.User, tokenLimit(v, most), limits("", v.Expires))
+	whose := v.User
+	if v.Agent {
+		whose = "an agent of " + v.User
+	}
+	return fmt.Sprintf("%s for %s: %s%s", text, whose, tokenLimit(v, most), limits("", v.Expires))
 }
 
 func tokenLimit(v results.Token, most int) string {
@@ -103,7 +108,7 @@ func (t tokenCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, e
 	err = t.Engine.Change(ctx, call, func(tx *access.Tx) (err error) {
 		record, err = tx.CreateToken(&call.Caller, access.Token{
 			User: u.ID, Label: bot.Redact(call.Args.Get("label")), Grants: union(call.Args["grants"], grants),
-			Expires: tx.Now.Add(cmp.Or(call.Args.Duration("for"), tokens.DefaultLife)),
+			Expires: tx.Now.Add(cmp.Or(call.Args.Duration("for"), tokens.DefaultLife)), Agent: call.Args.Bool("agent"),
 		})
 		if err != nil {
 			return err
@@ -123,6 +128,9 @@ func (t tokenCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, e
 	}
 	if idle := slices.DeleteFunc(slices.Clone(record.Grants), func(g string) bool { return confers(call.Catalog, rights, g) }); len(idle) > 0 {
 		text += fmt.Sprintf("\n%s does not hold all of %s: what is not held confers nothing yet.", u.Name, someCodes(idle, 10))
+	}
+	if record.Agent && !rights.Holds("bot:run:job:get") {
+		text += "\nThe agent cannot read the result of a job that is slow, or waits for approval. To let it, add `job` to `--commands`."
 	}
 	reply, err := bot.Answer(text+"\nCopy it now; it is not shown again:", struct {
 		Signed string `json:"token"`

@@ -31,7 +31,11 @@ func (j jobCommands) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "job", Verb: "get", Summary: "Show a job with its result and files, or wait for it.", Run: j.get,
-		Args: []bot.Arg{id, {Name: "wait", Type: bot.Duration, Flag: true, Summary: "Wait this long for it to end, and fail unless it succeeds."}},
+		Args: []bot.Arg{
+			id,
+			{Name: "wait", Type: bot.Duration, Flag: true, Summary: "Wait this long for it to end, and fail unless it succeeds."},
+			{Name: "no-log", Type: bot.Bool, Flag: true, Summary: "Leave out the output that its log has too."},
+		},
 	}, {
 		Noun: "job", Verb: "log", Summary: "Show what a job has printed.", Run: j.log,
 		Args: []bot.Arg{

@@ -25,22 +25,6 @@ func (s *Server) message(r *http.Request) *bot.Message {
 	return &bot.Message{Caller: bot.Caller{Listener: s.endpoint}, Format: bot.FormatJSON, Remote: s.remote(r), Addressed: true, Private: true}
 }
 
-// authenticated starts a Message from the bearer token's user.
-func (s *Server) authenticated(r *http.Request) (*bot.Message, error) {
-	token := r.Header.Get("Authorization")
-	if scheme, _, _ := strings.Cut(token, " "); !strings.EqualFold(scheme, "Bearer") {
-		token = r.Header.Get("Authentication")
-	}
-	if scheme, rest, _ := strings.Cut(token, " "); strings.EqualFold(scheme, "Bearer") {
-		token = strings.TrimSpace(rest)
-	}
-	if token == "" {
-		return nil, bot.Errorf(bot.Unauthenticated, "Send a token, as the header `Authorization: Bearer TOKEN`. `!!token create` makes one.")
-	}
-	m := s.message(r)
-	return m, s.tokens.Authenticate(&m.Caller, token)
-}
-
 // permitted checks that the bearer token has a permission, through the same gate as a command.
 func (s *Server) permitted(r *http.Request, permission string) (*bot.Message, error) {
 	m, err := s.authenticated(r)
@@ -113,10 +97,11 @@ func (s *Server) login(w http.ResponseWriter, r *http.Request) {
 }
 
 type commandBody struct {
-	Text *string                    `json:"text"`
-	Noun string                     `json:"noun"`
-	Verb string                     `json:"verb"`
-	Args map[string]json.RawMessage `json:"args"`
+	Text  *string                    `json:"text"`
+	Words []string                   `json:"words"`
+	Noun  string                     `json:"noun"`
+	Verb  string                     `json:"verb"`
+	Args  map[string]json.RawMessage `json:"args"`
 }
 
 func (s *Server) commands(w http.ResponseWriter, r *http.Request) {
@@ -141,7 +126,7 @@ func (s *Server) commands(w http.ResponseWriter, r *http.Request) {
 
 func (s *Server) readCommand(r *http.Request, m *bot.Message) error {
 	body, size, err := readJSON[commandBody](r, maxFileBody)
-	if err == nil && size <= maxBody && body.Text != nil && body.Noun+body.Verb == "" && body.Args == nil {
+	if err == nil && size <= maxBody && body.Text != nil && body.Noun+body.Verb == "" && body.Args == nil && body.Words == nil {
 		m.Text = *body.Text
 		return nil
 	}
@@ -151,6 +136,11 @@ func (s *Server) readCommand(r *http.Request, m *bot.Message) error {
 		return errBodyTooLarge()
 	case err != nil:
 		return err
+	case len(body.Words) > 0 && body.Text == nil && body.Noun+body.Verb == "" && body.Args == nil:
+		m.Words = body.Words
+		return nil
+	case body.Words != nil:
+		return bot.Errorf(bot.Invalid, `Send words alone, and at least one, as in {"words": ["role", "list"]}.`)
 	case body.Text != nil || body.Noun == "":
 		return bot.Errorf(bot.Invalid, `Send either {"text": "role list"} or {"noun": "role", "verb": "list", "args": {}}.`)
 	}
@@ -158,7 +148,7 @@ func (s *Server) readCommand(r *http.Request, m *bot.Message) error {
 	for name, raw := range body.Args {
 		values, ok := argValues(raw)
 		if !ok {
-			return bot.Errorf(bot.Invalid, "The argument %s must be a string, a number, true or false, or a list of those that is not empty.", bot.Code(name))
+			return errArgShape(name)
 		}
 		name = strings.ToLower(name)
 		if unknown == nil {
@@ -171,6 +161,10 @@ func (s *Server) readCommand(r *http.Request, m *bot.Message) error {
 		m.Command.Args[name] = append(m.Command.Args[name], values...)
 	}
 	return nil
+}
+
+func errArgShape(name string) error {
+	return bot.Errorf(bot.Invalid, "The argument %s must be a string, a number, true or false, or a list of those that is not empty.", bot.Code(name))
 }
 
 // argValues keeps numbers as written. An empty list is refused: as --grants it would mean everything.

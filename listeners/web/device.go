@@ -9,6 +9,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/devices"
+	"github.com/grantbot/grantbot/bot/limit"
 )
 
 // maxDeviceReply is as much as the simplest devices can read.
@@ -19,12 +20,14 @@ type deviceRoutes struct {
 	service *devices.Service
 }
 
-// ServeDevices adds the routes under /v1/device.
+// ServeDevices adds the routes under /v1/device, and those with which a terminal logs in the same way.
 func (s *Server) ServeDevices(service *devices.Service) {
 	d := deviceRoutes{s, service}
 	s.mount(
 		route{"POST", "/v1/device/start", d.oauth(d.start)},
-		route{"POST", "/v1/device/token", d.oauth(d.token)},
+		route{"POST", "/v1/device/token", d.polling(d.token)},
+		route{"POST", "/v1/login/start", d.oauth(d.startTerminal)},
+		route{"POST", "/v1/login/token", d.polling(d.terminalToken)},
 		route{"", "/v1/device/command", d.plain(d.command)},
 		route{"", "/v1/device/delegate", d.plain(d.delegate)},
 		route{"", "/v1/device/claim", d.plain(d.claim)},
@@ -92,7 +95,15 @@ func (d deviceRoutes) keyed(r *http.Request) (*bot.Message, error) {
 		return nil, err
 	}
 	m := d.from(r, devices.Stranger())
-	if m.Caller, err = d.service.Authenticate(pwd, m.Remote); err != nil {
+	if key := bearerToken(r); pwd == "" && key != "" {
+		m.Caller, err = d.service.Bearer(key)
+	} else {
+		m.Caller, err = d.service.Authenticate(pwd, m.Remote)
+	}
+	if err == nil {
+		err = d.pace("device " + cmp.Or(m.Caller.Device.ID, "at "+limit.Network(m.Remote)))
+	}
+	if err != nil {
 		return nil, err
 	}
 	return m, d.admit(m)

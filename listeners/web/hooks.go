@@ -35,6 +35,7 @@ func (h *hooks) serve(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		h.host.Pipeline.TurnedAway(err)
 		reply = bot.Failure(err)
+		setRetryAfter(w, err)
 	}
 	if cause := bot.AsError(err); cause != nil && cause.Err != nil {
 		h.host.Log.Error("a hook failed", "err", bot.Redact(cause.Err.Error()))

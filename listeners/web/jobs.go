@@ -22,6 +22,7 @@ func readPreferences(r *http.Request, m *bot.Message) error {
 			m.Async = m.Async || strings.EqualFold(strings.TrimSpace(name), "respond-async")
 		}
 	}
+	m.Resent = r.Header.Get("X-Grantbot-Resent") != ""
 	keys := r.Header["Idempotency-Key"]
 	if len(keys) == 0 {
 		return nil

@@ -78,22 +78,36 @@ func (d deviceRoutes) start(r *http.Request) (oauthReply, error) {
 	if err != nil {
 		return oauthReply{}, err
 	}
-	// The Host header is believed here because the link goes back only to whoever sent it.
-	scheme, _, _ := strings.Cut(d.URL(), "//")
-	uri := cmp.Or(d.settings.PublicURL, scheme+"//"+r.Host) + "/device"
+	return codesReply(p, d.base(r)+"/device"), nil
+}
+
+// base returns the listener's URL. The Host header is believed here because the URL goes back only to whoever sent it.
+func (s *Server) base(r *http.Request) string {
+	scheme, _, _ := strings.Cut(s.URL(), "//")
+	return cmp.Or(s.settings.PublicURL, scheme+"//"+r.Host)
+}
+
+func codesReply(p devices.Pairing, uri string) oauthReply {
 	return oauthReply{
 		DeviceCode: p.DeviceCode, UserCode: p.UserCode, URI: uri, CompleteURI: uri + "?user_code=" + p.UserCode,
 		ExpiresIn: int(p.Life.Seconds()), Interval: int(p.Interval.Seconds()),
-	}, nil
+	}
+}
+
+// polling serves a route that is polled with a device code.
+func (d deviceRoutes) polling(handler func(*http.Request) (oauthReply, error)) http.HandlerFunc {
+	return d.oauth(func(r *http.Request) (oauthReply, error) {
+		switch grant := r.Form.Get("grant_type"); {
+		case grant == "" || r.Form.Get("device_code") == "":
+			return oauthReply{}, bot.Errorf(bot.Invalid, "Send a form with `device_code`, and `grant_type` set to %s.", deviceGrant)
+		case grant != deviceGrant:
+			return oauthReply{Error: "unsupported_grant_type", Description: "`grant_type` must be " + deviceGrant + "."}, nil
+		}
+		return handler(r)
+	})
 }
 
 func (d deviceRoutes) token(r *http.Request) (oauthReply, error) {
-	switch grant := r.Form.Get("grant_type"); {
-	case grant == "" || r.Form.Get("device_code") == "":
-		return oauthReply{}, bot.Errorf(bot.Invalid, "Send a form with `device_code`, and `grant_type` set to %s.", deviceGrant)
-	case grant != deviceGrant:
-		return oauthReply{Error: "unsupported_grant_type", Description: "`grant_type` must be " + deviceGrant + "."}, nil
-	}
 	// golang.org/x/oauth2 sends each poll twice, with and without Basic authentication, until one succeeds.
 	lane := ""
 	if _, _, basic := r.BasicAuth(); basic {

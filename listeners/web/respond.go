@@ -40,7 +40,10 @@ func status(reply bot.Reply) int {
 func respond(w http.ResponseWriter, reply bot.Reply) error { return write(w, status(reply), reply) }
 
 // fail has nothing to do about a client that has gone.
-func fail(w http.ResponseWriter, err error) { _ = respond(w, bot.Failure(err)) }
+func fail(w http.ResponseWriter, err error) {
+	setRetryAfter(w, err)
+	_ = respond(w, bot.Failure(err))
+}
 
 func write(w http.ResponseWriter, code int, reply bot.Reply) error {
 	body, err := reply.MarshalJSON()
@@ -53,8 +56,8 @@ func write(w http.ResponseWriter, code int, reply bot.Reply) error {
 func writeJSON(w http.ResponseWriter, code int, body []byte) error {
 	h := w.Header()
 	h["Content-Type"], h["Cache-Control"], h["X-Content-Type-Options"] = []string{"application/json"}, []string{"no-store"}, []string{"nosniff"}
-	if code == http.StatusUnauthorized {
-		h.Set("WWW-Authenticate", "Bearer")
+	if code == http.StatusUnauthorized && h.Get("WWW-Authenticate") == "" {
+		h.Set("WWW-Authenticate", bearerChallenge)
 	}
 	w.WriteHeader(code)
 	_, err := w.Write(body)

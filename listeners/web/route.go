@@ -24,6 +24,9 @@ func (s *Server) mount(routes ...route) {
 
 func (r route) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	isHead := request.Method == http.MethodHead && r.method == http.MethodGet
+	if r.method != "" && bearerToken(request) != "" {
+		w = challenger{w}
+	}
 	if r.method == "" || request.Method == r.method || isHead {
 		r.handler(w, request)
 		return

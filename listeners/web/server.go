@@ -14,7 +14,9 @@ import (
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/bot/tokens"
+	"github.com/grantbot/grantbot/bot/workloads"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners"
 )
@@ -43,17 +45,20 @@ type Server struct {
 	serving atomic.Bool
 
 	maxUpload atomic.Int64
+	calls     *limit.Limiter
+	workloads *workloads.Service // may be nil
 }
 
 // New returns a Server with the API's routes. ready says why the bot cannot take commands, or returns nil.
 func New(settings config.Listener, host listeners.Host, service *tokens.Service, ready func() error) *Server {
-	s := &Server{host: host, tokens: service, settings: settings.HTTP, mux: http.NewServeMux()}
+	s := &Server{host: host, tokens: service, settings: settings.HTTP, mux: http.NewServeMux(), calls: limit.New(settings.CallRate)}
 	s.endpoint = bot.Endpoint{Kind: "http", Name: string(settings.Name)}
 	s.admitted = s.endpoint.Permission(bot.FormatJSON)
 	s.mount(
 		route{"POST", "/v1/commands", s.commands},
 		route{"GET", "/v1/jobs/{id}/log", s.jobLog},
 		route{"GET", "/v1/jobs/{id}/files/{name}", s.jobFile},
+		route{"GET", "/v1/catalog", s.catalog},
 		route{"GET", "/v1/check", s.check},
 		route{"POST", "/v1/login", s.login},
 		route{"GET", "/healthz", health},
@@ -169,9 +174,9 @@ func (s *Server) Run(ctx context.Context) error {
 	}
 	s.serving.Store(false)
 	// Commands are cut short after the grace, and then get a moment to say so.
-	limit, stop := context.WithTimeout(context.WithoutCancel(ctx), s.host.Grace+5*time.Second)
+	deadline, stop := context.WithTimeout(context.WithoutCancel(ctx), s.host.Grace+5*time.Second)
 	defer stop()
-	if server.Shutdown(limit) != nil {
+	if server.Shutdown(deadline) != nil {
 		return errors.Join(err, server.Close())
 	}
 	return err

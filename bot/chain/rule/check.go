@@ -17,6 +17,7 @@ type reading struct {
 	args     []string
 	compared []comparison
 	channels []string
+	vias     []string
 }
 
 // A comparison is an argument that is tested for being equal to a constant.
@@ -66,6 +67,9 @@ func (r *reading) compare(fact, other ast.Node) {
 		if isName(fact, "channel") {
 			r.channels = append(r.channels, other.Value)
 		}
+		if isName(fact, "via") {
+			r.vias = append(r.vias, other.Value)
+		}
 	case *ast.IntegerNode:
 		c.text, c.constant = strconv.Itoa(other.Value), other.Value
 	case *ast.BoolNode:
@@ -87,6 +91,11 @@ func (r *Rule) Check(specs ...*bot.Spec) error {
 	for _, c := range r.compared {
 		if !slices.ContainsFunc(specs, c.possible) {
 			return errors.New(r.secrets.Hide(fmt.Sprintf("args.%s is never %#v; check the spelling, the case and the type", c.arg, c.constant)))
+		}
+	}
+	for _, via := range r.vias {
+		if !slices.Contains([]bot.Via{"", bot.ViaSchedule, bot.ViaHook, bot.ViaWorkload, bot.ViaAgent}, bot.Via(via)) {
+			return errors.New(r.secrets.Hide(fmt.Sprintf(`via is never %q; it is "schedule", "hook", "workload", "agent", or "" for a person`, via)))
 		}
 	}
 	for _, channel := range r.channels {

@@ -29,6 +29,8 @@ type Facts struct {
 	Title      string    `expr:"title" json:"title"`
 	Now        time.Time `expr:"now" json:"now"`
 	Via        string    `expr:"via" json:"via,omitempty"` // the kind of program that calls; empty for a person
+	// Claims are those of a workload's JWT. One that is missing reads as "".
+	Claims map[string]string `expr:"claims" json:"claims,omitempty"`
 }
 
 // Values are arguments by name. Each is a string, an int, a bool, a time.Duration or a []string.
@@ -52,7 +54,7 @@ func Gather(rights *access.Rights, permission string, spec *bot.Spec, args bot.A
 	c := rights.Caller
 	f := Facts{
 		User: c.User, Identity: c.Identity(), Roles: append([]string{}, rights.RoleNames()...), Listener: c.Listener.Name,
-		Channel: c.Channel, Permission: permission, Args: Values{}, Now: rights.Now.UTC(), Via: string(c.Via),
+		Channel: c.Channel, Permission: permission, Args: Values{}, Now: rights.Now.UTC(), Via: string(c.Via), Claims: c.Claims,
 	}
 	if login := access.Get[*access.Login](rights.State, c.LoginID); login != nil {
 		f.Login, f.Level, f.Title = login.Via, login.Level, login.Title

@@ -16,7 +16,7 @@ import (
 
 func TestOpenAPIHasEveryRoute(t *testing.T) {
 	t.Parallel()
-	b := bottest.Start(t, bottest.Setup{})
+	b := bottest.Start(t, bottest.Setup{Config: bottest.API + "mcp: {}\n"})
 	doc, err := openapi3.NewLoader().LoadFromData([]byte(bottest.Fetch(t, http.MethodGet, b.URL("api")+"/openapi.json", "", "").Body))
 	bottest.Must(t, err)
 	bottest.Must(t, doc.Validate(t.Context()))

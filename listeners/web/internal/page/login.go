@@ -30,8 +30,9 @@ func private(handler func(*visit) error) func(*visit) error {
 		if path := strings.TrimPrefix(v.r.URL.Path, "/"); path != "" && len(v.r.URL.RawQuery) < 1000 {
 			v.keep(nextCookie, "./"+path+"?"+v.r.Form.Encode(), 10*time.Minute)
 			form.Reason = map[string]string{
-				"link":   "Log in as the user that you want to link. You will be asked to confirm.",
-				"device": "Log in to see which device is asking, and for what.",
+				"link":     "Log in as the user that you want to link. You will be asked to confirm.",
+				"device":   "Log in to see which device is asking, and for what.",
+				"terminal": "Log in as the user that your terminal should be. You will be asked to confirm.",
 			}[path]
 		}
 		return v.show("login", "Log in", form)

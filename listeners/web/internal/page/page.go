@@ -52,18 +52,20 @@ func Mount(mount func(pattern string, handler http.HandlerFunc), options Options
 		_ = s.origins.AddTrustedOrigin(u.Scheme + "://" + u.Host) // the config has checked it
 	}
 	for pattern, handler := range map[string]func(*visit) error{
-		"GET /{$}":     private((*visit).account),
-		"GET /login":   (*visit).askLogin,
-		"POST /login":  (*visit).login,
-		"POST /logout": (*visit).logout,
-		"POST /revoke": private((*visit).revoke),
-		"GET /link":    private((*visit).askLink),
-		"POST /link":   private((*visit).link),
-		"GET /device":  private((*visit).askDevice),
-		"POST /device": private((*visit).answerDevice),
-		"GET /matrix":  private((*visit).matrix),
-		"GET /why":     private((*visit).why),
-		"GET /audit":   private((*visit).audit),
+		"GET /{$}":       private((*visit).account),
+		"GET /login":     (*visit).askLogin,
+		"POST /login":    (*visit).login,
+		"POST /logout":   (*visit).logout,
+		"POST /revoke":   private((*visit).revoke),
+		"GET /link":      private((*visit).askLink),
+		"POST /link":     private((*visit).link),
+		"GET /device":    private((*visit).askDevice),
+		"POST /device":   private((*visit).answerDevice),
+		"GET /terminal":  private((*visit).askTerminal),
+		"POST /terminal": private((*visit).answerTerminal),
+		"GET /matrix":    private((*visit).matrix),
+		"GET /why":       private((*visit).why),
+		"GET /audit":     private((*visit).audit),
 	} {
 		mount(pattern, s.serve(handler))
 	}

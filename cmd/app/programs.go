@@ -1,0 +1,38 @@
+package app
+
+import (
+	"github.com/grantbot/grantbot/bot/requests"
+	"github.com/grantbot/grantbot/bot/workloads"
+	"github.com/grantbot/grantbot/listeners/web"
+)
+
+// programsFeature lets workloads and agents in. It also makes b.workloads.
+func (b *Bot) programsFeature(desk *requests.Desk) (_ feature, err error) {
+	if b.workloads, err = workloads.New(b.config.Workloads, b.core.Engine, b.log); err != nil {
+		return feature{}, err
+	}
+	desk.RuleStands = b.workloads.RuleStands
+	serve := func(server *web.Server) {
+		server.TrustWorkloads(b.workloads)
+		if b.config.MCP != nil {
+			server.ServeMCP(*b.config.MCP, version())
+		}
+	}
+	return feature{serve: serve}, nil
+}
+
+// toolClashes warns of commands that cannot be tools, if there is MCP.
+func (b *Bot) toolClashes() []error {
+	if b.config.MCP == nil {
+		return nil
+	}
+	return web.ToolClashes(b.gate.Catalog())
+}
+
+func (b *Bot) checkWorkloads(v *invocation) error {
+	lines, err := b.workloads.Check(v.ctx)
+	for _, line := range lines {
+		v.say("%s", line)
+	}
+	return err
+}

@@ -1,0 +1,142 @@
+package config
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+)
+
+// A Workload trusts the JWTs that a CI service or a cluster gives its jobs, if they have certain claims.
+type Workload struct {
+	Pos      Pos
+	Name     Name   `yaml:"name"`
+	Issuer   string `yaml:"issuer"`
+	Audience string `yaml:"audience"`
+	// Claims has, for each claim, the values of which the JWT must have one.
+	Claims map[string][]string `yaml:"claims"`
+	As     string              `yaml:"as"` // a service user's name
+
+	// The issuer's keys, as a JWK set. With neither, the issuer is asked where they are.
+	KeysURL  string `yaml:"keys_url"`
+	KeysFile Path   `yaml:"keys_file"`
+	TLSCA    Path   `yaml:"tls_ca"`
+}
+
+func (w *Workload) check() error {
+	w.Issuer, w.Audience, w.As = strings.TrimSpace(w.Issuer), strings.TrimSpace(w.Audience), strings.TrimSpace(w.As)
+	err := cmp.Or(required("name", string(w.Name)), required("issuer", w.Issuer), required("as", w.As))
+	switch {
+	case err != nil:
+		return err
+	case w.Audience == "":
+		return badKey("audience", "is missing; it keeps out tokens that were made for another service, so use this bot's URL")
+	case isSharedIssuer(w.Issuer) && (strings.HasPrefix(w.Audience, "https://github.com/") || w.Audience == "https://gitlab.com"):
+		return badKey("audience", "is the one that jobs get by default, and send to other services too; use this bot's URL")
+	case w.KeysURL != "" && w.KeysFile != "":
+		return badKey("keys_file", "cannot stand beside keys_url; keep one")
+	case w.KeysURL != "" && !IsSafeURL(w.KeysURL):
+		return badKey("keys_url", "must be an https URL")
+	case w.KeysURL == "" && w.KeysFile == "" && !IsSafeURL(w.Issuer):
+		return badKey("issuer", "must be an https URL, unless keys_file or keys_url has its keys")
+	}
+	return w.checkClaims()
+}
+
+// IsSafeURL reports whether nobody on the way could change what a URL answers: it is https, or on this machine.
+func IsSafeURL(text string) bool {
+	u := webAddress(text)
+	if u == nil || u.User != nil {
+		return false
+	}
+	ip, _ := netip.ParseAddr(u.Hostname()) // the zero address is no loopback
+	return u.Scheme == "https" || ip.IsLoopback() || u.Hostname() == "localhost"
+}
+
+// isSharedIssuer is true of the services that give a token to anyone who asks.
+func isSharedIssuer(issuer string) bool {
+	return slices.Contains([]string{"https://token.actions.githubusercontent.com", "https://gitlab.com"}, strings.TrimRight(issuer, "/"))
+}
+
+func (w *Workload) checkClaims() error {
+	for name, values := range w.Claims {
+		switch {
+		case name == "iss" || name == "aud":
+			return badKey("claims", "cannot have %s; that is what issuer and audience are for", name)
+		case len(values) == 0 || slices.Contains(values, ""):
+			return badKey("claims", "has no value for %.40q", name)
+		case slices.ContainsFunc(values, func(value string) bool { return strings.Contains(value, "*") }):
+			return badKey("claims", "has a * in %.40q, but values are matched whole; list each one", name)
+		}
+	}
+	switch {
+	case len(w.Claims) == 0:
+		return badKey("claims", "is missing; without one, such as repository_id, every job of that issuer would get in")
+	case isSharedIssuer(w.Issuer) && !w.pinsID() && w.passingName() == "":
+		return badKey("claims", "do not say whose job it is, so anyone's would get in; add repository_id, or project_id on GitLab")
+	}
+	return nil
+}
+
+func (w *Workload) pinsID() bool {
+	ids := []string{"repository_id", "repository_owner_id", "enterprise_id", "actor_id", "project_id", "namespace_id", "user_id"}
+	// GitHub's newer subjects are like repo:OWNER@ID/REPO@ID:….
+	hasNoID := func(subject string) bool {
+		repository, _, _ := strings.Cut(strings.TrimPrefix(subject, "repo:"), ":")
+		return !strings.HasPrefix(subject, "repo:") || !strings.Contains(repository, "@")
+	}
+	return slices.ContainsFunc(ids, func(id string) bool { return w.Claims[id] != nil }) ||
+		w.Claims["sub"] != nil && !slices.ContainsFunc(w.Claims["sub"], hasNoID)
+}
+
+// passingName returns a pinned claim that is a name which someone else can take once it is given up, or "".
+func (w *Workload) passingName() string {
+	names := []string{"repository", "repository_owner", "workflow_ref", "enterprise", "actor", "project_path", "namespace_path", "user_login"}
+	namesProject := func(subject string) bool {
+		return isSharedIssuer(w.Issuer) || strings.HasPrefix(subject, "repo:") || strings.HasPrefix(subject, "project_path:")
+	}
+	for _, name := range slices.Sorted(maps.Keys(w.Claims)) {
+		if slices.Contains(names, name) || name == "sub" && slices.ContainsFunc(w.Claims[name], namesProject) {
+			return name
+		}
+	}
+	return ""
+}
+
+// MCP turns on the route /mcp of each http listener.
+type MCP struct {
+	Pos Pos
+	// Wait is how long a call waits for its job, before it answers with the job's id.
+	Wait      Duration `yaml:"wait"`
+	RateLimit Rate     `yaml:"rate_limit"` // of each token's tool calls
+}
+
+func (m *MCP) defaults() { m.Wait, m.RateLimit = Duration(25*time.Second), Rate{120, time.Minute} }
+
+func (m *MCP) check() error {
+	if time.Duration(m.Wait) > 10*time.Minute {
+		return badKey("wait", "must be 10m at most; most clients give up after 60s")
+	}
+	return nil
+}
+
+// checkPrograms checks the workloads and MCP against the rest of the config.
+func (c *Config) checkPrograms() error {
+	seen := map[Name]bool{}
+	for _, w := range c.Workloads {
+		switch {
+		case seen[w.Name]:
+			return w.Pos.Errorf("two workloads are named %s; give each its own name", w.Name)
+		case w.Issuer == c.Tokens.Issuer:
+			return w.Pos.Errorf("workload %s: its issuer is this bot's own", w.Name)
+		}
+		seen[w.Name] = true
+		if name := w.passingName(); name != "" && !w.pinsID() {
+			c.Warnings = append(c.Warnings, w.Pos.Errorf("workload %s trusts the name in %s, which can pass to someone else; "+
+				"also pin repository_id or repository_owner_id, or project_id on GitLab", w.Name, name))
+		}
+	}
+	return nil
+}
