@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -27,12 +28,17 @@ type Spec struct {
 	Previews   bool // it takes --dry-run
 	Approvals  *Approvals
 	Job        *Job // nil for a command that is quick, and needs no log or lock
+	// Data has the types that its reply's data may have, for the OpenAPI document. With none, that is an empty object.
+	Data []reflect.Type
 	// Version changes whenever what the command does changes, so that approvals do not carry over.
 	Version string
 	Run     func(context.Context, *Call) (Reply, error)
 
 	base string // scope:name:noun:verb, set by NewCatalog
 }
+
+// DataOf returns the Data of a command that answers with a T.
+func DataOf[T any]() []reflect.Type { return []reflect.Type{reflect.TypeFor[T]()} }
 
 // Approvals makes a command wait for other people.
 type Approvals struct {

@@ -27,6 +27,15 @@ type View struct {
 	Private bool   `json:"private,omitempty"`
 }
 
+// Reported is the data of Report. A Go command's own fields stand beside these.
+type Reported struct {
+	View
+	Job       string          `json:"job"`
+	Files     []fileView      `json:"files,omitempty"`
+	OwnOutput bool            `json:"own_output,omitempty"`
+	Output    json.RawMessage `json:"output,omitempty"` // the JSON that the program printed
+}
+
 // ViewOf returns what anyone who may see a job is told of it.
 func ViewOf(job *Job) View {
 	return View{job.ID, job.State, job.Name, job.Line, job.Lock, job.Request, job.Created, job.Started, job.Ended, job.Starter.Via, job.Private}

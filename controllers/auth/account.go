@@ -17,6 +17,7 @@ type accounts struct{ Core }
 func (a accounts) specs() []bot.Spec {
 	return []bot.Spec{{
 		Noun: "account", Verb: "create", Short: "join", Summary: "Make a user for yourself.", Run: a.create, Previews: true,
+		Data: bot.DataOf[userView](),
 		Args: []bot.Arg{
 			{Name: "name", Optional: true, Summary: "What to be called; else your display name."},
 			{Name: "roles", Type: bot.Role, Flag: true, List: true, Summary: "Joinable roles to take."},

@@ -17,6 +17,7 @@ type trail struct{ Core }
 func (t trail) specs() []bot.Spec {
 	return []bot.Spec{{
 		Noun: "audit", Verb: "list", Summary: "Search changes, runs and refusals, newest first.", Run: t.list,
+		Data: bot.DataOf[results.Entries](),
 		Args: []bot.Arg{
 			{Name: "user", Type: bot.Subject, Flag: true, Summary: "Only what this person did, or was given or lost."},
 			{Name: "role", Type: bot.Role, Flag: true, Summary: "Only changes of this role, and of who has it."},

@@ -44,12 +44,19 @@ func (c Core) controller(groups ...[]bot.Spec) bot.Controller {
 		for _, spec := range group {
 			if spec.Previews {
 				spec.Run = c.previewed(spec.Run)
+				if spec.Data == nil {
+					spec.Data = bot.DataOf[noData]()
+				}
+				spec.Data = append(spec.Data, bot.DataOf[dryRunReport]()...)
 			}
 			controller.Specs = append(controller.Specs, spec)
 		}
 	}
 	return controller
 }
+
+// noData is what a reply with only text has.
+type noData = struct{}
 
 // target returns the user that --user names, which needs a permission unless it is the caller's own,
 // or else the caller's user. The permission comes first, so that names cannot be probed.

@@ -18,6 +18,7 @@ type blocks struct{ Core }
 func (b blocks) specs() []bot.Spec {
 	return []bot.Spec{{
 		Noun: "block", Verb: "create", Summary: "Deny someone commands, whatever their roles say.", Previews: true, Run: b.create,
+		Data: bot.DataOf[blockView](),
 		Args: []bot.Arg{
 			{Name: "who", Type: bot.Subject, Summary: "A user, or a mention."},
 			{Name: "grants", Type: bot.Grant, Flag: true, List: true, Summary: "What to deny; else everything."},
@@ -27,6 +28,7 @@ func (b blocks) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "block", Verb: "list", Summary: "List the blocks.", Args: paged(), Run: b.list,
+		Data: bot.DataOf[blockList](),
 	}, {
 		Noun: "block", Verb: "delete", Short: "unblock", Summary: "Lift a block.", Previews: true, Run: b.delete,
 		Args: []bot.Arg{
@@ -104,6 +106,11 @@ func (b blocks) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	return bot.Answer(text+b.unmatched(call.Catalog, grants)+b.unknownListener(who.ID)+b.platformNote(call, who), view)
 }
 
+type blockList struct {
+	Blocks []blockView `json:"blocks"`
+	results.Paging
+}
+
 func (b blocks) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	state, now := b.Engine.LastKnown(), b.Engine.Now()
 	var all []blockView
@@ -121,10 +128,7 @@ func (b blocks) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	for _, v := range views {
 		lines = append(lines, v.whom()+": "+v.terms())
 	}
-	return bot.Answer(p.Text(lines, "Nobody is blocked."), struct {
-		Blocks []blockView `json:"blocks"`
-		results.Paging
-	}{list(views), p})
+	return bot.Answer(p.Text(lines, "Nobody is blocked."), blockList{list(views), p})
 }
 
 func (b blocks) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {

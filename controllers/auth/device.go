@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"reflect"
 	"slices"
 
 	"github.com/grantbot/grantbot/bot"
@@ -22,6 +23,7 @@ type deviceCommands struct {
 func (d deviceCommands) specs() []bot.Spec {
 	return []bot.Spec{{
 		Noun: "device", Verb: "approve", Summary: "Let a device act within your rights.", Run: d.approve,
+		Data: append(bot.DataOf[results.Device](), reflect.TypeFor[results.Asking](), reflect.TypeFor[noData]()),
 		Args: []bot.Arg{
 			{Name: "code", Secret: true, Summary: "The code that the device shows, in private."},
 			{Name: "grants", Type: bot.Grant, Flag: true, List: true, Summary: "What it may do; else what it asks for."},
@@ -30,9 +32,11 @@ func (d deviceCommands) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "device", Verb: "list", Summary: "List the devices that you approved.", Run: d.list,
+		Data: bot.DataOf[results.Devices](),
 		Args: paged(bot.Arg{Name: "user", Type: bot.Subject, Flag: true, Summary: "Whose; else your own."}),
 	}, {
 		Noun: "device", Verb: "delete", Summary: "Revoke a device, and those it passed its trust on to.", Run: d.delete,
+		Data: bot.DataOf[revokedDevices](),
 		Args: []bot.Arg{{Name: "id", Summary: "Its id, from the list."}},
 	}}
 }
@@ -135,6 +139,10 @@ func (d deviceCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, er
 	return bot.Answer(p.Text(lines, u.Name+" has no devices."), results.Devices{Devices: views, Paging: p})
 }
 
+type revokedDevices struct {
+	Revoked int `json:"revoked"`
+}
+
 func (d deviceCommands) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	id, revoked := shiro.Fold(bot.Unescape(call.Args.Get("id"))), 0
 	err := d.Engine.Change(ctx, call, func(tx *access.Tx) error {
@@ -155,7 +163,5 @@ func (d deviceCommands) delete(ctx context.Context, call *bot.Call) (bot.Reply, 
 	if revoked > 1 {
 		text += fmt.Sprintf(", and %d below it", revoked-1)
 	}
-	return bot.Answer(text+".", struct {
-		Revoked int `json:"revoked"`
-	}{revoked})
+	return bot.Answer(text+".", revokedDevices{revoked})
 }

@@ -20,15 +20,19 @@ func (g grants) specs() []bot.Spec {
 	in := bot.Arg{Name: "in", Type: bot.Channel, Flag: true, Summary: "As if in this channel."}
 	return []bot.Spec{{
 		Noun: "grant", Verb: "get", Summary: "Ask whether a permission is allowed.", Run: g.get,
+		Data: bot.DataOf[verdictView](),
 		Args: []bot.Arg{{Name: "permission", Type: bot.Grant, Summary: "A permission; with lists, every combination."}, user, in},
 	}, {
 		Noun: "grant", Verb: "list", Summary: "List the values allowed in one section of a permission.", Run: g.list,
+		Data: bot.DataOf[valueList](),
 		Args: []bot.Arg{{Name: "query", Default: "?", Summary: "Such as ops:main:app:deploy:?."}, user, in},
 	}, {
 		Noun: "grant", Verb: "explain", Short: "why", Summary: "Show how a permission is decided.", Run: g.explain,
+		Data: bot.DataOf[explanation](),
 		Args: []bot.Arg{permission, user, in},
 	}, {
 		Noun: "grant", Verb: "holders", Short: "who", Summary: "List who holds a permission.", Args: paged(permission, in), Run: g.holders,
+		Data: bot.DataOf[holderList](),
 	}, g.unusedSpec()}
 }
 
@@ -98,6 +102,10 @@ func verdictLine(name, permission string, allowed bool) string {
 	return fmt.Sprintf("No. %s may not use %s.", name, bot.Code(permission))
 }
 
+type verdictView struct {
+	Allowed bool `json:"allowed"`
+}
+
 func (g grants) get(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	rights, name, err := g.about(ctx, call)
 	if err != nil {
@@ -114,9 +122,11 @@ func (g grants) get(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	allowed := !slices.ContainsFunc(parts, func(part string) bool {
 		return g.Chain.Decide(ctx, chain.Question{Rights: rights, Permission: part}).Answer != chain.Allow
 	})
-	return bot.Answer(verdictLine(name, permission, allowed), struct {
-		Allowed bool `json:"allowed"`
-	}{allowed})
+	return bot.Answer(verdictLine(name, permission, allowed), verdictView{allowed})
+}
+
+type valueList struct {
+	Values []string `json:"values"`
 }
 
 func (g grants) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -147,7 +157,5 @@ func (g grants) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if len(values) > 0 {
 		text = bot.Code(query) + " allows " + someCodes(values, 100)
 	}
-	return bot.Answer(text+note, struct {
-		Values []string `json:"values"`
-	}{list(values)})
+	return bot.Answer(text+note, valueList{list(values)})
 }

@@ -16,6 +16,13 @@ import (
 
 const maxPaths = 10
 
+type explanation struct {
+	Allowed    bool            `json:"allowed"`
+	Permission string          `json:"permission"`
+	Links      []chain.Verdict `json:"links"`
+	Paths      []access.Path   `json:"paths"`
+}
+
 func (g grants) explain(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	permission, args, err := g.askedAbout(ctx, call)
 	if err != nil {
@@ -43,12 +50,7 @@ func (g grants) explain(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 	if unheard := g.unheard(ctx, rights); unheard != "" && allowed && permission != logoutPermission {
 		lines = append(lines, fmt.Sprintf("But their messages there are dropped: ask why of %s.", bot.Code(unheard)))
 	}
-	return bot.Answer(strings.Join(lines, "\n")+g.commandNotes(call.Catalog, permission, allowed), struct {
-		Allowed    bool            `json:"allowed"`
-		Permission string          `json:"permission"`
-		Links      []chain.Verdict `json:"links"`
-		Paths      []access.Path   `json:"paths"`
-	}{allowed, permission, list(steps), list(paths)})
+	return bot.Answer(strings.Join(lines, "\n")+g.commandNotes(call.Catalog, permission, allowed), explanation{allowed, permission, list(steps), list(paths)})
 }
 
 // unheard returns the listener's message permission if someone lacks it, since no command of theirs then gets to the gate.

@@ -96,6 +96,17 @@ func routeMarks(h results.Assignment) (marks string) {
 	return marks
 }
 
+type holderList struct {
+	Users    []string             `json:"users"`
+	Groups   []string             `json:"groups"`
+	Partly   []string             `json:"partly"`
+	Everyone bool                 `json:"everyone"`
+	Owners   []string             `json:"owners"`
+	Links    []string             `json:"links"`
+	Holders  []results.Assignment `json:"holders"`
+	results.Paging
+}
+
 func (g grants) holders(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	permission, _, err := g.askedAbout(ctx, call)
 	if err != nil {
@@ -133,14 +144,5 @@ func (g grants) holders(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 	if len(links) > 0 {
 		text += fmt.Sprintf("\n%s may decide otherwise.", bot.Codes(links))
 	}
-	return bot.Answer(text+g.commandNotes(call.Catalog, permission, true), struct {
-		Users    []string             `json:"users"`
-		Groups   []string             `json:"groups"`
-		Partly   []string             `json:"partly"`
-		Everyone bool                 `json:"everyone"`
-		Owners   []string             `json:"owners"`
-		Links    []string             `json:"links"`
-		Holders  []results.Assignment `json:"holders"`
-		results.Paging
-	}{list(slices.Compact(users)), list(slices.Compact(groups)), list(slices.Compact(partly)), everyone, g.Owners, links, list(shown), p})
+	return bot.Answer(text+g.commandNotes(call.Catalog, permission, true), holderList{list(slices.Compact(users)), list(slices.Compact(groups)), list(slices.Compact(partly)), everyone, g.Owners, links, list(shown), p})
 }

@@ -16,6 +16,7 @@ import (
 func (g grants) unusedSpec() bot.Spec {
 	return bot.Spec{
 		Noun: "grant", Verb: "unused", Summary: "List the assignments, tokens and devices that have allowed nothing for a time.", Run: g.unused,
+		Data: bot.DataOf[unusedList](),
 		Args: paged(bot.Arg{Name: "since", Type: bot.Text, Flag: true, Default: "90d", Summary: "How far back, such as 90d or 2026-01-31."}),
 	}
 }
@@ -35,6 +36,14 @@ type unusedItem struct {
 
 	what       string
 	assignment *access.Assignment
+}
+
+type unusedList struct {
+	Unused       []unusedItem `json:"unused"`
+	Since        time.Time    `json:"since"`
+	RecordsSince time.Time    `json:"records_since,omitzero"`
+	Complete     bool         `json:"complete"`
+	results.Paging
 }
 
 func (g grants) unused(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -67,13 +76,7 @@ func (g grants) unused(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if young {
 		text += fmt.Sprintf("\nMy records of use go back only to %s, which is less than you asked for. Something may have been used before that, or be too new to judge.", bot.When(cmp.Or(known, now)))
 	}
-	return bot.Answer(text, struct {
-		Unused       []unusedItem `json:"unused"`
-		Since        time.Time    `json:"since"`
-		RecordsSince time.Time    `json:"records_since,omitzero"`
-		Complete     bool         `json:"complete"`
-		results.Paging
-	}{list(shown), since, known, !young, p})
+	return bot.Answer(text, unusedList{list(shown), since, known, !young, p})
 }
 
 func usedWords(hour time.Time) string {

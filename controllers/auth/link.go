@@ -23,6 +23,7 @@ type links struct {
 func (l links) specs() []bot.Spec {
 	return []bot.Spec{{
 		Noun: "account", Verb: "link", Short: "link", Summary: "Join another chat account to your user.", Private: true, Run: l.link,
+		Data: append(bot.DataOf[results.Code](), bot.DataOf[results.Linking]()...),
 		Args: []bot.Arg{
 			{Name: "code", Optional: true, Secret: true, Summary: "The code that you got as the user, in private; else you get one."},
 			{Name: "confirm", Type: bot.Bool, Flag: true, Summary: "Link them; else I only say what the code would link."},
@@ -32,6 +33,7 @@ func (l links) specs() []bot.Spec {
 		Args: []bot.Arg{{Name: "identity", Type: bot.Subject, Optional: true, Summary: "LISTENER/UID or a mention; else the one you are using."}},
 	}, {
 		Noun: "account", Verb: "web", Short: "web", Summary: "Get a one-time link that logs you in to the web page.", Private: true, Run: l.web,
+		Data: append(bot.DataOf[results.Code](), bot.DataOf[noData]()...),
 		Args: []bot.Arg{{Name: "code", Flag: true, Secret: true, Summary: "For the page itself: the code in the link."}},
 	}}
 }

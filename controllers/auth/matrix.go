@@ -21,6 +21,7 @@ type matrix struct{ Core }
 func (m matrix) specs() []bot.Spec {
 	return []bot.Spec{{
 		Noun: "role", Verb: "matrix", Summary: "Show which roles allow which commands.", Run: m.show,
+		Data: bot.DataOf[results.Matrix](),
 		Args: paged(
 			bot.Arg{Name: "role", Type: bot.Role, Flag: true, Summary: "Only this role, with the reason for each command."},
 			bot.Arg{Name: "permission", Type: bot.Grant, Flag: true, Summary: "Only commands that overlap this, such as ops."},

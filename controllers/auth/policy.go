@@ -22,23 +22,29 @@ func (p policyCommands) specs() []bot.Spec {
 	optionalFile.Optional, optionalFile.Summary = true, "A policy file's text; else the assertions that have been applied."
 	return []bot.Spec{{
 		Noun: "policy", Verb: "export", Summary: "Show roles, users, assignments, blocks and assertions as a file.", Private: true, Run: p.export,
+		Data: bot.DataOf[exportedPolicy](),
 	}, {
 		Noun: "policy", Verb: "apply", Summary: "Make the changes that a policy file calls for, all or none.", Previews: true, Run: p.apply,
+		Data: bot.DataOf[changeReport](),
 		Args: []bot.Arg{file, {Name: "prune", Type: bot.Bool, Flag: true, Also: []string{"lasting"},
 			Summary: "Also remove what the file does not have; `--prune=lasting` leaves what has an end."}},
 	}, {
 		Noun: "policy", Verb: "test", Summary: "Check a policy's assertions.", Args: []bot.Arg{optionalFile}, Run: p.test,
+		Data: bot.DataOf[testReport](),
 	}, {
 		Noun: "policy", Verb: "undo", Short: "undo", Summary: "Reverse a change of roles, assignments or blocks.", Previews: true, Run: p.undo,
+		Data: bot.DataOf[undoReport](),
 		Args: []bot.Arg{{Name: "id", Optional: true, Summary: "The change's id in `!!audit list`; else your last one."}},
 	}}
 }
 
+type exportedPolicy struct {
+	Policy string `json:"policy"`
+}
+
 func (p policyCommands) export(context.Context, *bot.Call) (bot.Reply, error) {
 	text := policy.Export(p.Engine.LastKnown(), p.Engine.Now())
-	reply, err := bot.Answer("", struct {
-		Policy string `json:"policy"`
-	}{text})
+	reply, err := bot.Answer("", exportedPolicy{text})
 	reply.Output, reply.Private = text, true // it names everyone, with their identities
 	return reply, err
 }
@@ -71,6 +77,13 @@ func (p policyCommands) apply(ctx context.Context, call *bot.Call) (bot.Reply, e
 	return bot.Answer(text+report.lines(call), report)
 }
 
+type testReport struct {
+	Assertions int               `json:"assertions"`
+	Alone      []policy.Loophole `json:"alone,omitempty"`
+	NoApprover []string          `json:"no_approver,omitempty"`
+	Unmatched  []string          `json:"unmatched,omitempty"`
+}
+
 func (p policyCommands) test(_ context.Context, call *bot.Call) (reply bot.Reply, err error) {
 	state, now := p.Engine.LastKnown(), p.Engine.Now()
 	if call.Args.Has("policy") {
@@ -81,12 +94,7 @@ func (p policyCommands) test(_ context.Context, call *bot.Call) (reply bot.Reply
 	if reply, err = policy.TestStored(state, now); err != nil {
 		return bot.Reply{}, err
 	}
-	var result struct {
-		Assertions int               `json:"assertions"`
-		Alone      []policy.Loophole `json:"alone,omitempty"`
-		NoApprover []string          `json:"no_approver,omitempty"`
-		Unmatched  []string          `json:"unmatched,omitempty"`
-	}
+	var result testReport
 	if err := json.Unmarshal(reply.Data, &result); err != nil {
 		return bot.Reply{}, err
 	}
@@ -119,6 +127,12 @@ func loopholeLines(loopholes []policy.Loophole) (text string) {
 	return text
 }
 
+type undoReport struct {
+	ID     string `json:"id"`
+	Undoes string `json:"undoes"`
+	changeReport
+}
+
 func (p policyCommands) undo(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	entry, err := p.findChange(ctx, call)
 	if err != nil {
@@ -136,11 +150,7 @@ func (p policyCommands) undo(ctx context.Context, call *bot.Call) (bot.Reply, er
 	} else if err != nil {
 		return bot.Reply{}, err
 	}
-	return bot.Answer("Undid "+what+":"+report.lines(call), struct {
-		ID     string `json:"id"`
-		Undoes string `json:"undoes"`
-		changeReport
-	}{call.Recorded, entry.ID, report})
+	return bot.Answer("Undid "+what+":"+report.lines(call), undoReport{call.Recorded, entry.ID, report})
 }
 
 func (p policyCommands) findChange(ctx context.Context, call *bot.Call) (entry *audit.Entry, err error) {

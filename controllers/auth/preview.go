@@ -30,14 +30,16 @@ func (c Core) previewed(run handler) handler {
 	}
 }
 
+type dryRunReport struct {
+	DryRun bool `json:"dry_run"`
+	changeReport
+	Effects []policy.Effect `json:"effects"`
+}
+
 func (c Core) preview(call *bot.Call, tx *access.Tx, notes []string) (bot.Reply, error) {
 	effects := policy.Effects(tx, func(grants []string) []chain.Form { return formsUnder(call.Catalog, grants) })
 	report := c.reportOf(call, tx, notes)
-	return bot.Answer("Dry run: nothing was changed."+report.lines(call)+"\n"+describeEffects(effects), struct {
-		DryRun bool `json:"dry_run"`
-		changeReport
-		Effects []policy.Effect `json:"effects"`
-	}{true, report, list(effects)})
+	return bot.Answer("Dry run: nothing was changed."+report.lines(call)+"\n"+describeEffects(effects), dryRunReport{true, report, list(effects)})
 }
 
 // A changeReport is a change in words, a step to an item.

@@ -40,6 +40,7 @@ func (r requestCommands) specs() []bot.Spec {
 	reason := bot.Arg{Name: "reason", Type: bot.Text, Flag: true, Summary: "Why."}
 	return []bot.Spec{{
 		Noun: "request", Verb: "create", Summary: "Ask for a role.", Run: r.create,
+		Data: bot.DataOf[requestReport](),
 		Args: []bot.Arg{
 			{Name: "role", Type: bot.Role, Summary: "A role that is marked requestable."},
 			{Name: "for", Type: bot.Duration, Flag: true, Summary: "How long from the approval, such as 1h; else for good."},
@@ -47,18 +48,24 @@ func (r requestCommands) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "request", Verb: "list", Summary: "List your requests, and those that you may approve.", Run: r.list,
+		Data: bot.DataOf[requestList](),
 		Args: paged(bot.Arg{Name: "all", Type: bot.Bool, Flag: true, Summary: "Those that have ended too."}),
 	}, {
 		Noun: "request", Verb: "get", Summary: "Show a request, or wait for its result.", Run: r.get,
+		Data: bot.DataOf[requestReport](),
 		Args: []bot.Arg{id, {Name: "wait", Type: bot.Duration, Flag: true, Summary: "Wait this long for it to end, and fail unless it succeeds."}},
 	}, {
 		Noun: "request", Verb: "approve", Short: "approve", Summary: "Approve a request.", Args: []bot.Arg{id}, Previews: true, Run: r.approve,
+		Data: bot.DataOf[requestReport](),
 	}, {
 		Noun: "request", Verb: "confirm", Summary: "Say that you mean a command that asks first.", Args: []bot.Arg{id}, Run: r.confirm,
+		Data: bot.DataOf[requestReport](),
 	}, {
 		Noun: "request", Verb: "deny", Summary: "Turn a request down.", Args: []bot.Arg{id, reason}, Run: r.deny,
+		Data: bot.DataOf[requestReport](),
 	}, {
 		Noun: "request", Verb: "delete", Summary: "Withdraw a request.", Args: []bot.Arg{id}, Run: r.delete,
+		Data: bot.DataOf[requestReport](),
 	}}
 }
 
@@ -97,6 +104,11 @@ func viewRequest(state *access.State, r *requests.Request) requestView {
 	return v
 }
 
+type requestReport struct {
+	Request string `json:"request"`
+	requestView
+}
+
 // report answers with a request in full. Its id is also under "request", where a held command's caller looks.
 func (r requestCommands) report(ctx context.Context, call *bot.Call, request *requests.Request) (reply bot.Reply, err error) {
 	state, c := r.Engine.LastKnown(), &call.Caller
@@ -111,10 +123,7 @@ func (r requestCommands) report(ctx context.Context, call *bot.Call, request *re
 		view.Approvers = requests.Candidates(state, request, r.Engine.Now())
 		r.desk.Track(&reply, request, c.Listener.Name)
 	}
-	reply.Data, err = json.Marshal(struct {
-		Request string `json:"request"`
-		requestView
-	}{view.ID, view})
+	reply.Data, err = json.Marshal(requestReport{view.ID, view})
 	return reply, err
 }
 
@@ -164,6 +173,11 @@ func involved(rights *access.Rights, request *requests.Request) bool {
 	return requests.Own(rights.State, rights.Caller, request) || requests.MayApprove(rights, request) == nil
 }
 
+type requestList struct {
+	Requests []requestView `json:"requests"`
+	results.Paging
+}
+
 func (r requestCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	rights, err := r.Engine.Rights(&call.Caller)
 	if err != nil {
@@ -186,10 +200,7 @@ func (r requestCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, e
 	for _, request := range shown {
 		views, lines = append(views, viewRequest(rights.State, request)), append(lines, requests.Summary(rights.State, request)+" ("+request.Status+")")
 	}
-	return bot.Answer(p.Text(lines, "No request is waiting."), struct {
-		Requests []requestView `json:"requests"`
-		results.Paging
-	}{views, p})
+	return bot.Answer(p.Text(lines, "No request is waiting."), requestList{views, p})
 }
 
 // find returns the request that the call names, if the caller may see it.

@@ -33,9 +33,11 @@ func (r roles) specs() []bot.Spec {
 	settings = append(settings, glassArgs()...)
 	return slices.Concat([]bot.Spec{{
 		Noun: "role", Verb: "create", Summary: "Make a role.", Previews: true, Run: r.create,
+		Data: bot.DataOf[roleView](),
 		Args: slices.Concat([]bot.Arg{name, grantList("grants", "Grants to allow, such as ops:main:app:*.")}, settings),
 	}, {
 		Noun: "role", Verb: "update", Summary: "Change a role.", Previews: true, Run: r.update,
+		Data: bot.DataOf[roleView](),
 		Args: slices.Concat([]bot.Arg{
 			name, grantList("add", "Grants to add."), grantList("remove", "Grants to take away."), grantList("grants", "Grants in place of all it has."),
 		}, settings, []bot.Arg{
@@ -47,8 +49,10 @@ func (r roles) specs() []bot.Spec {
 		}),
 	}, {
 		Noun: "role", Verb: "get", Summary: "Show a role and who has it.", Args: paged(name), Run: r.get,
+		Data: bot.DataOf[roleWithHolders](),
 	}, {
 		Noun: "role", Verb: "list", Summary: "List the roles.", Args: paged(), Run: r.list,
+		Data: bot.DataOf[rolePage](),
 	}, {
 		Noun: "role", Verb: "delete", Summary: "Delete a role.", Args: []bot.Arg{name}, Previews: true, Run: r.delete,
 	}}, r.assignments())
@@ -249,6 +253,12 @@ func subtract(role string, grants, remove []string) ([]string, error) {
 	return grants, nil
 }
 
+type roleWithHolders struct {
+	roleView
+	Holders []results.Assignment `json:"holders"`
+	results.Paging
+}
+
 func (r roles) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	state := r.Engine.LastKnown()
 	role, err := state.FindRole(call.Args.Get("name"))
@@ -273,11 +283,12 @@ func (r roles) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		none = "It is assigned to nobody."
 	}
 	view := viewRole(state, role)
-	return bot.Answer(role.Name+": "+view.describe(500)+"\n"+p.Text(lines, none), struct {
-		roleView
-		Holders []results.Assignment `json:"holders"`
-		results.Paging
-	}{view, list(holders), p})
+	return bot.Answer(role.Name+": "+view.describe(500)+"\n"+p.Text(lines, none), roleWithHolders{view, list(holders), p})
+}
+
+type rolePage struct {
+	Roles []roleView `json:"roles"`
+	results.Paging
 }
 
 func (r roles) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
@@ -291,10 +302,7 @@ func (r roles) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		view := viewRole(state, role)
 		views, lines = append(views, view), append(lines, role.Name+": "+view.describe(3))
 	}
-	return bot.Answer(p.Text(lines, ""), struct {
-		Roles []roleView `json:"roles"`
-		results.Paging
-	}{views, p})
+	return bot.Answer(p.Text(lines, ""), rolePage{views, p})
 }
 
 func (r roles) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {

@@ -18,6 +18,7 @@ func (r roles) assignments() []bot.Spec {
 	who := bot.Arg{Name: "who", Type: bot.Subject, Summary: "A user, a mention, or a platform group."}
 	return []bot.Spec{{
 		Noun: "role", Verb: "assign", Summary: "Give a role to someone.", Previews: true, Run: r.assign,
+		Data: bot.DataOf[results.Assignment](),
 		Args: []bot.Arg{
 			name, who,
 			{Name: "for", Type: bot.Duration, Flag: true, Summary: "How long, such as 2h; else for good."},

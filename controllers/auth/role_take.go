@@ -10,6 +10,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/config"
 )
 
@@ -20,6 +21,7 @@ const takePermission = "bot:run:role:take"
 func Taking(core Core) bot.Controller {
 	controller := core.controller([]bot.Spec{{
 		Noun: "role", Verb: "take", Summary: "Take a joinable role or, in an emergency, a break-glass one.", Previews: true, Run: roles{core}.take,
+		Data: bot.DataOf[results.Assignment](),
 		Args: []bot.Arg{
 			{Name: "name", Type: bot.Role, Summary: "The role."},
 			{Name: "reason", Type: bot.Text, Flag: true, Summary: "Why; break-glass needs it, and others are told."},

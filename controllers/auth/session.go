@@ -24,6 +24,7 @@ type sessions struct{ passwords }
 func (s sessions) specs() []bot.Spec {
 	return []bot.Spec{{
 		Noun: "session", Verb: "create", Short: "login", Summary: "Log in.", Private: true, Run: s.create,
+		Data: bot.DataOf[loginView](),
 		Args: []bot.Arg{
 			{Name: "name", Optional: true, Summary: "The user."},
 			{Name: "token", Flag: true, Secret: true, Summary: "A token to log in with, in private."},
@@ -32,6 +33,7 @@ func (s sessions) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "session", Verb: "get", Short: "whoami", Summary: "Show who you are, and your roles here.", Run: s.get,
+		Data: bot.DataOf[results.Session](),
 	}, {
 		Noun: "session", Verb: "delete", Short: "logout", Summary: "Log out.", Run: s.delete,
 	}}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"reflect"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/devices"
@@ -18,6 +19,7 @@ type terminalCommands struct {
 func (t terminalCommands) specs() []bot.Spec {
 	return []bot.Spec{{
 		Noun: "token", Verb: "approve", Summary: "Give a token of yours to a `grantbot login`.", Run: t.approve,
+		Data: append(bot.DataOf[results.Token](), reflect.TypeFor[results.Terminal](), reflect.TypeFor[noData]()),
 		Args: []bot.Arg{
 			{Name: "code", Secret: true, Summary: "The code that it shows, in private."},
 			{Name: "dry-run", Type: bot.Bool, Flag: true, Summary: "Show who is asking for what, and change nothing."},

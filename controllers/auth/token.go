@@ -21,6 +21,7 @@ func (t tokenCommands) specs() []bot.Spec {
 	user := bot.Arg{Name: "user", Type: bot.Subject, Flag: true, Summary: "Whose; else your own."}
 	return []bot.Spec{{
 		Noun: "token", Verb: "create", Summary: "Make a token, for scripts and HTTP.", Private: true, Run: t.create,
+		Data: bot.DataOf[madeToken](),
 		Args: []bot.Arg{
 			{Name: "grants", Type: bot.Grant, Flag: true, List: true, Summary: "Limit it to these; else all that the user may do."},
 			{Name: "commands", Flag: true, List: true, Summary: "Limit it to these commands."},
@@ -31,11 +32,14 @@ func (t tokenCommands) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "token", Verb: "list", Summary: "List tokens.", Run: t.list,
+		Data: bot.DataOf[results.Tokens](),
 		Args: paged(user, bot.Arg{Name: "all", Type: bot.Bool, Flag: true, Summary: "Everyone's."}),
 	}, {
 		Noun: "token", Verb: "get", Summary: "Show what a token allows.", Args: []bot.Arg{{Name: "id", Summary: "Its id, from the list."}}, Run: t.get,
+		Data: bot.DataOf[results.Token](),
 	}, {
 		Noun: "token", Verb: "delete", Summary: "Revoke a token, and those made from it.", Run: t.delete,
+		Data: bot.DataOf[revokedTokens](),
 		Args: []bot.Arg{
 			{Name: "id", Optional: true, Summary: "Its id, from the list."},
 			{Name: "all", Type: bot.Bool, Flag: true, Summary: "Revoke every one."},
@@ -90,6 +94,11 @@ func reachNow(rights *access.Rights) string {
 	return cmp.Or(someCodes(append(own, builtIn...), 10)+ending, "nothing")
 }
 
+type madeToken struct {
+	Signed string `json:"token"`
+	results.Token
+}
+
 func (t tokenCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	u, err := t.target(ctx, call, changeOthers)
 	if err != nil {
@@ -132,10 +141,7 @@ func (t tokenCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, e
 	if record.Agent && !rights.Holds("bot:run:job:get") {
 		text += "\nThe agent cannot read the result of a job that is slow, or waits for approval. To let it, add `job` to `--commands`."
 	}
-	reply, err := bot.Answer(text+"\nCopy it now; it is not shown again:", struct {
-		Signed string `json:"token"`
-		results.Token
-	}{signed, view})
+	reply, err := bot.Answer(text+"\nCopy it now; it is not shown again:", madeToken{signed, view})
 	reply.Output, reply.Private = signed, true
 	reply.Undelivered = func(ctx context.Context) error {
 		return t.Tokens.Revoke(ctx, &call.Caller, record, "token not delivered")

@@ -67,6 +67,11 @@ func (t tokenCommands) chosenTokens(ctx context.Context, call *bot.Call) (userID
 	return token.User, id, nil
 }
 
+type revokedTokens struct {
+	Revoked int      `json:"revoked"`
+	Made    []string `json:"made,omitempty"`
+}
+
 // revokedReply names the tokens that the revoked ones made for other users, since those still work, and offers to end them.
 func (t tokenCommands) revokedReply(id string, revoked int, left []*access.Token) (bot.Reply, error) {
 	text := "Revoked " + bot.Count(revoked, "token") + "."
@@ -84,10 +89,7 @@ func (t tokenCommands) revokedReply(id string, revoked int, left []*access.Token
 		text += " " + bot.Code("!!"+offer)
 		buttons = append(buttons, bot.Button{Label: "Revoke those too", Command: offer})
 	}
-	reply, err := bot.Answer(text, struct {
-		Revoked int      `json:"revoked"`
-		Made    []string `json:"made,omitempty"`
-	}{revoked, ids})
+	reply, err := bot.Answer(text, revokedTokens{revoked, ids})
 	reply.Buttons = buttons
 	return reply, err
 }

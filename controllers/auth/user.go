@@ -22,6 +22,7 @@ func (u users) specs() []bot.Spec {
 	service := bot.Arg{Name: "service", Type: bot.Bool, Flag: true, Summary: "It is no person: it cannot approve, and the config may act as it."}
 	return []bot.Spec{{
 		Noun: "user", Verb: "create", Summary: "Make a user, for a person or a service.", Run: u.create,
+		Data: bot.DataOf[userView](),
 		Args: []bot.Arg{
 			{Name: "name", Summary: "The new user's name."}, password,
 			{Name: "md5", Flag: true, Secret: true, Summary: "A password hash from Colloquy, in private. The first login replaces it."},
@@ -29,6 +30,7 @@ func (u users) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "user", Verb: "update", Summary: "Change a user.", Run: u.update,
+		Data: bot.DataOf[userView](),
 		Args: []bot.Arg{
 			who, {Name: "rename", Flag: true, Summary: "A new name."}, password, authenticator, service,
 			{Name: "disabled", Type: bot.Bool, Flag: true, Summary: "Stop the user, with its tokens and identities; off enables it again."},
@@ -36,8 +38,10 @@ func (u users) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "user", Verb: "get", Summary: "Show a user.", Args: []bot.Arg{who}, Run: u.get,
+		Data: bot.DataOf[userView](),
 	}, {
 		Noun: "user", Verb: "list", Summary: "List the users.", Args: paged(), Run: u.list,
+		Data: bot.DataOf[userList](),
 	}, {
 		Noun: "user", Verb: "delete", Summary: "Delete a user, with its roles and tokens.", Args: []bot.Arg{who}, Run: u.delete, Previews: true,
 	}}
@@ -212,6 +216,11 @@ func (u users) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	return bot.Answer(strings.Join(lines, "\n"), view)
 }
 
+type userList struct {
+	Users []userView `json:"users"`
+	results.Paging
+}
+
 func (u users) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	state := u.Engine.LastKnown()
 	all := slices.SortedFunc(access.All[*access.User](state), func(a, b *access.User) int {
@@ -230,10 +239,7 @@ func (u users) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		}
 		views, lines = append(views, view), append(lines, line)
 	}
-	return bot.Answer(p.Text(lines, "There are no users yet."), struct {
-		Users []userView `json:"users"`
-		results.Paging
-	}{views, p})
+	return bot.Answer(p.Text(lines, "There are no users yet."), userList{views, p})
 }
 
 func (u users) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {

@@ -21,6 +21,7 @@ func (l lockCommands) specs() []bot.Spec {
 	key := bot.Arg{Name: "key", Permission: true, Summary: "The text of a command's lock, such as api/prod."}
 	return []bot.Spec{{
 		Noun: "lock", Verb: "create", Summary: "Keep everyone else's jobs from taking a lock, for a time.", Run: l.create,
+		Data: bot.DataOf[jobs.LockView](),
 		Args: []bot.Arg{
 			key,
 			{Name: "for", Type: bot.Duration, Flag: true, Default: "1h", Summary: "How long, up to 90d."},
@@ -28,6 +29,7 @@ func (l lockCommands) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "lock", Verb: "list", Summary: "List the locks that people and jobs have.", Run: l.list,
+		Data: bot.DataOf[lockList](),
 	}, {
 		Noun: "lock", Verb: "delete", Summary: "Remove a lock that was made by hand.", Args: []bot.Arg{key}, Run: l.delete,
 	}}
@@ -54,6 +56,10 @@ func (l lockCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, er
 	return bot.Answer(text, lock)
 }
 
+type lockList struct {
+	Locks []jobs.LockView `json:"locks"`
+}
+
 func (l lockCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	state, err := l.Engine.CatchUp()
 	if err != nil {
@@ -65,9 +71,7 @@ func (l lockCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, erro
 			locks, lines = append(locks, lock), append(lines, lock.Words)
 		}
 	}
-	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing is locked."), struct {
-		Locks []jobs.LockView `json:"locks"`
-	}{locks})
+	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing is locked."), lockList{locks})
 }
 
 func (l lockCommands) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {

@@ -3,6 +3,7 @@ package run
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"strings"
 	"time"
 
@@ -18,6 +19,7 @@ func Triggers(service *triggers.Service) bot.Controller {
 	id := []bot.Arg{{Name: "id", Summary: "The schedule's id, or its name in the config."}}
 	return bot.Controller{Scope: "bot", Name: "run", Specs: []bot.Spec{{
 		Noun: "schedule", Verb: "create", Summary: "Run a command later, or again and again, as you.", Run: t.create,
+		Data: bot.DataOf[triggers.ScheduleView](),
 		Args: []bot.Arg{
 			{Name: "command", Type: bot.Text, Summary: "The command, in quotes."},
 			{Name: "cron", Type: bot.Text, Flag: true, Summary: `When, such as "0 9 * * 1-5", @daily or "@every 10m".`},
@@ -28,20 +30,26 @@ func Triggers(service *triggers.Service) bot.Controller {
 		},
 	}, {
 		Noun: "schedule", Verb: "list", Summary: "List schedules, with each one's next run and last result.", Run: t.list,
+		Data: bot.DataOf[scheduleList](),
 	}, {
 		Noun: "schedule", Verb: "pause", Summary: "Stop a schedule's runs for now.", Args: id, Run: edited("Paused", service.Pause),
+		Data: bot.DataOf[triggers.ScheduleView](),
 	}, {
 		Noun: "schedule", Verb: "resume", Summary: "Let a schedule run again.", Args: id, Run: edited("Resumed", service.Resume),
+		Data: bot.DataOf[triggers.ScheduleView](),
 	}, {
 		Noun: "schedule", Verb: "delete", Summary: "Delete a schedule.", Args: id, Run: edited("Deleted", service.Delete),
+		Data: bot.DataOf[triggers.ScheduleView](),
 	}, {
 		Noun: "post", Verb: "run", Summary: "Say something in a channel, under your name.", Run: t.post,
 		Args: []bot.Arg{{Name: "channel", Type: bot.Channel, Permission: true, Summary: "Where."}, {Name: "text", Type: bot.Text, Summary: "What to say."}},
 	}, {
 		Noun: "hook", Verb: "call", Summary: "Send JSON to a hook, as POST /v1/hooks/NAME does.", Run: t.call,
+		Data: bot.DataOf[triggers.Receipt](),
 		Args: []bot.Arg{{Name: "name", Permission: true, Summary: "The hook."}, {Name: "payload", Type: bot.Rest, MaxBytes: 1 << 20, Summary: "The JSON."}},
 	}, {
 		Noun: "button", Verb: "press", Summary: "Run a button's command. Only that command's permission counts.", Run: notReached,
+		Data: bot.DataOf[json.RawMessage](),
 		Args: []bot.Arg{{Name: "id", Summary: "The id that its message gives."}},
 	}}}
 }
@@ -59,6 +67,10 @@ func (t triggerCommands) create(ctx context.Context, call *bot.Call) (bot.Reply,
 	return bot.Answer("Made schedule "+view.Words(), view)
 }
 
+type scheduleList struct {
+	Schedules []triggers.ScheduleView `json:"schedules"`
+}
+
 func (t triggerCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	views, err := t.Schedules(ctx, call)
 	if err != nil {
@@ -68,9 +80,7 @@ func (t triggerCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, e
 	for _, view := range views {
 		lines = append(lines, view.Words())
 	}
-	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "There is no schedule that you may see."), struct {
-		Schedules []triggers.ScheduleView `json:"schedules"`
-	}{views})
+	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "There is no schedule that you may see."), scheduleList{views})
 }
 
 func edited(done string, edit func(context.Context, *bot.Call, string) (triggers.ScheduleView, error)) func(context.Context, *bot.Call) (bot.Reply, error) {

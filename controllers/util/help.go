@@ -62,14 +62,16 @@ func (h help) run(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	return answer(strings.Join(lines, "\n")+fmt.Sprintf("\n`!!help %s VERB` shows the flags.", noun), specs...)
 }
 
+type commandList struct {
+	Commands []commandView `json:"commands"`
+}
+
 func answer(text string, specs ...*bot.Spec) (bot.Reply, error) {
 	views := []commandView{}
 	for _, spec := range specs {
 		views = append(views, commandView{spec.Name(), spec.Usage(), spec.Summary, spec.Permission()})
 	}
-	return bot.Answer(text, struct {
-		Commands []commandView `json:"commands"`
-	}{views})
+	return bot.Answer(text, commandList{views})
 }
 
 // overview has a line for each of the team's own commands, which come first, and one for each built-in noun.

@@ -19,6 +19,8 @@ import (
 	"github.com/grantbot/grantbot/config"
 )
 
+const mcpPath = "/mcp"
+
 const instructions = `These tools are a team's own commands, run with the rights of the person whose agent you are.
 A command that needs approval answers at once, with a request and a job. Only another person can approve it: tell your user the request's id.
 A command that is slow answers with its job. In both cases call job_get, with the job's id and wait, for the result.
@@ -37,7 +39,8 @@ type mcpRoute struct {
 // ServeMCP adds /mcp. Call it before Run.
 func (s *Server) ServeMCP(options config.MCP, version string) {
 	m := &mcpRoute{Server: s, options: options, version: version, toolCalls: limit.New(options.RateLimit)}
-	s.mount(route{"POST", "/mcp", m.serve})
+	s.hasMCP = true
+	s.mount(route{"POST", mcpPath, m.serve})
 }
 
 func (m *mcpRoute) serve(w http.ResponseWriter, r *http.Request) {

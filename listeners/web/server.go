@@ -4,7 +4,6 @@ package web
 import (
 	"context"
 	"crypto/tls"
-	_ "embed" // for the OpenAPI document
 	"errors"
 	"fmt"
 	"log/slog"
@@ -20,9 +19,6 @@ import (
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners"
 )
-
-//go:embed openapi.json
-var openAPI []byte
 
 // How long a client may take to send a request, and to take its reply. A command may run for longer.
 const (
@@ -47,6 +43,8 @@ type Server struct {
 	maxUpload atomic.Int64
 	calls     *limit.Limiter
 	workloads *workloads.Service // may be nil
+	hasMCP    bool
+	described atomic.Pointer[described]
 }
 
 // New returns a Server with the API's routes. ready says why the bot cannot take commands, or returns nil.
@@ -63,7 +61,7 @@ func New(settings config.Listener, host listeners.Host, service *tokens.Service,
 		route{"POST", "/v1/login", s.login},
 		route{"GET", "/healthz", health},
 		route{"GET", "/readyz", readiness(ready)},
-		route{"GET", "/openapi.json", document(openAPI)},
+		route{"GET", "/openapi.json", s.describeAPI},
 		route{"GET", "/.well-known/jwks.json", document(service.JWKS())},
 		route{"", "/", noSuchRoute},
 	)

@@ -98,8 +98,10 @@ func (b *Bot) send(speaker, text string, command *bot.Command) []bot.Reply {
 	c.mu.Unlock()
 	host.Handle(b.t.Context(), m)
 	c.mu.Lock()
-	defer c.mu.Unlock()
-	return conversation.replies
+	replies := conversation.replies
+	c.mu.Unlock()
+	checkData(b.t, host.Pipeline, m, replies)
+	return replies
 }
 
 // Ask is Say for a message that must get a result, which it returns.

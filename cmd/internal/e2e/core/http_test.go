@@ -81,7 +81,7 @@ func TestRoutes(t *testing.T) {
 
 func TestOpenAPIIsValidAndTrue(t *testing.T) {
 	t.Parallel()
-	b := bottest.Start(t, bottest.Setup{Config: bottest.API + "mcp: {}\n"})
+	b := bottest.Start(t, bottest.Setup{})
 	document, err := openapi3.NewLoader().LoadFromData([]byte(bottest.Fetch(t, "GET", b.URL("api")+"/openapi.json", "", "").Body))
 	bottest.Must(t, err)
 	bottest.Must(t, document.Validate(t.Context()))
