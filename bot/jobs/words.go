@@ -48,8 +48,11 @@ func stateWords(job *Job, now time.Time) string {
 }
 
 // labelOf returns how people are shown a caller who is not logged in: by their name on the platform, not its id.
-// It is empty for one who has a user's name.
+// It is empty for one who has a user's name, unless an agent or a workload speaks for them.
 func labelOf(state *access.State, c *bot.Caller) string {
+	if c.Via == bot.ViaAgent || c.Via == bot.ViaWorkload {
+		return c.User + " (" + c.Via.Words(c.ViaName) + ")"
+	}
 	if c.User != "" || c.UID == "" {
 		return ""
 	}

@@ -8,7 +8,11 @@ import (
 
 // programsFeature lets workloads and agents in. It also makes b.workloads.
 func (b *Bot) programsFeature(desk *requests.Desk) (_ feature, err error) {
-	if b.workloads, err = workloads.New(b.config.Workloads, b.core.Engine, b.log); err != nil {
+	rules := b.config.Workloads
+	if b.options.offline { // their keys and certificates need not be on this machine
+		rules = nil
+	}
+	if b.workloads, err = workloads.New(rules, b.core.Engine, b.log); err != nil {
 		return feature{}, err
 	}
 	desk.RuleStands = b.workloads.RuleStands
