@@ -187,6 +187,7 @@ func testEvents(d *database) {
 	claim(a, "main", "1", true)
 	claim(b, "main", "1", false)
 	claim(b, "other", "1", true)
+	claim(b, "main", "2", true)
 	d.must(a.store.ForgetExpired(d.Context()))
 	claim(a, "main", "1", false)
 	d.server.Exec(d, d.url, "update grantbot_events set expires = now() - interval '1 second'")
@@ -194,7 +195,7 @@ func testEvents(d *database) {
 	claim(b, "main", "1", true)
 
 	d.must(a.store.Close())
-	_, err := a.Claim(d.Context(), "main", "2")
+	_, err := a.Claim(d.Context(), "main", "3")
 	d.wantKind(err, bot.Unavailable)
 }
 
