@@ -47,7 +47,7 @@ func TestConformance(t *testing.T) {
 	t.Parallel()
 	dir := nodeFolder(t)
 	if _, version, _ := bottest.Exec(t, dir, "", "node", "-p", "parseInt(process.versions.node) >= 22"); strings.TrimSpace(version) != "true" {
-		bottest.Need(t, "Node.js 22", "nodejs, from Debian 14 or conda-forge")
+		bottest.Need(t, "Node.js 22", "nodejs, if it has that version; else take it from conda-forge")
 	}
 	b := start(t, "mcp: {}\n")
 	token := b.agent("").token
