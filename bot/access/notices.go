@@ -23,18 +23,22 @@ const (
 	// A holder is reminded this long before the end of an assignment that is at least longAssignment.
 	remindBefore   = 24 * time.Hour
 	longAssignment = 3 * 24 * time.Hour
-	maxManagers    = 50
+	// A change that is about more people than this is a migration. Telling each would hold up the bot's replies.
+	maxTold     = 200
+	maxManagers = 50
 )
 
 // leaveNotices stores, with a change, what people are to be told of it. It goes by the difference, so nothing is taken unnoticed.
 func (tx *Tx) leaveNotices() {
 	var changed [][2]*Assignment
+	subjects := map[string]bool{}
 	approved := false // the asker then hears of it as the request's outcome
 	for before, after := range tx.Changed {
 		switch cmp.Or(after, before).(type) {
 		case *Assignment:
 			was, is := sides[*Assignment](before, after)
 			changed = append(changed, [2]*Assignment{was, is})
+			subjects[cmp.Or(is, was).Subject] = true
 		case *store.Request:
 			approved = true
 		}
@@ -43,7 +47,7 @@ func (tx *Tx) leaveNotices() {
 		if was, is := pair[0], pair[1]; cmp.Or(is, was).Taken != nil {
 			tx.noteTaking(was, is)
 		} else {
-			tx.noteAssigning(was, is, approved)
+			tx.noteAssigning(was, is, approved || len(subjects) > maxTold)
 		}
 	}
 }
@@ -55,7 +59,7 @@ func (tx *Tx) notice(id, event string, due time.Time, a *Assignment) *store.Noti
 	}
 }
 
-func (tx *Tx) noteAssigning(was, is *Assignment, approved bool) {
+func (tx *Tx) noteAssigning(was, is *Assignment, quietly bool) {
 	key := cmp.Or(is, was).Key()
 	given, ending := RoleGiven+" "+key, RoleEnding+" "+key
 	untold := Get[*store.Notice](tx.State, given) != nil
@@ -68,7 +72,7 @@ func (tx *Tx) noteAssigning(was, is *Assignment, approved bool) {
 		n.To, n.About.By = is.Subject, nil
 		tx.Put(n)
 	}
-	if (untold || was == nil || !lasts(was.Expires, is.Expires)) && !approved && !tx.self().Is(is.Subject) && tx.joining != is.Subject {
+	if (untold || was == nil || !lasts(was.Expires, is.Expires)) && !quietly && !tx.self().Is(is.Subject) && tx.joining != is.Subject {
 		tell(tx.notice(given, RoleGiven, tx.Now.Add(givenAfter), is))
 	}
 	if !is.Expires.IsZero() && is.Expires.Sub(tx.Now) >= longAssignment && (is.From.IsZero() || is.Expires.Sub(is.From) >= longAssignment) {

@@ -20,6 +20,7 @@ import (
 
 const (
 	lookEvery       = 250 * time.Millisecond
+	longestWait     = 2 * time.Second
 	platformTimeout = 30 * time.Second
 	// A notice is dropped once no listener has been able to take it for this long.
 	keepUnsent = 24 * time.Hour
@@ -54,19 +55,18 @@ func (s *Sender) Work(ctx context.Context) {
 func (s *Sender) work(ctx context.Context, urgent bool) {
 	var seen *access.State
 	var next time.Time // when the first notice of seen is due; zero for never
-	for tick := time.Tick(lookEvery); ; {
+	for ctx.Err() == nil {
+		wait := lookEvery
 		state, err := s.Engine.State()
 		if now := s.Engine.Now(); err == nil && (state != seen || !access.Live(next, now)) {
 			var due []*store.Notice
+			began := time.Now()
 			due, next = dueAt(state, now, urgent)
 			seen = state
+			wait = min(max(wait, 100*time.Since(began)), longestWait) // many notices that wait must not take the processor
 			s.sendAll(ctx, due)
 		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick:
-		}
+		pause(ctx, wait)
 	}
 }
 

@@ -180,6 +180,7 @@ func (r reversal) restore(tx *access.Tx) error {
 	switch before := r.before.(type) {
 	case *access.Role:
 		if before.Deleted.IsZero() {
+			endTakings(tx, before.ID)
 			return asConflict(tx.SaveRole(before))
 		}
 	case *access.Assignment:
@@ -193,6 +194,15 @@ func (r reversal) restore(tx *access.Tx) error {
 		tx.Put(before)
 	}
 	return nil
+}
+
+// endTakings keeps a deleted role from coming back to those who had taken it. They may no longer be eligible, and nobody would be told.
+func endTakings(tx *access.Tx, roleID string) {
+	for a := range tx.Before.Holders(roleID, tx.Now) {
+		if a.Taken != nil && tx.Before.Role(roleID) == nil {
+			tx.Delete(a)
+		}
+	}
 }
 
 // followRename moves back what has come to name a renamed role since.

@@ -8,7 +8,6 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/chain"
 	"github.com/grantbot/grantbot/bot/requests"
-	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/controllers"
 	"github.com/grantbot/grantbot/controllers/auth"
@@ -95,7 +94,7 @@ func directory(c *config.Config) (kinds map[string]string, owners []string) {
 	for _, l := range c.Listeners {
 		kinds[string(l.Name)] = string(l.Kind)
 		for _, uid := range l.Owners {
-			owners = append(owners, string(l.Name)+"/"+shiro.Fold(uid))
+			owners = append(owners, string(l.Name)+"/"+uid) // the config has it in the platform's own case
 		}
 	}
 	slices.Sort(owners)

@@ -100,3 +100,14 @@ func TestADeactivatedAccountHasNoGroups(t *testing.T) {
 	w.Deactivate(lin)
 	equal(t, "groups", count(), 0)
 }
+
+// Slack's ids are in capitals, and the rules and notices must know an owner by the same id as the listener does.
+func TestOwnersAreKnownByTheirOwnID(t *testing.T) {
+	t.Parallel()
+	w := &world{Server: slacktest.New(t), t: t}
+	w.bot = bottest.Start(t, bottest.Setup{Config: w.Config("rate_limit: off")})
+	w.AwaitConnection()
+	w.says(ada, general, "!!join", "Welcome")
+	w.says(ada, general, "!!role assign admin "+atLin+" --for 1h", "Gave admin")
+	w.says(lin, general, "!!user delete ada", "You hold * only until")
+}
