@@ -34,6 +34,8 @@ type Config struct {
 	Schedules   []Schedule   `yaml:"schedules"`
 	Hooks       []Hook       `yaml:"hooks"`
 	Logins      []Login      `yaml:"logins"`
+	SCIM        *SCIM        `yaml:"scim"`
+	Passwords   Switch       `yaml:"local_passwords"`
 	Workloads   []Workload   `yaml:"workloads"`
 	MCP         *MCP         `yaml:"mcp"` // nil is off
 	Devices     Devices      `yaml:"devices"`
@@ -81,7 +83,7 @@ func (c *Config) check() error {
 		return badKey("store", "is PostgreSQL, so tokens needs a secret or secret_file that all replicas share")
 	}
 	return errors.Join(checkListeners(c.Listeners), checkControllers(c.Controllers), checkTriggers(c), checkLogins(c.Logins),
-		c.checkPrograms(), c.Requests.checkChannel(c.Listeners))
+		c.checkPrograms(), c.checkDirectories(), c.Requests.checkChannel(c.Listeners))
 }
 
 // Tokens says how JWTs are signed. A secret is a string for HS256, or an RSA key in PEM for RS256.

@@ -17,6 +17,8 @@ type Listener struct {
 	Discord `only:"discord"`
 	IRC     `only:"irc"`
 	Slack   `only:"slack"`
+
+	Membership `only:"discord,slack"`
 }
 
 // defaults hides those of the embedded structs, each of which is called for its own kind.

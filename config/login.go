@@ -13,7 +13,7 @@ import (
 	"github.com/grantbot/grantbot/bot/shiro"
 )
 
-// A Login is an outside service that checks passwords. Its kind decides which of the embedded settings it has.
+// A Login is an outside service that vouches for people. Its kind decides which of the embedded settings it has.
 type Login struct {
 	Pos     Pos
 	Kind    LoginKind `yaml:"kind"`
@@ -24,14 +24,17 @@ type Login struct {
 
 	Colloquy `only:"colloquy"`
 	RAS      `only:"ras"`
+	OIDC     `only:"oidc"`
+	LDAP     `only:"ldap"`
+	Syncing  `only:"oidc,ldap"`
 }
 
-// LoginKind is colloquy or ras.
+// LoginKind is colloquy, ras, oidc or ldap.
 type LoginKind string
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (k *LoginKind) UnmarshalText(text []byte) error {
-	word, err := oneOf(text, "colloquy", "ras")
+	word, err := oneOf(text, "colloquy", "ras", "oidc", "ldap")
 	*k = LoginKind(word)
 	return err
 }
@@ -63,6 +66,8 @@ func (l *Login) check() error {
 		l.Name = Name(l.Kind)
 	}
 	switch {
+	case l.IsDirectory():
+		return l.checkDirectory()
 	case l.Kind == "ras" && l.URL.URL == nil:
 		return badKey("url", "is missing")
 	case l.Kind == "ras":

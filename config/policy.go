@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"regexp"
 	"time"
 )
 
@@ -53,17 +54,20 @@ type PolicyUser struct {
 	Service       *bool              `yaml:"service"` // if left out, it stays as it is, unless the file prunes
 }
 
+var directoryAccount = regexp.MustCompile(`^login/[\w-]+/.`)
+
 func (u *PolicyUser) check() error {
-	if u.Account != "" && u.Authenticator == "" {
+	if u.Account != "" && u.Authenticator == "" && !directoryAccount.MatchString(u.Account) {
 		return badKey("account", "needs an authenticator beside it")
 	}
 	return required("name", u.Name)
 }
 
-// A PolicyGroup is a platform group, LISTENER/&ID, with its roles.
+// A PolicyGroup is a platform's group, LISTENER/&ID, or a directory's, LOGIN/&NAME, with its roles.
 type PolicyGroup struct {
 	Pos   Pos
 	ID    string             `yaml:"id"`
+	Name  string             `yaml:"name"` // for the reader alone
 	Roles []PolicyAssignment `yaml:"roles"`
 }
 
@@ -106,11 +110,12 @@ func (b *PolicyBlock) check() error {
 	return nil
 }
 
-// A PolicyAssertion states what one user or one role can and cannot do.
+// A PolicyAssertion states what one user, role or group can and cannot do.
 type PolicyAssertion struct {
 	Pos    Pos
 	User   string  `yaml:"user"`
 	Role   string  `yaml:"role"`
+	Group  string  `yaml:"group"`
 	Absent bool    `yaml:"absent"` // the name need not exist, so it is no slip if it does not
 	Can    []Grant `yaml:"can"`
 	Cannot []Grant `yaml:"cannot"`
@@ -118,8 +123,8 @@ type PolicyAssertion struct {
 
 func (a *PolicyAssertion) check() error {
 	switch {
-	case (a.User == "") == (a.Role == ""):
-		return errors.New("an assertion is about one user or one role")
+	case a.Group == "" && (a.User == "") == (a.Role == ""), a.Group != "" && a.User+a.Role != "":
+		return errors.New("an assertion is about one user or one role, or else one group")
 	case len(a.Can)+len(a.Cannot) == 0:
 		return errors.New("an assertion needs can or cannot")
 	}

@@ -51,7 +51,8 @@ func (g *Gate) bind(ctx context.Context, call *bot.Call, raw bot.Args) error {
 
 func (g *Gate) subject(ctx context.Context, call *bot.Call, arg, word string) (string, error) {
 	var who bot.Who
-	if directory, ok := call.Conversation.(bot.Directory); ok {
+	who.ID, _ = g.Engine.LastKnown().FindGroup(word) // its error would tell of groups, so it is for the handler to give
+	if directory, ok := call.Conversation.(bot.Directory); ok && who.ID == "" {
 		var err error
 		if who, err = directory.Who(ctx, word); err != nil {
 			return "", err

@@ -47,7 +47,9 @@ func because(reason string) string {
 func (g *Gate) nextStep(rights *access.Rights, permission string) string {
 	c, state := rights.Caller, rights.State
 	if c.UserID == "" && c.UID != "" {
-		if linked := state.UserOf(c.Identity()); linked != nil && state.Reach(rights.Now, linked.ID).Granted(permission) {
+		if linked := state.UserOf(c.Identity()); linked != nil && state.Stands(linked, rights.Now) != nil {
+			return bot.AsError(state.Stands(linked, rights.Now)).Msg
+		} else if linked != nil && state.Reach(rights.Now, linked.ID).Granted(permission) {
 			return "You are not logged in: use `!!login`."
 		} else if linked == nil && state.RoleRights(access.Member).Granted(permission) {
 			return "Use `!!join` first, or `!!login` if you have a user."

@@ -88,11 +88,12 @@ func (b *Block) Key() string { return b.ID }
 // Expiry implements Expiring.
 func (b *Block) Expiry() time.Time { return b.Expires }
 
-// An Assertion states that a user or a role can, or cannot, do something.
+// An Assertion states that a user, a role or a group can, or cannot, do something.
 // It goes by name, so that deleting and remaking its subject does not shed it.
 type Assertion struct {
 	User       string `json:"user,omitempty"`
 	Role       string `json:"role,omitempty"`
+	Group      string `json:"group,omitempty"` // a subject
 	Can        bool   `json:"can,omitempty"`
 	Permission string `json:"permission"`
 }
@@ -101,4 +102,4 @@ type Assertion struct {
 func (*Assertion) Kind() string { return "assertion" }
 
 // Key implements Record.
-func (a *Assertion) Key() string { return a.User + " " + a.Role + " " + a.Permission }
+func (a *Assertion) Key() string { return a.User + a.Group + " " + a.Role + " " + a.Permission }

@@ -101,6 +101,14 @@ func blank(kind string) Record {
 		return &Chore{}
 	case "storm":
 		return &Storm{}
+	case "directory":
+		return &Directory{}
+	case "account":
+		return &Account{}
+	case "group":
+		return &Group{}
+	case "provision":
+		return &Provision{}
 	case "tally":
 		return &Tally{}
 	}

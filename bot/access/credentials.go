@@ -40,9 +40,15 @@ func (tx *Tx) GiveCredential(u *User, c Credential) (*User, error) {
 		}
 	}
 	changed := *u
-	changed.Password, changed.Authenticator, changed.Tie, changed.Shield, changed.CredentialBy = c.Hash, c.Authenticator, "", "", nil
+	changed.Password, changed.Authenticator, changed.Shield, changed.CredentialBy = c.Hash, c.Authenticator, "", nil
+	switch directory := DirectoryOf(u); {
+	case directory == "":
+		tx.untie(u)
+		changed.Tie = ""
+	case c.Authenticator != "":
+		return nil, bot.Errorf(bot.Conflict, "%s is linked to %s. First run %s.", u.Name, bot.Code(directory), bot.Code("!!account unlink "+u.Tie))
+	}
 	tx.saveCredential(&changed, &bot.Caller{}, bot.Seat{})
-	tx.untie(u)
 	return &changed, nil
 }
 

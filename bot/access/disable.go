@@ -60,7 +60,11 @@ func (tx *Tx) PutBlock(b *Block) {
 }
 
 // Enable lifts all that keeps a user disabled, on an admin's authority.
+// A directory's leaver stays disabled until the directory takes them back, or they are unlinked from it.
 func (tx *Tx) Enable(u *User) error {
+	if a := tx.AccountOf(u.ID); a != nil && a.Inactive != "" {
+		return bot.Errorf(bot.Conflict, "%s has disabled %s. Activate the account there, or first run %s.", bot.Code(a.Directory), u.Name, bot.Code("!!account unlink "+a.ID))
+	}
 	for _, b := range tx.Disablings(u.ID) {
 		tx.Delete(b)
 	}
@@ -72,7 +76,7 @@ func (s *State) Stands(u *User, now time.Time) error {
 	if s.blocksOn.Len() > 0 && slices.ContainsFunc(s.blocksOn.Get(u.ID), func(b *Block) bool { return b.Disables == u.ID }) {
 		return bot.Errorf(bot.Unauthenticated, "The user %s is disabled.", u.Name)
 	}
-	return nil
+	return s.mustBeVouched(u, now)
 }
 
 // disabledSince fails for a party whose user has been disabled since it asked, even if that user is enabled again.

@@ -72,7 +72,8 @@ func (s *State) Givers(c *bot.Caller) store.Givers {
 // Without them, anyone could shed a giver by assigning itself the role again.
 func (tx *Tx) behindAssigning(a *Assignment) store.Givers {
 	r := tx.Role(a.Role)
-	if tx.rights == nil || r == nil || !tx.self().HasBeen(a.Subject) && !slices.Contains(tx.Caller.Groups, a.Subject) {
+	groups := slices.Concat(tx.Caller.Groups, tx.Before.lastGroups(tx.Caller.UserID))
+	if tx.rights == nil || r == nil || !tx.self().HasBeen(a.Subject) && !slices.Contains(groups, a.Subject) {
 		return nil
 	}
 	return tx.rights.behind(append(tx.RoleRights(r.ID).Grants(), AssignPermission(r)))

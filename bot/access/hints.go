@@ -10,7 +10,7 @@ import (
 
 // ChannelsWith returns the other channels in which the caller's own roles, or its groups', give it a permission.
 func (r *Rights) ChannelsWith(permission string) (channels []string) {
-	for _, subject := range append([]string{r.Caller.UserID}, r.Caller.Groups...) {
+	for _, subject := range slices.Concat([]string{r.Caller.UserID}, r.Caller.Groups, r.State.lastGroups(r.Caller.UserID)) {
 		for _, a := range r.State.assigned.Get(subject) {
 			if a.Channel != "" && a.Channel != r.Caller.Channel {
 				channels = append(channels, a.Channel)

@@ -75,10 +75,13 @@ func Statement(a *Assertion) string {
 	if a.Can {
 		verb = "can"
 	}
+	if a.Group != "" {
+		return fmt.Sprintf("group %s %s %s", bot.Code(a.Group), verb, bot.Code(a.Permission))
+	}
 	return fmt.Sprintf("%s %s %s %s", kind, cmp.Or(a.User, a.Role), verb, bot.Code(a.Permission))
 }
 
-// Asserted returns the rights that an assertion is judged by. A role is judged as a user with only that role,
+// Asserted returns the rights that an assertion is judged by. A role or a group is judged as a user with only that,
 // and a name that nothing has as a user with none. What can be taken by break-glass counts, and so does what starts later.
 func (s *State) Asserted(a *Assertion, now time.Time) *Rights {
 	return s.assertedBy(a, now).WithTakeable()
@@ -86,6 +89,10 @@ func (s *State) Asserted(a *Assertion, now time.Time) *Rights {
 
 func (s *State) assertedBy(a *Assertion, now time.Time) *Rights {
 	switch user, role := s.UserNamed(a.User), s.RoleNamed(a.Role); {
+	case a.Group != "":
+		r := s.Reach(now, a.Group)
+		r.add(source{role: s.roles.Get(Member)})
+		return r
 	case user != nil:
 		return s.Reach(now, user.ID)
 	case role == nil:
@@ -100,7 +107,7 @@ func (s *State) assertedBy(a *Assertion, now time.Time) *Rights {
 // Meets reports whether an assertion is true, by roles and blocks. "Can" needs all of the permission,
 // everywhere. "Cannot" is broken by any part of it, in any channel, unless a block with no end covers that part.
 func (s *State) Meets(a *Assertion, now time.Time) bool {
-	if a.Can && s.UserNamed(a.User) == nil && s.RoleNamed(a.Role) == nil {
+	if a.Can && a.Group == "" && s.UserNamed(a.User) == nil && s.RoleNamed(a.Role) == nil {
 		return false
 	}
 	r := s.Asserted(a, now)
@@ -110,7 +117,7 @@ func (s *State) Meets(a *Assertion, now time.Time) bool {
 	for _, reached := range intersect(r.Grants(), []string{a.Permission}) {
 		for _, part := range shiro.Expand(reached) {
 			if !slices.ContainsFunc(r.blocks, func(b *Block) bool {
-				return b.Expires.IsZero() && slices.ContainsFunc(b.Grants, func(g string) bool { return shiro.Implies(g, part) })
+				return b.Expires.IsZero() && !s.IsDisabling(b) && slices.ContainsFunc(b.Grants, func(g string) bool { return shiro.Implies(g, part) })
 			}) {
 				return false
 			}

@@ -122,6 +122,9 @@ func (s *State) countLook(l *store.Label, change int) {
 // Show words an identity, a group or a channel for a reply: by its last name, in a code span, or else by its id.
 // Where another has a name that looks the same, it gives both, so that nobody passes for someone else by taking their name.
 func (s *State) Show(id string) string {
+	if s.IsDirectoryGroup(id) {
+		return s.showGroup(id, false)
+	}
 	l := Get[*store.Label](s, id)
 	if l == nil {
 		return bot.Code(id)
@@ -137,6 +140,9 @@ func (s *State) Show(id string) string {
 }
 
 func (s *State) showInFull(id string) string {
+	if s.IsDirectoryGroup(id) {
+		return s.showGroup(id, true)
+	}
 	if l := Get[*store.Label](s, id); l != nil {
 		return bot.Code(l.Name) + " (" + bot.Code(id) + ")"
 	}
@@ -154,7 +160,7 @@ var codeSpan = regexp.MustCompile("`[^`]+`")
 
 func (s *State) rewriteIDs(text string, show func(id string) string) string {
 	return codeSpan.ReplaceAllStringFunc(text, func(span string) string {
-		if id := strings.Trim(span, "`"); Get[*store.Label](s, id) != nil {
+		if id := strings.Trim(span, "`"); Get[*store.Label](s, id) != nil || s.IsDirectoryGroup(id) {
 			return show(id)
 		}
 		return span

@@ -45,6 +45,8 @@ func (tx *Tx) narrate(entry *audit.Entry) {
 			n.device(sides[*Device](before, after))
 		case *Login:
 			n.login(sides[*Login](before, after))
+		case *Account:
+			n.account(sides[*Account](before, after))
 		case *Assertion:
 			n.assertion(sides[*Assertion](before, after))
 		case *store.Request:

@@ -61,7 +61,8 @@ func (s *State) LoginRights(login *Login) *Rights {
 }
 
 // Reach returns all that users, identities and groups have between them in any channel,
-// their outside logins and the assignments that start later included. It is for judging others; it authorises nothing.
+// their outside logins, last known directory groups and the assignments that start later included.
+// It is for judging others; it authorises nothing.
 func (s *State) Reach(now time.Time, subjects ...string) *Rights {
 	r := &Rights{State: s, Caller: &bot.Caller{}, Now: now, blocks: s.BlocksOn(now, subjects...)}
 	r.add(source{role: s.roles.Get(Everyone)})
@@ -70,6 +71,9 @@ func (s *State) Reach(now time.Time, subjects ...string) *Rights {
 			r.add(source{role: s.roles.Get(Member)})
 		}
 		r.addAssigned(subject, func(*Assignment) bool { return true })
+		for _, group := range s.lastGroups(subject) {
+			r.addAssigned(group, func(*Assignment) bool { return true })
+		}
 		for _, login := range Owned[*Login](s, subject) {
 			if Live(login.Expires, now) {
 				r.addLogin(login)

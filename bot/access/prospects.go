@@ -40,7 +40,7 @@ func (r *Rights) WithTakeable() *Rights {
 func (r *Rights) WithLater() *Rights {
 	wider := *r
 	wider.sources = slices.Clip(r.sources)
-	for _, subject := range append([]string{r.Caller.UserID}, r.Caller.Groups...) {
+	for _, subject := range slices.Concat([]string{r.Caller.UserID}, r.Caller.Groups, r.State.lastGroups(r.Caller.UserID)) {
 		wider.addAssigned(subject, func(a *Assignment) bool {
 			return !Started(a, r.Now) && (a.Channel == "" || a.Channel == r.Caller.Channel)
 		})

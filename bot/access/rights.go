@@ -84,6 +84,9 @@ func (s *State) Supposed(c *bot.Caller, now time.Time) (*Rights, error) {
 	if c.UserID != "" {
 		r.add(source{role: s.roles.Get(Member)})
 		r.addAssigned(c.UserID, here)
+		for _, group := range s.GroupsNow(s.AccountOf(c.UserID), now) {
+			r.addAssigned(group, here)
+		}
 	}
 	if !portable {
 		for _, group := range c.Groups {

@@ -71,6 +71,12 @@ func takesAway(before, after store.Record, now time.Time) bool {
 	case *Block:
 		block := after.(*Block)
 		return hasAll(block.Grants, old.Grants) && hasAll(block.Binds, old.Binds) && !endsSooner(block.Expires, old.Expires)
+	case *Account:
+		account := after.(*Account)
+		return account.Inactive != old.Inactive && old.Inactive == "" || account.Until.Before(old.Until) ||
+			!hasAll(slices.Concat(account.Groups, account.Provisioned), slices.Concat(old.Groups, old.Provisioned))
+	case *store.Provision:
+		return old.Active && !after.(*store.Provision).Active
 	case *Identity:
 		return after.(*Identity).LoggedOut && !old.LoggedOut
 	case *User: // a password is replaced, or an identity unlinked

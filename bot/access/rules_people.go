@@ -8,6 +8,9 @@ import (
 
 // checkUser guards deleting and renaming anyone but the caller's own user.
 func (tx *Tx) checkUser(before, after *User) error {
+	if err := tx.checkLeavingDirectory(before, after); err != nil {
+		return err
+	}
 	if err := tx.checkService(before, after); err != nil {
 		return err
 	}

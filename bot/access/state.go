@@ -46,18 +46,19 @@ type State struct {
 	others                              pmap.Map[pmap.Map[store.Record]] // by kind
 	skipped                             pmap.Map[string]                 // the kinds of row that this version does not know
 
-	names     pmap.Map[*User] // by skeleton
-	roles     pmap.Map[*role] // live ones, by ID
-	roleNames pmap.Map[*role]
-	assigned  pmap.Map[[]*Assignment]         // by subject
-	holders   pmap.Map[pmap.Map[*Assignment]] // by role
-	groups    pmap.Map[string]                // those that have an assignment
-	takeable  pmap.Map[[]*Role]               // by the role whose holders may take them
-	formerOf  pmap.Map[[]*User]               // by an identity that they have unlinked
-	blocksOn  pmap.Map[[]*Block]              // by user ID or identity
-	owned     pmap.Map[[]store.Record]        // by user ID
-	alike     pmap.Map[int]                   // how many labels look the same, by lookOf
-	tries     pmap.Map[*shiro.Trie]           // of tokens, logins and devices, by ID; nil for *
+	names      pmap.Map[*User] // by skeleton
+	roles      pmap.Map[*role] // live ones, by ID
+	roleNames  pmap.Map[*role]
+	assigned   pmap.Map[[]*Assignment]         // by subject
+	holders    pmap.Map[pmap.Map[*Assignment]] // by role
+	groups     pmap.Map[string]                // those that have an assignment
+	takeable   pmap.Map[[]*Role]               // by the role whose holders may take them
+	formerOf   pmap.Map[[]*User]               // by an identity that they have unlinked
+	blocksOn   pmap.Map[[]*Block]              // by user ID or identity
+	owned      pmap.Map[[]store.Record]        // by user ID
+	groupNames pmap.Map[[]*Group]              // by groupNameKey
+	alike      pmap.Map[int]                   // how many labels look the same, by lookOf
+	tries      pmap.Map[*shiro.Trie]           // of tokens, logins and devices, by ID; nil for *
 }
 
 // A role is a live Role, compiled.
@@ -207,6 +208,8 @@ func (s *State) index(id string, r store.Record) error {
 		}
 	case *store.Label:
 		s.countLook(r, 1)
+	case *Group:
+		s.indexGroup(r, true)
 	case *Token:
 		return s.indexGrants(id, r.Grants)
 	case *Login:
@@ -263,6 +266,8 @@ func (s *State) unindex(id string, r store.Record) {
 		}
 	case *store.Label:
 		s.countLook(r, -1)
+	case *Group:
+		s.indexGroup(r, false)
 	case *Token, *Login, *Device:
 		s.tries.Delete(s.edit, id)
 	}

@@ -15,6 +15,8 @@ func (tx *Tx) Unlink(identity string) (*User, error) {
 	switch {
 	case u == nil:
 		return nil, bot.Errorf(bot.NotFound, "%s is not linked to a user.", bot.Code(identity))
+	case identity == u.Tie && DirectoryOf(u) != "":
+		return tx.leaveDirectory(u), nil
 	case strings.HasPrefix(identity, store.TiePrefix):
 		return nil, bot.Errorf(bot.Invalid, "%s ties %s to an outside login, and cannot be unlinked.", bot.Code(identity), u.Name)
 	case u.ID != tx.Caller.UserID:

@@ -225,5 +225,6 @@ func (tx *Tx) DeleteUser(u *User) {
 func (tx *Tx) untie(u *User) {
 	if u.Tie != "" {
 		tx.Delete(&Identity{ID: u.Tie})
+		tx.Delete(&Account{ID: u.Tie})
 	}
 }

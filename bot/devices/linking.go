@@ -105,11 +105,12 @@ func (s *Service) Invite(ctx context.Context, c *bot.Caller) (Secret, error) {
 
 // A Linking is the two sides that a code joins.
 type Linking struct {
-	User     *access.User
-	Identity string
-	Label    string // the name that the identity goes by: its own claim
-	Device   string // the device that met it, if one did
-	Blocked  bool   // the other side has a block, which linking would bring on the caller
+	User      *access.User
+	Identity  string
+	Label     string // the name that the identity goes by: its own claim
+	Device    string // the device that met it, if one did
+	Directory string // set if Identity is an account there
+	Blocked   bool   // the other side has a block, which linking would bring on the caller
 }
 
 // Link says what a code from LinkCode or Invite would join. With confirm, it spends the code and joins them.
@@ -134,6 +135,9 @@ func (s *Service) Link(ctx context.Context, call *bot.Call, code string, confirm
 			return err
 		}
 		tx.Delete(record)
+		if isAccountLink(record) {
+			return moveAccount(tx, call, l.User)
+		}
 		if p == forLink && !call.Caller.Owner && l.User.Authenticator == "" {
 			tx.EndSession(call.Seat) // or an earlier login would hide the link
 		}
@@ -151,6 +155,9 @@ func (s *Service) Link(ctx context.Context, call *bot.Call, code string, confirm
 }
 
 func (s *Service) sides(state *access.State, c *bot.Caller, record *store.Code) (l Linking, err error) {
+	if isAccountLink(record) {
+		return s.accountSides(state, c, record)
+	}
 	other := record.Identity
 	if record.Purpose == string(forInvite) {
 		l.Identity, l.Label, l.Device = record.Identity, record.Label, record.Device

@@ -15,7 +15,9 @@ import (
 // login lets anyone in. It returns what to tell the person beside the result, in the form of Reply.Text, which may be nothing.
 func (p *Proof) Admit(tx *access.Tx, as *bot.Caller) (notice string, err error) {
 	findUser := p.checkedUser
-	if p.user == nil {
+	if p.user == nil && p.person.listed != nil {
+		findUser = p.listedUser
+	} else if p.user == nil {
 		findUser = p.tiedUser
 	}
 	u, notices, err := findUser(tx)

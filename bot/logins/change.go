@@ -20,6 +20,10 @@ func (s *Service) ChangePassword(ctx context.Context, call *bot.Call, u *access.
 		return s.changeOutside(ctx, call, o, u, remoteName, old, fresh)
 	case u.Authenticator != "":
 		return "", s.unlisted(u)
+	case s.options.NoLocal:
+		return "", errNoLocal()
+	case u.Password == "" && access.DirectoryOf(u) != "":
+		return "", bot.Errorf(bot.Invalid, "Your password is kept by %s, so change it there.", bot.Code(access.DirectoryOf(u)))
 	}
 	if err := s.checkOld(ctx, call, u, old); err != nil {
 		return "", err
@@ -73,7 +77,7 @@ func (s *Service) changeOutside(ctx context.Context, call *bot.Call, o *outside,
 		return "", err
 	}
 	var answer verdict
-	attempt, err := s.consult(ctx, call, o, name, func(ctx context.Context) (err error) {
+	attempt, err := s.consult(ctx, call, o, name, func(ctx context.Context, _ *try) (err error) {
 		answer, err = service.changePassword(ctx, name, old, fresh)
 		return err
 	})

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/directory"
 	"github.com/grantbot/grantbot/config"
 )
 
@@ -21,6 +22,10 @@ type connector interface {
 // A passwordConnector checks a name and a password. Its errors are a remote.Fault, or else mean that nothing was sent.
 type passwordConnector interface {
 	login(ctx context.Context, c credentials) (verdict, error)
+}
+
+// A prober is a passwordConnector that can show its work.
+type prober interface {
 	// probe is login for an operator: it returns lines that tell what was asked and answered.
 	probe(ctx context.Context, name, password string) ([]string, error)
 }
@@ -44,6 +49,8 @@ type credentials struct {
 	password string
 	ip       string        // the person's address, where it is known
 	state    *access.State // the users as they stand
+	// countAs counts the try against an account's stable id, for a service that takes many spellings of one name. It may refuse the try.
+	countAs func(id string) error
 }
 
 // A verdict is a service's answer.
@@ -64,6 +71,8 @@ type person struct {
 	name   string
 	groups []string // the login's roles: setting maps these to roles
 
+	listed *directory.Person // all that a directory says of them; id is then its own
+
 	shield     string                                     // a grant that someone needs to act against them
 	nameOnly   bool                                       // the id rests on the name as it was first spelt
 	addToLogin func(access.Login, time.Time) access.Login // adds the service's own grants and limits; may be nil
@@ -82,6 +91,8 @@ func loginKinds() map[config.LoginKind]loginKind {
 	return map[config.LoginKind]loginKind{
 		"colloquy": {title: "Colloquy authoriser", connect: newAuthoriser},
 		"ras":      {title: "RAS login", bringsUsers: true, connect: newScript},
+		"oidc":     {title: "provider", bringsUsers: true, connect: newOpenID},
+		"ldap":     {title: "directory", bringsUsers: true, connect: newLDAPServer},
 	}
 }
 

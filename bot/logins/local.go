@@ -10,6 +10,9 @@ import (
 
 // Hash returns the hash to store for a new local password.
 func (s *Service) Hash(ctx context.Context, password string) (string, error) {
+	if s.options.NoLocal {
+		return "", errNoLocal()
+	}
 	if err := checkPassword(password); err != nil {
 		return "", err
 	}
@@ -19,6 +22,9 @@ func (s *Service) Hash(ctx context.Context, password string) (string, error) {
 
 // Import returns the hash to store for a user who had that name and MD5 hash in Colloquy.
 func (s *Service) Import(ctx context.Context, name, md5Hex string) (string, error) {
+	if s.options.NoLocal {
+		return "", errNoLocal()
+	}
 	if sum, err := hex.DecodeString(md5Hex); err != nil || len(sum) != 16 {
 		return "", bot.Errorf(bot.Invalid, "`--md5` takes a hash of 32 hexadecimal digits.")
 	}
@@ -47,6 +53,9 @@ func (s *Service) matches(ctx context.Context, call *bot.Call, u *access.User, n
 }
 
 func (s *Service) checkLocal(ctx context.Context, call *bot.Call, u *access.User, name, password string) (*Proof, error) {
+	if s.options.NoLocal {
+		return nil, errNoLocal()
+	}
 	ok, err := s.matches(ctx, call, u, name, password)
 	switch {
 	case err != nil:

@@ -31,6 +31,7 @@ type Service struct {
 	hasher *hashing.Hasher
 	tries  *tries
 
+	options Options
 	outside []*outside
 	posts   *limit.Cache[time.Time] // each user's last command, where there is a post_delay
 }
@@ -101,6 +102,7 @@ func (s *Service) Check(ctx context.Context, call *bot.Call, name, password, via
 			return s.checkLocal(ctx, call, nil, name, password)
 		}
 	}
+	keeper, keptName := s.keeper(state, u, name)
 	switch fallback := s.fallback(); {
 	case o != nil:
 		return s.checkOutside(ctx, call, o, u, credentials{typed: name, name: remoteName, password: password}, s.wrong())
@@ -108,6 +110,8 @@ func (s *Service) Check(ctx context.Context, call *bot.Call, name, password, via
 		return nil, s.unlisted(u)
 	case u == nil && fallback != nil && ras.IsLine(name+password): // or the error would show that the name is unknown
 		return s.checkOutside(ctx, call, fallback, nil, asTyped, s.wrong())
+	case keeper != nil:
+		return s.checkOutside(ctx, call, keeper, nil, credentials{typed: name, name: keptName, password: password}, s.wrong())
 	}
 	return s.checkLocal(ctx, call, u, name, password)
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
+	"github.com/grantbot/grantbot/bot/directory"
 	"github.com/grantbot/grantbot/bot/logins/internal/colloquy"
 	"github.com/grantbot/grantbot/bot/logins/internal/ras"
 	"github.com/grantbot/grantbot/bot/logins/internal/remote"
@@ -31,6 +32,8 @@ type outside struct {
 	settings  config.Login
 	connector connector
 	asking    chan struct{}
+
+	directories *directory.Service // nil unless it is a directory
 }
 
 func newOutside(settings config.Login, kind loginKind) (*outside, error) {
@@ -38,7 +41,11 @@ func newOutside(settings config.Login, kind loginKind) (*outside, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &outside{kind, string(settings.Name), settings, kind.connect(settings, trust), make(chan struct{}, maxAsking)}, nil
+	o := &outside{loginKind: kind, name: string(settings.Name), settings: settings, connector: kind.connect(settings, trust), asking: make(chan struct{}, maxAsking)}
+	if server, ok := o.connector.(ldapServer); ok {
+		err = server.Validate()
+	}
+	return o, err
 }
 
 // byPassword returns the login's connector, if it takes passwords.
@@ -69,7 +76,7 @@ func (o *outside) within(ctx context.Context, exchange func(context.Context) err
 }
 
 // consult counts a try at an account of the service, and makes it. The caller settles the try if the password was right.
-func (s *Service) consult(ctx context.Context, call *bot.Call, o *outside, name string, exchange func(context.Context) error) (*try, error) {
+func (s *Service) consult(ctx context.Context, call *bot.Call, o *outside, name string, exchange func(context.Context, *try) error) (*try, error) {
 	attempt, err := s.startTry(call, bot.FoldName(name)+"\n"+o.name, func(own *access.User) bool {
 		ownName, at := s.authenticator(own)
 		return at == o && bot.FoldName(ownName) == bot.FoldName(name)
@@ -79,7 +86,8 @@ func (s *Service) consult(ctx context.Context, call *bot.Call, o *outside, name 
 	}
 	slow := time.AfterFunc(slowAfter, call.Detach)
 	defer slow.Stop()
-	if err = o.within(ctx, exchange); err == nil {
+	err = o.within(ctx, func(ctx context.Context) error { return exchange(ctx, attempt) })
+	if err == nil {
 		return attempt, nil
 	}
 	fault, asked := errors.AsType[*remote.Fault](err)
@@ -90,6 +98,16 @@ func (s *Service) consult(ctx context.Context, call *bot.Call, o *outside, name 
 		return nil, unsendable(err)
 	}
 	return nil, s.report(o, fault)
+}
+
+// recount moves a try from the name that was typed to the account that it stands for.
+func (s *Service) recount(call *bot.Call, attempt *try, account string) error {
+	attempt.refund()
+	moved, err := s.startTry(call, account, func(own *access.User) bool { return own.Tie == account })
+	if err == nil {
+		*attempt = *moved
+	}
+	return err
 }
 
 // report logs a service's fault, and returns what to tell the person.
@@ -109,8 +127,9 @@ func (s *Service) checkOutside(ctx context.Context, call *bot.Call, o *outside, 
 		c.ip = ip.Unmap().WithZone("").String()
 	}
 	var answer verdict
-	attempt, err := s.consult(ctx, call, o, c.name, func(ctx context.Context) (err error) {
+	attempt, err := s.consult(ctx, call, o, c.name, func(ctx context.Context, attempt *try) (err error) {
 		c.state = s.engine.LastKnown()
+		c.countAs = func(id string) error { return s.recount(call, attempt, access.AccountID(o.name, id)) }
 		answer, err = service.login(ctx, c)
 		return err
 	})

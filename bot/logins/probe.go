@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/grantbot/grantbot/bot"
-	"github.com/grantbot/grantbot/bot/logins/internal/remote"
 )
 
 // A Probe lets an operator try one outside login. It makes no user, and counts no try.
@@ -32,18 +31,15 @@ func (p Probe) Try(ctx context.Context, name, password string) (lines []string, 
 	if err := checkPassword(password); err != nil {
 		return nil, err
 	}
-	service, err := p.via.byPassword()
-	if err != nil {
-		return nil, err
+	service, ok := p.via.connector.(prober)
+	if !ok {
+		return nil, errors.ErrUnsupported
 	}
-	err = p.via.within(ctx, func(ctx context.Context) (err error) {
+	err = p.ask(ctx, func(ctx context.Context) (err error) {
 		lines, err = service.probe(ctx, name, password)
 		return err
 	})
-	if fault, ok := errors.AsType[*remote.Fault](err); ok {
-		return lines, p.via.failure(fault)
-	}
-	return lines, unsendable(err)
+	return lines, err
 }
 
 func field(name, value string) string { return fmt.Sprintf("%-8s %s", name+":", cmp.Or(value, "none")) }

@@ -37,7 +37,8 @@ type Options struct {
 type applier struct {
 	*access.Tx
 	Options
-	notes []string
+	notes    []string
+	asserted []*access.Assertion // the file's
 	// listed has the keys of the roles, assignments, blocks and assertions that the file accounts for.
 	listed map[string]bool
 }
@@ -65,12 +66,12 @@ func Apply(tx *access.Tx, file *config.Policy, options Options) (notes []string,
 		a.unlisted(r)
 	}
 	if a.untouched() { // a file from before a grant was added to new installs must still apply to one
-		for _, grant := range tx.WithholdNewGrants(statements(file)) {
+		for _, grant := range tx.WithholdNewGrants(a.asserted) {
 			a.notes = append(a.notes, "Left out of everyone, since it would break an assertion: "+bot.Code(grant)+".")
 		}
 	}
 	slices.Sort(a.notes)
-	return a.notes, check(tx.State, statements(file), tx.Now)
+	return a.notes, check(tx.State, a.asserted, tx.Now)
 }
 
 func key(r access.Record) string { return r.Kind() + " " + r.Key() }
@@ -124,9 +125,21 @@ func (a *applier) qualified(word, form string) (string, error) {
 
 const identityForm, groupForm, channelForm = "LISTENER/UID", "LISTENER/&ID", "LISTENER/CHANNEL"
 
+// group returns the subject of a platform's or a directory's group. A trial knows no directory, so it takes any name with spaces for one's.
+func (a *applier) group(word string) (string, error) {
+	word = strings.TrimSpace(word)
+	if subject, err := a.FindGroup(word); subject != "" {
+		return subject, err
+	}
+	if kind := a.Kinds[bot.FoldName(strings.Split(word, "/")[0])]; a.Kinds == nil || kind == "login" {
+		word = strings.ReplaceAll(word, " ", "%20")
+	}
+	return a.qualified(word, groupForm)
+}
+
 func (a *applier) groups(file *config.Policy) error {
 	for _, g := range file.Groups {
-		id, err := a.qualified(g.ID, groupForm)
+		id, err := a.group(g.ID)
 		if err == nil {
 			err = a.assign(id, g.Roles)
 		}

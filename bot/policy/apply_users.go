@@ -95,7 +95,7 @@ func (a *applier) user(entry config.PolicyUser) (*access.User, error) {
 	u := a.UserNamed(name)
 	if u == nil {
 		u, err = a.newUser(name, entry)
-	} else if entry.Authenticator != "" && (entry.Authenticator != u.Authenticator || entry.Account != u.Tie) {
+	} else if entry.Authenticator+entry.Account != "" && (entry.Authenticator != u.Authenticator || entry.Account != u.Tie) {
 		a.notes = append(a.notes, "Kept as it is: how "+u.Name+" logs in. A file sets that only for a new user; see `!!help user update`.")
 	}
 	if err == nil && a.list(u) {
@@ -106,10 +106,9 @@ func (a *applier) user(entry config.PolicyUser) (*access.User, error) {
 
 func (a *applier) newUser(name string, entry config.PolicyUser) (*access.User, error) {
 	u, err := a.CreateListedUser(name)
-	if err != nil || entry.Authenticator == "" {
-		return u, err
+	if err == nil && entry.Authenticator != "" {
+		u, err = a.GiveCredential(u, access.Credential{Authenticator: entry.Authenticator})
 	}
-	u, err = a.GiveCredential(u, access.Credential{Authenticator: entry.Authenticator})
 	if err != nil || entry.Account == "" {
 		return u, err
 	}

@@ -16,14 +16,7 @@ import (
 func statementsOf(entry config.PolicyAssertion) (all []*access.Assertion) {
 	fold := func(name string) string { return bot.FoldName(strings.TrimSpace(name)) }
 	for i, grant := range slices.Concat(entry.Can, entry.Cannot) {
-		all = append(all, &access.Assertion{User: fold(entry.User), Role: fold(entry.Role), Can: i < len(entry.Can), Permission: string(grant)})
-	}
-	return all
-}
-
-func statements(file *config.Policy) (all []*access.Assertion) {
-	for _, entry := range file.Assertions {
-		all = append(all, statementsOf(entry)...)
+		all = append(all, &access.Assertion{User: fold(entry.User), Role: fold(entry.Role), Group: entry.Group, Can: i < len(entry.Can), Permission: string(grant)})
 	}
 	return all
 }
@@ -34,15 +27,19 @@ func stored(state *access.State) []*access.Assertion {
 }
 
 func exists(state *access.State, a *access.Assertion) bool {
-	return state.UserNamed(a.User) != nil || state.RoleNamed(a.Role) != nil
+	return a.Group != "" || state.UserNamed(a.User) != nil || state.RoleNamed(a.Role) != nil
 }
 
 func (a *applier) assertions(file *config.Policy) error {
 	for _, entry := range file.Assertions {
 		name, err := cleanName(entry.User + entry.Role)
+		if entry.Group != "" {
+			entry.Group, err = a.group(entry.Group)
+		}
 		if err != nil {
 			return at(entry.Pos, err)
 		}
+		a.asserted = append(a.asserted, statementsOf(entry)...)
 		for _, next := range statementsOf(entry) {
 			if !entry.Absent && !exists(a.State, next) { // a "cannot" about a mistyped name would pass, and guard nothing
 				return at(entry.Pos, bot.Errorf(bot.Invalid, "The assertion is about %s, which does not exist. If that is meant, add `absent: true`.", bot.Code(name)))

@@ -139,7 +139,7 @@ func name(state *access.State, r access.Record) string {
 
 func subjectName(state *access.State, subject string) string {
 	if bot.IsGroup(subject) {
-		return "the group " + bot.Code(subject)
+		return "the group " + bot.Code(state.GroupName(subject))
 	}
 	if u := access.Get[*access.User](state, subject); u != nil {
 		return u.Name

@@ -44,7 +44,7 @@ func Effects(tx *access.Tx, forms func(grants []string) []chain.Form) []Effect {
 	var effects []Effect
 	for subject, groups := range r.subjects {
 		var found []Effect
-		for _, channel := range append([]string{""}, channels(tx, append([]string{subject}, groups...))...) {
+		for _, channel := range append([]string{""}, channels(tx, slices.Concat([]string{subject}, groups, tx.GroupsNow(tx.AccountOf(subject), tx.Now)))...) {
 			for _, e := range compare(tx, compared, subject, groups, channel) {
 				for _, said := range found {
 					if said.Channel == "" || said.Channel == channel {
@@ -95,6 +95,11 @@ func reachOf(tx *access.Tx) *reach {
 				r.grants = append(r.grants, missing(gives.Grants(), other.RoleRights(role.ID).WithTakeable().Grants())...) // such as a manager's
 				r.addHolders(state, role.ID, tx.Now)
 			}
+		}
+	}
+	for _, subject := range slices.Collect(maps.Keys(r.subjects)) {
+		for _, member := range tx.MembersOf(subject, tx.Now) {
+			r.add(member.ID)
 		}
 	}
 	slices.Sort(r.grants)
@@ -155,7 +160,7 @@ func channels(tx *access.Tx, subjects []string) (found []string) {
 func compare(tx *access.Tx, forms []chain.Form, subject string, groups []string, channel string) (effects []Effect) {
 	who := tx.SubjectName(subject)
 	if who == subject {
-		who = tx.Before.SubjectName(subject)
+		who = tx.GroupName(tx.Before.SubjectName(subject))
 	}
 	place := bot.Caller{Groups: groups, Channel: channel}
 	was, is := holder(tx.Before, tx, subject, place), holder(tx.State, tx, subject, place)

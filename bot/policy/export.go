@@ -138,6 +138,9 @@ func groupEntries(state *access.State, now time.Time) (entries []entry) {
 	for _, id := range slices.Sorted(maps.Keys(groups)) {
 		var e entry
 		e.value("id", id)
+		if g := access.Get[*access.Group](state, id); g != nil {
+			e.value("name", g.Name)
+		}
 		e.rawList("roles", assignmentItems(state, id, now))
 		entries = append(entries, e)
 	}
@@ -205,7 +208,7 @@ func assertionEntries(state *access.State, now time.Time) (entries []entry, untr
 	for rest := stored(state); len(rest) > 0; {
 		first := rest[0]
 		permissions := map[bool][]string{}
-		for ; len(rest) > 0 && rest[0].User == first.User && rest[0].Role == first.Role; rest = rest[1:] {
+		for ; len(rest) > 0 && rest[0].User == first.User && rest[0].Role == first.Role && rest[0].Group == first.Group; rest = rest[1:] {
 			if a := rest[0]; state.Meets(a, now) {
 				permissions[a.Can] = append(permissions[a.Can], a.Permission)
 			} else {
@@ -215,6 +218,7 @@ func assertionEntries(state *access.State, now time.Time) (entries []entry, untr
 		var e entry
 		e.value("user", first.User)
 		e.value("role", first.Role)
+		e.value("group", first.Group)
 		e.flag("absent", !exists(state, first))
 		e.list("can", permissions[true])
 		e.list("cannot", permissions[false])

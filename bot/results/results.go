@@ -38,6 +38,7 @@ type Assignment struct {
 	Role    string    `json:"role"`
 	User    string    `json:"user,omitempty"`
 	Group   string    `json:"group,omitempty"`
+	Through string    `json:"through,omitempty"` // the directory's group by which User has it
 	Channel string    `json:"channel,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
 	From    time.Time `json:"from,omitzero"`
@@ -152,12 +153,13 @@ type Asking struct {
 
 // Linking is the two sides that a link code joins.
 type Linking struct {
-	Linked   bool   `json:"linked"`
-	User     string `json:"user"`
-	Identity string `json:"identity"`
-	Label    string `json:"label,omitempty"`
-	Device   string `json:"device,omitempty"`
-	Blocked  bool   `json:"blocked,omitempty"`
+	Directory string `json:"directory,omitempty"` // set if Identity is an account there
+	Linked    bool   `json:"linked"`
+	User      string `json:"user"`
+	Identity  string `json:"identity"`
+	Label     string `json:"label,omitempty"`
+	Device    string `json:"device,omitempty"`
+	Blocked   bool   `json:"blocked,omitempty"`
 }
 
 // Matrix is the result of role matrix.

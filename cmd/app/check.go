@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/config"
@@ -19,6 +20,8 @@ type checkCmd struct {
 	Login   string `xor:"offline" placeholder:"NAME" help:"Try an outside login, with a name and password that it asks for."`
 	Offline bool   `xor:"offline" help:"Need no secret, and try no connection, as for a pull request."`
 	Policy  string `placeholder:"FILE" help:"Test this policy file against the config's commands, in place of the store's approvers."`
+
+	Remote remote `embed:""` // where --login reads a directory group's roles
 }
 
 // Run wires a bot on a store of its own, so that it finds what a start would, and can run beside the real one.
@@ -42,6 +45,11 @@ func (c *checkCmd) Run(v *invocation) error {
 		if c.Hook != "" {
 			return b.checkHook(v, c.Hook, c.File, c.Event)
 		}
+		for _, login := range settings.Logins {
+			if login.IsDirectory() && strings.EqualFold(string(login.Name), c.Login) {
+				return b.checkPerson(v, login, c.Remote)
+			}
+		}
 		if c.Login != "" {
 			return b.checkLogin(v, c.Login)
 		}
@@ -55,7 +63,7 @@ func (c *checkCmd) Run(v *invocation) error {
 		if c.Policy == "" {
 			v.checkApprovers(stored, b.gate.Catalog())
 		}
-		return errors.Join(c.checkPolicyFile(v, b), b.checkPlatforms(v), b.checkWorkloads(v))
+		return errors.Join(c.checkPolicyFile(v, b), b.checkPlatforms(v), b.checkDirectories(v), b.checkWorkloads(v))
 	})
 }
 

@@ -11,7 +11,9 @@ func (b *Bot) devicesFeature() (feature, *devices.Service) {
 	service := devices.New(b.core.Engine, b.core.Tokens.Keys, b.config.Devices, func() string { return web.Site(b.servers) })
 	var logins []string
 	for _, login := range b.config.Logins {
-		logins = append(logins, string(login.Name))
+		if login.Kind != "oidc" {
+			logins = append(logins, string(login.Name))
+		}
 	}
 	serve := func(server *web.Server) {
 		server.ServeDevices(service)

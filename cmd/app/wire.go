@@ -32,7 +32,7 @@ func (b *Bot) wire(ctx context.Context) error {
 	b.gate = new(controllers.Gate)
 	b.host = listeners.Host{Pipeline: new(bot.Pipeline), Engine: b.core.Engine, Log: b.log, Grace: time.Duration(b.config.ShutdownTimeout)}
 	*b.host.Pipeline = bot.Pipeline{Prefix: b.config.Prefix, Parser: parsers.Args{Prefix: b.config.Prefix}, Gate: b.gate, Tokens: b.core.Tokens, Log: b.log}
-	b.core.Kinds, b.core.Owners = directory(b.config)
+	b.core.Kinds, b.core.Owners = kindsAndOwners(b.config)
 	b.core.RequestsChannel = b.config.Requests.Channel
 	if err := b.makeListeners(); err != nil {
 		return err
@@ -40,6 +40,10 @@ func (b *Bot) wire(ctx context.Context) error {
 	b.core.Chain = chain.For(b.core.Kinds)
 
 	people, err := b.loginsFeature(ctx)
+	if err != nil {
+		return err
+	}
+	joiners, err := b.directoriesFeature(ctx)
 	if err != nil {
 		return err
 	}
@@ -57,7 +61,7 @@ func (b *Bot) wire(ctx context.Context) error {
 
 	var builtIn []bot.Controller
 	var screens []func(*bot.Call) error
-	for _, f := range []feature{b.coreFeature(), people, trust, approvals, running, programs, speakingFirst, b.rolesFeature(desk), operations, declared.feature()} {
+	for _, f := range []feature{b.coreFeature(), people, joiners, trust, approvals, running, programs, speakingFirst, b.rolesFeature(desk), operations, declared.feature()} {
 		builtIn = append(builtIn, f.controllers...)
 		screens = append(screens, f.screens...)
 		b.workers = append(b.workers, f.workers...)
@@ -87,14 +91,19 @@ func (b *Bot) coreFeature() feature {
 	}
 }
 
-// directory returns each listener's kind, and the owners' identities.
-func directory(c *config.Config) (kinds map[string]string, owners []string) {
+// kindsAndOwners returns the kind of each listener and directory, and the owners' identities.
+func kindsAndOwners(c *config.Config) (kinds map[string]string, owners []string) {
 	terminal := shell.Owner()
 	kinds, owners = map[string]string{"local": "shell", "device": "device", "login": "login"}, []string{terminal.Identity()}
 	for _, l := range c.Listeners {
 		kinds[string(l.Name)] = string(l.Kind)
 		for _, uid := range l.Owners {
 			owners = append(owners, string(l.Name)+"/"+uid) // the config has it in the platform's own case
+		}
+	}
+	for _, login := range c.Logins {
+		if login.IsDirectory() {
+			kinds[string(login.Name)] = "login"
 		}
 	}
 	slices.Sort(owners)

@@ -99,7 +99,7 @@ func (c Core) remains(state *access.State, u *access.User) (lines []string) {
 		}
 	}
 	lines = append(lines, madeForOthers(state, u, now)...)
-	if u.Authenticator != "" {
+	if u.Authenticator+u.Tie != "" {
 		lines = append(lines, "Their account with the outside login remains.")
 	}
 	if n := len(state.BlocksOn(now, u.ID)); n > 0 {

@@ -63,7 +63,8 @@ func (g grants) standIn(state *access.State, call *bot.Call, who bot.Who) (c bot
 	c = bot.Caller{Listener: call.Caller.Listener, Channel: call.Caller.Channel, Groups: who.Groups}
 	if bot.IsGroup(who.ID) {
 		c.Groups = []string{who.ID}
-		return c, "The group " + access.Describe(who), nil
+		name, err = describeGroup(state, who)
+		return c, "The group " + name, err
 	}
 	if listener, uid, ok := strings.Cut(who.ID, "/"); ok {
 		c.Listener, c.UID, c.Owner = bot.Endpoint{Kind: g.Kinds[listener], Name: listener}, uid, slices.Contains(g.Owners, who.ID)

@@ -34,6 +34,9 @@ func (g grants) explain(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 	}
 	verdict, steps := g.Chain.Explain(ctx, chain.Question{Rights: rights, Permission: permission, Args: args})
 	allowed, paths := verdict.Answer == chain.Allow || permission == logoutPermission, rights.Paths(permission)
+	if u := access.Get[*access.User](rights.State, rights.Caller.UserID); u != nil && rights.State.Stands(u, rights.Now) != nil {
+		allowed = false
+	}
 	lines := []string{verdictLine(name, permission, allowed)}
 	for i := range steps {
 		if steps[i].Silent && call.Require(ctx, readOthers) != nil { // a silent link keeps its reason from those it denies
@@ -46,6 +49,9 @@ func (g grants) explain(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 	}
 	if len(paths) == 0 && !allowed {
 		lines = append(lines, nearMisses(call, rights, permission)...)
+	}
+	if !allowed {
+		lines = append(lines, directoryNotes(rights.State, rights.Caller.UserID, rights.Now)...)
 	}
 	if unheard := g.unheard(ctx, rights); unheard != "" && allowed && permission != logoutPermission {
 		lines = append(lines, fmt.Sprintf("But their messages there are dropped: ask why of %s.", bot.Code(unheard)))
@@ -102,7 +108,7 @@ func nearMisses(call *bot.Call, rights *access.Rights, permission string) (lines
 			lines = union(lines, []string{"It can be had in an emergency, by taking " + role.Name + "."})
 		}
 	}
-	byGroup := func(h results.Assignment) bool { return h.Group != "" && !h.Part }
+	byGroup := func(h results.Assignment) bool { return h.Group != "" && !h.Part && !state.IsDirectoryGroup(h.Group) }
 	if call.Who["user"].Name != "" && rights.Caller.UserID != call.Caller.UserID && slices.ContainsFunc(holdersOf(state, rights.Now, permission, ""), byGroup) {
 		lines = append(lines, "A platform group holds it. To count their groups, mention them in a channel.")
 	}

@@ -56,6 +56,10 @@ func holdersOf(state *access.State, now time.Time, permission, channel string) (
 				route := viewAssignment(state, a)
 				route.Takes = takes
 				add(gives, a.Subject, route)
+				for _, member := range state.MembersOf(a.Subject, now) {
+					route.User, route.Group, route.Through = member.Name, "", a.Subject
+					add(gives, member.ID, route)
+				}
 			}
 		}
 	}
@@ -130,7 +134,7 @@ func (g grants) holders(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 		}
 	}
 	for _, h := range shown {
-		lines = append(lines, state.WithNames(holderOf(state, h)+", by "+h.Role+terms(h))+routeMarks(h))
+		lines = append(lines, state.WithNames(holderOf(state, h)+", by "+h.Role+through(h)+terms(h))+routeMarks(h))
 	}
 	text := bot.Code(permission) + " is held" + limits(call.Args.Get("in"), time.Time{}) + " by:\n" + p.Text(lines, "no user or group")
 	everyone := state.RoleRights(access.Everyone).Granted(permission)

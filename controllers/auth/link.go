@@ -7,6 +7,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/devices"
+	"github.com/grantbot/grantbot/bot/directory"
 	"github.com/grantbot/grantbot/bot/results"
 )
 
@@ -22,7 +23,7 @@ type links struct {
 
 func (l links) specs() []bot.Spec {
 	return []bot.Spec{{
-		Noun: "account", Verb: "link", Short: "link", Summary: "Join another chat account to your user.", Private: true, Run: l.link,
+		Noun: "account", Verb: "link", Short: "link", Summary: "Join another chat account, or your account in a directory, to your user.", Private: true, Run: l.link,
 		Data: append(bot.DataOf[results.Code](), bot.DataOf[results.Linking]()...),
 		Args: []bot.Arg{
 			{Name: "code", Optional: true, Secret: true, Summary: "The code that you got as the user, in private; else you get one."},
@@ -55,18 +56,24 @@ func (l links) link(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 		return bot.Reply{}, bot.Errorf(bot.Invalid, "Give the code too: `!!link CODE --confirm`.")
 	case c.UID == "" && c.UserID == "":
 		return bot.Reply{}, bot.Errorf(bot.Invalid, "You have no chat identity here to link. Log in to the chat network first.")
+	case l.lapsed(c) != "":
+		return l.signInAgain(l.lapsed(c))
 	case c.UserID == "" && l.Engine.LastKnown().UserOf(c.Identity()) == nil:
 		link, err := l.service.Invite(ctx, c)
 		if err != nil {
 			return bot.Reply{}, err
 		}
-		return handOver(fmt.Sprintf("To link %s to a user that you have, open this link and log in.", bot.Code(c.Identity())), link, results.Code{URL: link.Text})
+		text := "To link %s to a user that you have, open this link and log in."
+		if directory.SignsIn(l.Engine.LastKnown()) {
+			text = "To link %s to your account, open this link and sign in."
+		}
+		return handOver(fmt.Sprintf(text, bot.Code(c.Identity())), link, results.Code{URL: link.Text})
 	}
 	code, err := l.service.LinkCode(ctx, call)
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	return handOver(fmt.Sprintf("From your other account, send me `!!link CODE` in private. Whoever has this code can become %s.", c.User), code, results.Code{Code: code.Text})
+	return l.handOverCode(ctx, call, fmt.Sprintf("From your other account, send me `!!link CODE` in private. Whoever has this code can become %s.", c.User), code)
 }
 
 func (l links) redeem(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -89,6 +96,7 @@ func (l links) redeem(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	}
 	reply, err := bot.Answer(text, results.Linking{
 		Linked: confirm, User: sides.User.Name, Identity: sides.Identity, Label: sides.Label, Device: sides.Device, Blocked: sides.Blocked,
+		Directory: sides.Directory,
 	})
 	reply.Private = !confirm // it repeats the code
 	return reply, err
@@ -136,7 +144,7 @@ func unlinkNotes(tx *access.Tx, u *access.User, identity string) (notes string) 
 	if made > 0 {
 		notes += fmt.Sprintf("\nIt made %s, which unlinking does not revoke: see `!!token list`.", bot.Count(made, "token"))
 	}
-	if len(tx.IdentitiesOf(u.ID)) == 0 && u.Password == "" && u.Authenticator == "" {
+	if len(tx.IdentitiesOf(u.ID)) == 0 && u.Password+u.Authenticator+u.Tie == "" {
 		notes += fmt.Sprintf("\n%s now has no identity and no password. An admin can set one, with `!!user update %[1]s --password`.", u.Name)
 	}
 	return notes

@@ -15,7 +15,7 @@ import (
 
 func (r roles) assignments() []bot.Spec {
 	name := bot.Arg{Name: "name", Type: bot.Role, Permission: true, Summary: "The role."}
-	who := bot.Arg{Name: "who", Type: bot.Subject, Summary: "A user, a mention, or a platform group."}
+	who := bot.Arg{Name: "who", Type: bot.Subject, Summary: "A user, a mention, or a platform's or a directory's group."}
 	return []bot.Spec{{
 		Noun: "role", Verb: "assign", Summary: "Give a role to someone.", Previews: true, Run: r.assign,
 		Data: bot.DataOf[results.Assignment](),
@@ -61,7 +61,8 @@ func compareAssignments(a, b results.Assignment) int {
 // subject returns the ID that assignments to who are kept under, and what to call it.
 func subject(state *access.State, who bot.Who, find func(bot.Who) (*access.User, error)) (id, name string, err error) {
 	if bot.IsGroup(who.ID) {
-		return who.ID, "the group " + access.Describe(who), nil
+		name, err = describeGroup(state, who)
+		return who.ID, "the group " + name, err
 	}
 	u, err := find(who)
 	if err != nil {
@@ -72,6 +73,9 @@ func subject(state *access.State, who bot.Who, find func(bot.Who) (*access.User,
 
 // platformNote keeps anyone from thinking that the bot has changed a group on their platform.
 func (c Core) platformNote(call *bot.Call, who bot.Who) string {
+	if state := c.Engine.LastKnown(); state.IsDirectoryGroup(who.ID) {
+		return "\nThat group has " + bot.Count(len(state.MembersOf(who.ID, c.Engine.Now())), "member") + " with a user here so far."
+	}
 	for _, platform := range []config.Traits{bot.Kinds(c.Kinds).Of(who.ID), config.TraitsOf(call.Caller.Listener.Kind)} {
 		if platform.Moderates {
 			return "\nThis counts for my commands only; nothing changes in " + platform.Title + " itself."

@@ -30,6 +30,7 @@ func (s sessions) specs() []bot.Spec {
 			{Name: "token", Flag: true, Secret: true, Summary: "A token to log in with, in private."},
 			{Name: "password", Flag: true, Secret: true, Summary: "Your password, in private."},
 			{Name: "via", Flag: true, Summary: "The outside login that knows this name and password."},
+			{Name: "callback", Flag: true, Secret: true, Summary: "For the web page itself: what a provider sent back."},
 		},
 	}, {
 		Noun: "session", Verb: "get", Short: "whoami", Summary: "Show who you are, and your roles here.", Run: s.get,
@@ -43,6 +44,8 @@ func (s sessions) create(ctx context.Context, call *bot.Call) (bot.Reply, error)
 	switch {
 	case call.Chat && call.Caller.UID == "":
 		return bot.Reply{}, bot.Errorf(bot.Invalid, "You have no account on this network, so there is nothing to keep a login under.")
+	case call.Args.Has("callback"):
+		return s.signIn(ctx, call)
 	case call.Args.Has("password") && call.Args.Has("token"):
 		return bot.Reply{}, bot.Errorf(bot.Invalid, "Give `--password` or `--token`, not both.")
 	case call.Args.Has("password"):
@@ -67,6 +70,9 @@ func (s sessions) create(ctx context.Context, call *bot.Call) (bot.Reply, error)
 			if err := vouch(tx.State, &as, call.Args.Get("name")); err != nil {
 				return err
 			}
+		}
+		if _, err := tx.Rights(&as, tx.Now); err != nil {
+			return err
 		}
 		if as.Proof == bot.ByLink && !as.Owner { // the link is all the session it needs
 			tx.EndSession(call.Seat)
@@ -153,6 +159,10 @@ func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		if limit := terms(a); limit != "" {
 			lines = append(lines, "You have "+a.Role+rights.State.WithNames(limit)+".")
 		}
+	}
+	if u := cmp.Or(access.Get[*access.User](rights.State, c.UserID), rights.State.UserOf(c.Identity())); u != nil {
+		lines = append(lines, viewAccount(rights.State, u, rights.Now).lines()...)
+		lines = append(lines, directoryNotes(rights.State, u.ID, rights.Now)...)
 	}
 	if login := access.Get[*access.Login](rights.State, c.LoginID); login != nil {
 		view.Via, view.Level, view.Title, view.Privileges, view.Links = login.Via, login.Level, login.Title, login.Grants, login.Links

@@ -54,16 +54,18 @@ type userView struct {
 	Roles      []results.Assignment `json:"roles"`
 	Blocks     []blockView          `json:"blocks,omitempty"`
 
-	Service       bool   `json:"service,omitempty"`
-	Disabled      bool   `json:"disabled,omitempty"`
-	HasPassword   bool   `json:"has_password,omitempty"`
-	Authenticator string `json:"authenticator,omitempty"`
+	Service       bool         `json:"service,omitempty"`
+	Disabled      bool         `json:"disabled,omitempty"`
+	Account       *accountView `json:"account,omitempty"`
+	HasPassword   bool         `json:"has_password,omitempty"`
+	Authenticator string       `json:"authenticator,omitempty"`
 }
 
 func viewUser(state *access.State, u *access.User, now time.Time) userView {
 	v := userView{ID: u.ID, Name: u.Name, Identities: state.IdentitiesOf(u.ID), Roles: []results.Assignment{}}
 	v.HasPassword, v.Authenticator = u.Password != "", u.Authenticator
 	v.Service = u.Service
+	v.Account = viewAccount(state, u, now)
 	for _, a := range state.Assignments(u.ID, now) {
 		v.Roles = append(v.Roles, viewAssignment(state, a))
 	}
@@ -207,6 +209,8 @@ func (u users) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	if view.HasPassword || view.Authenticator != "" {
 		lines = append(lines, "Has "+view.loginWords()+".")
 	}
+	lines = append(lines, view.Account.lines()...)
+	lines = append(lines, directoryNotes(state, user.ID, u.Engine.Now())...)
 	for _, b := range state.Disablings(user.ID) {
 		lines = append(lines, disabledLine(b))
 	}

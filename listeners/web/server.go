@@ -18,6 +18,7 @@ import (
 	"github.com/grantbot/grantbot/bot/workloads"
 	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners"
+	"github.com/grantbot/grantbot/listeners/web/internal/page"
 )
 
 // How long a client may take to send a request, and to take its reply. A command may run for longer.
@@ -34,6 +35,7 @@ type Server struct {
 	endpoint bot.Endpoint
 	admitted string // the listener's message permission
 	mux      *http.ServeMux
+	signIns  page.SignIns
 
 	secure  *tls.Config
 	socket  net.Listener

@@ -187,7 +187,7 @@ func (s *Server) getChannel(r *http.Request, _ http.Header) answer {
 
 func (s *Server) getMember(r *http.Request, _ http.Header) answer {
 	user := r.PathValue("user")
-	if _, given := s.roles[user]; !given && !slices.Contains([]string{Ada, Lin, Sam, Bot}, user) {
+	if _, given := s.roles[user]; s.left[user] || !given && !slices.Contains([]string{Ada, Lin, Sam, Bot}, user) {
 		return refusal(http.StatusNotFound, 10007, "Unknown Member")
 	}
 	member := s.memberObject(r.PathValue("guild"), user)

@@ -76,6 +76,7 @@ type Server struct {
 
 	switches Switches
 	lastID   uint64
+	left     map[string]bool
 	roles    map[string][]string // by person, in Guild
 	counts   map[string]int
 	faults   []*Fault
@@ -98,7 +99,7 @@ type Server struct {
 func New(t testing.TB) *Server {
 	s := &Server{
 		t: t, switches: Switches{Token: Token, Heartbeat: 41250 * time.Millisecond}, lastID: 400000000000000000,
-		roles: map[string][]string{}, counts: map[string]int{}, windows: map[string]*window{}, sockets: map[*socket]bool{},
+		left: map[string]bool{}, roles: map[string][]string{}, counts: map[string]int{}, windows: map[string]*window{}, sockets: map[*socket]bool{},
 		typed: map[string]bool{}, unread: map[string][]Message{}, nonces: map[string]Message{}, interactions: map[string]*Interaction{},
 		posted: map[string]Message{}, attachments: map[string]string{},
 	}
@@ -135,6 +136,13 @@ func (s *Server) SetRoles(user string, roles ...string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.roles[user] = slices.Clone(roles)
+}
+
+// SetLeft has a person leave the servers, or come back.
+func (s *Server) SetLeft(user string, left bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.left[user] = left
 }
 
 // Count returns how often something has happened: "connect", "identify", "resume",

@@ -6,12 +6,9 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
@@ -19,6 +16,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/cmd/internal/bottest"
+	"github.com/grantbot/grantbot/cmd/internal/browsertest"
 )
 
 var screenshots = flag.String("screenshots", "", "a folder to save a picture of each page in")
@@ -31,18 +29,7 @@ type browser struct {
 
 func chromium(t *testing.T) browser {
 	t.Helper()
-	program := bottest.Need(t, "chromium", "chromium", "/usr/bin/chromium-browser", "/usr/bin/google-chrome", "/Applications/*Chrom*.app/Contents/MacOS/*Chrom*")
-	options := append(slices.Clone(chromedp.DefaultExecAllocatorOptions[:]), chromedp.ExecPath(program), chromedp.DisableGPU,
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
-	ctx, giveUp := context.WithTimeout(context.WithoutCancel(t.Context()), 4*time.Minute) // only ends a hung test
-	ctx, stop := chromedp.NewExecAllocator(ctx, options...)
-	ctx, closeTab := chromedp.NewContext(ctx)
-	t.Cleanup(func() {
-		closeTab()
-		stop()
-		giveUp()
-	})
+	ctx := browsertest.Tab(t)
 	b := browser{t, ctx}
 	b.do(chromedp.EmulateViewport(1100, 720))
 	_, err := chromedp.Call(ctx, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true})

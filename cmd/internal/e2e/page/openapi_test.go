@@ -16,14 +16,15 @@ import (
 
 func TestOpenAPIHasEveryRoute(t *testing.T) {
 	t.Parallel()
-	b := bottest.Start(t, bottest.Setup{Config: bottest.API + "mcp: {}\n"})
+	const sso = "logins: [{kind: oidc, name: sso, issuer: \"http://127.0.0.1:0\", client_id: x}]\nscim: {login: sso, token: sixteen-characters}\n"
+	b := bottest.Start(t, bottest.Setup{Config: bottest.API + sso + "mcp: {}\n"})
 	doc, err := openapi3.NewLoader().LoadFromData([]byte(bottest.Fetch(t, http.MethodGet, b.URL("api")+"/openapi.json", "", "").Body))
 	bottest.Must(t, err)
 	bottest.Must(t, doc.Validate(t.Context()))
 
 	for path, item := range doc.Paths.Map() {
 		for method, operation := range item.Operations() {
-			result := bottest.Fetch(t, method, b.URL("api")+path, "", "")
+			result := bottest.Fetch(t, method, b.URL("api")+strings.ReplaceAll(path, "{login}", "sso"), "", "")
 			response := operation.Responses.Value(strconv.Itoa(result.Status))
 			if response == nil {
 				response = operation.Responses.Default()

@@ -27,7 +27,8 @@ type Options struct {
 	Devices   *devices.Service
 	PublicURL string
 	Secure    bool     // browsers reach it by HTTPS
-	Logins    []string // the outside logins' names
+	Logins    []string // the names of the outside logins that take a password
+	SignIns   *SignIns
 
 	Message func(*http.Request) *bot.Message // starts a message from nobody
 	Form    func(http.ResponseWriter, *http.Request) error
@@ -41,7 +42,7 @@ type site struct {
 	origins   *http.CrossOriginProtection
 }
 
-// Mount adds the page's routes. They are all at the top level and link to each other by relative URLs,
+// Mount adds the page's routes. They link to each other by relative URLs,
 // so a proxy may serve them under any path.
 func Mount(mount func(pattern string, handler http.HandlerFunc), options Options) {
 	s := &site{Options: options, origins: http.NewCrossOriginProtection()}
@@ -66,6 +67,9 @@ func Mount(mount func(pattern string, handler http.HandlerFunc), options Options
 		"GET /matrix":    private((*visit).matrix),
 		"GET /why":       private((*visit).why),
 		"GET /audit":     private((*visit).audit),
+
+		"GET /login/{login}":          (*visit).startSignIn,
+		"GET /login/{login}/callback": (*visit).finishSignIn,
 	} {
 		mount(pattern, s.serve(handler))
 	}
@@ -104,6 +108,8 @@ func (s *site) serve(handler func(*visit) error) http.HandlerFunc {
 type frame struct {
 	Title, View string
 	User, CSRF  string
+	Root        string // leads to the top level
+	SignIns     *SignIns
 	Tabs        []tab
 	Notice      notice
 	Body        body
@@ -136,7 +142,7 @@ func (v *visit) refuse(err error, view, title string, data body) {
 }
 
 func (v *visit) render(status int, f frame) {
-	f.User, f.CSRF = v.caller.User, v.sign("form")
+	f.User, f.CSRF, f.Root, f.SignIns = v.caller.User, v.sign("form"), v.root(), v.SignIns
 	if f.User != "" {
 		for _, t := range []tab{
 			{"account", "Account", "./", "bot:auth:session:get"},

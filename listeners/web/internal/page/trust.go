@@ -16,10 +16,15 @@ func (v *visit) askLink() error {
 	if err != nil {
 		return err
 	}
+	var identities []string
+	if u := v.Host.Engine.LastKnown().UserNamed(sides.User); u != nil {
+		identities = v.Host.Engine.LastKnown().IdentitiesOf(u.ID)
+	}
 	return v.show("link", "Link an identity", struct {
 		results.Linking
-		Code string
-	}{sides, v.field("code")})
+		Code       string
+		Identities []string
+	}{sides, v.field("code"), identities})
 }
 
 // link confirms an invitation or, with no code, gets a code to take to another identity.
