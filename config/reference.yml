@@ -23,6 +23,8 @@ listeners:
   #   token: "${DISCORD_TOKEN}"
   #   owners: ["123456789012345678"] # user ids; each holds every permission
   #   guilds: [] # server ids; if any are listed, other servers are ignored
+  #   members_only: false # true disables whoever is in none of those servers; see docs/directories.md
+  #   members_sync: 5m
   #   message_content: true # false: no privileged intent, and commands must mention the bot
   #   slash_commands: true
   #   rate_limit: 20/20s # for each person; or off
@@ -37,6 +39,8 @@ listeners:
   #   app_token: "${SLACK_APP_TOKEN}" # xapp-…
   #   owners: [U024BE7LH] # member ids; each holds every permission
   #   guests: false # true: guest accounts are heard too
+  #   members_only: false # true disables whoever is deactivated there; see docs/directories.md
+  #   members_sync: 5m
   #   teams: [] # ids of other workspaces whose people are heard in shared channels
   #   rate_limit: 20/20s
   #   sessions: {ttl: 7d}
@@ -181,16 +185,40 @@ log:
 # How long running commands may take to finish when the bot is stopped.
 shutdown_timeout: 30s
 
-# Outside services that check passwords; see docs/logins.md.
+# off refuses the bot's own passwords, and ends what is logged in by one.
+local_passwords: on
+
+# Outside services that vouch for people; see docs/directories.md and docs/logins.md.
 # `grantbot check --login NAME` tries one.
 # logins:
+#   - kind: oidc
+#     name: sso
+#     issuer: "https://id.example"
+#     # tied_to: "https://old.example" # the first issuer, if the provider has moved
+#     client_id: grantbot
+#     client_secret: "${SSO_SECRET}"
+#     scopes: [] # left out: those of profile, email, groups and offline_access that it offers
+#     groups_claim: groups
+#     consent: true # sends prompt=consent with offline_access; false for Entra
+#     sync: 5m # how often people are checked again; ldap too
+#     stale_after: 12h # how long groups count after they were last told; ldap too
+#   - kind: ldap
+#     name: corp
+#     url: "ldaps://ldap.example" # ldap:// uses StartTLS
+#     bind_dn: "cn=reader,dc=example,dc=org"
+#     bind_password: "${LDAP_PASSWORD}"
+#     base: "dc=example,dc=org"
+#     user_filter: "(|(objectClass=person)(objectClass=posixAccount))"
+#     # name_attribute: mail # left out, sAMAccountName or uid
+#     # group_base: "ou=groups,dc=example,dc=org" # left out, base
+#     # group_filter: "(objectClass=groupOfNames)" # left out, the four usual classes
 #   - kind: colloquy
 #     name: nis
 #     address: "127.0.0.1:5005"
 #     tls: false
-#     # tls_ca: ca.pem # trusted in place of the system's authorities; ras takes it too
-#     timeout: 5s # ras too
-#     ttl: 12h # how long a login and its tokens last; ras too
+#     # tls_ca: ca.pem # trusted in place of the system's authorities; every kind takes it
+#     timeout: 5s # every kind
+#     ttl: 12h # how long a login and its tokens last; every kind
 #   - kind: ras
 #     name: forum
 #     url: "https://forum.example/auth.php"
@@ -201,3 +229,9 @@ shutdown_timeout: 30s
 #     idle: 30m # ends a login that has idle_kick
 #     guest: {can_msg: true, allow_pm: true} # for settings that a reply leaves out
 #     roles: {} # such as {can_kick: moderator, group 5: staff, level 10: senior}
+
+# Lets an oidc login's provider push its people and groups to /scim/v2.
+# scim:
+#   login: sso
+#   token: "${SCIM_TOKEN}"
+#   claim: sub # the claim that equals a person's externalId; oid for Entra

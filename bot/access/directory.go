@@ -120,7 +120,7 @@ func (tx *Tx) SaveAccount(a Account) *Account {
 			continue
 		}
 		for _, group := range slices.Concat(a.Groups, a.Provisioned) {
-			if len(intersect(tx.Reach(tx.Now, group).Grants(), []string{cannot.Permission})) > 0 {
+			if len(intersect(tx.Reach(tx.Now, group).WithTakeable().Grants(), []string{cannot.Permission})) > 0 {
 				a.Withheld = append(a.Withheld, group)
 			}
 		}

@@ -10,9 +10,9 @@ import (
 	"github.com/grantbot/grantbot/cmd/internal/slacktest"
 )
 
-// deployerOn makes a user with an identity and the role deployer, and returns a token of theirs.
+// deployerOn lets every user deploy, makes one with an identity, and returns a token of theirs.
 func deployerOn(b *bottest.Bot, name, identity string) string {
-	apply(b, "users: [{name: "+name+", identities: "+identity+", roles: deployer}]", "off")
+	apply(b, "roles: [{name: member, include: deployer}]\nusers: [{name: "+name+", identities: "+identity+"}]", "off")
 	return b.Token("ada", "--user "+name)
 }
 

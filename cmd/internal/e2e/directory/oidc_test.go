@@ -123,7 +123,11 @@ func TestPeopleLinkTheirOldUserThemselves(t *testing.T) {
 	newVisitor(t).signIn(p.site()+"/login/sso", "a1").sees("The name alice is taken, so you are alice-2.")
 	deploys(t, b, "alice", false)
 
-	page := newVisitor(t).open(linkFor(t, b, "alice")).signIn("login/sso", "a1").sees("the user alice, who is chat/alice")
+	link := linkFor(t, b, "alice")
+	if _, code, _ := strings.Cut(link, "code="); strings.Contains(string(b.Do("ada", "!!audit list").Data), code) {
+		t.Error("the link reached the audit trail")
+	}
+	page := newVisitor(t).open(link).signIn("login/sso", "a1").sees("the user alice, who is chat/alice")
 	page.submit("link").sees("Linked login/sso/a1 to alice", "talker", "Log out")
 	b.Play(`
 		alice/dm> !!app deploy
