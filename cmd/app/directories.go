@@ -50,9 +50,11 @@ func (b *Bot) serveDirectories(server *web.Server) {
 		}
 	}
 	server.OfferSignIns(providers, !b.config.Passwords.Off || len(providers) < len(b.config.Logins), b.logins.StartSignIn)
+	var provisioning *scim.Service
 	if b.config.SCIM != nil {
-		server.ServeSCIM(scim.New(*b.config.SCIM, b.core.Engine, b.log, b.site))
+		provisioning = scim.New(*b.config.SCIM, b.core.Engine, b.log, b.site)
 	}
+	server.ServeSCIM(provisioning)
 }
 
 // site returns the web page's address. Before any listener has its port, as in `grantbot check`, that is the one that the first would have.

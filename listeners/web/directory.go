@@ -15,13 +15,15 @@ func (s *Server) OfferSignIns(logins []string, passwords bool, start func(ctx co
 	s.signIns = page.SignIns{Names: logins, NoPassword: !passwords, Start: start}
 }
 
-// ServeSCIM adds /scim/v2. A provider is nobody's user, so it needs the message permission that every caller has.
+// ServeSCIM adds /scim/v2, which with no service only says how to turn it on.
+// A provider is nobody's user, so it needs the message permission that every caller has.
 func (s *Server) ServeSCIM(service *scim.Service) {
 	serve := func(w http.ResponseWriter, r *http.Request) {
-		service.Serve(w, r, func() error {
-			m := s.message(r)
-			return s.host.Pipeline.Gate.Admit(r.Context(), m, s.endpoint.Permission(bot.FormatJSON))
-		})
+		if service == nil {
+			fail(w, bot.Errorf(bot.NotFound, "SCIM is off. `scim:` in the config turns it on."))
+			return
+		}
+		service.Serve(w, r, func() error { return s.host.Pipeline.Gate.Admit(r.Context(), s.message(r), s.admitted) })
 	}
 	s.mount(route{"", "/scim/v2/{resource}", serve}, route{"", "/scim/v2/{resource}/{id}", serve})
 }

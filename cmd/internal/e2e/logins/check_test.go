@@ -49,7 +49,7 @@ func TestConfigErrors(t *testing.T) {
 	b := bottest.Start(t, bottest.Setup{})
 	const ras = `{kind: ras, url: "https://forum.example/a"`
 	for logins, want := range map[string]string{
-		`{kind: ldap}`: "kind must be one of colloquy, ras",
+		`{kind: saml}`: "kind must be one of colloquy, ras, oidc, ldap",
 		`{kind: ras}`:  "url is missing",
 		`{kind: ras, url: "forum.example/?key=` + secret + `"}`: "url must be a URL such as",
 		`{kind: colloquy}`: "address must be HOST:PORT",
