@@ -28,10 +28,13 @@ func (d directories) specs() []bot.Spec {
 	name := bot.Arg{Name: "name", Summary: "An OIDC or LDAP login, or a listener with `members_only`."}
 	return []bot.Spec{{
 		Noun: "directory", Verb: "list", Summary: "Show each directory, and how its last sync went.", Run: d.list,
+		Data: bot.DataOf[directoryList](),
 	}, {
 		Noun: "directory", Verb: "get", Summary: "List a directory's groups, with their roles and members.", Args: append([]bot.Arg{name}, paged()...), Run: d.get,
+		Data: bot.DataOf[groupList](),
 	}, {
 		Noun: "directory", Verb: "sync", Summary: "Ask a directory now who has joined and left.", Run: d.sync,
+		Data: bot.DataOf[directoryView](),
 		Args: []bot.Arg{name, {Name: "force", Type: bot.Bool, Flag: true, Summary: "Go on, however many people that disables."}},
 	}}
 }
@@ -44,6 +47,10 @@ type directoryView struct {
 	Synced   time.Time `json:"synced,omitzero"`
 	Problem  string    `json:"problem,omitempty"`
 	Halted   bool      `json:"halted,omitempty"`
+}
+
+type directoryList struct {
+	Directories []directoryView `json:"directories"`
 }
 
 func viewDirectory(state *access.State, d *access.Directory, now time.Time) (view directoryView, line string) {
@@ -79,9 +86,7 @@ func (d directories) list(context.Context, *bot.Call) (bot.Reply, error) {
 			views, lines = append(views, view), append(lines, line)
 		}
 	}
-	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "There is no directory in the config."), struct {
-		Directories []directoryView `json:"directories"`
-	}{views})
+	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "There is no directory in the config."), directoryList{views})
 }
 
 type groupView struct {
@@ -89,6 +94,11 @@ type groupView struct {
 	Name    string   `json:"name"` // as it is typed
 	Roles   []string `json:"roles"`
 	Members []string `json:"members"`
+}
+
+type groupList struct {
+	Groups []groupView `json:"groups"`
+	results.Paging
 }
 
 func (d directories) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
@@ -112,10 +122,7 @@ func (d directories) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		views = append(views, view)
 		lines = append(lines, fmt.Sprintf("%s: %s, for %s", state.Show(group), cmp.Or(some(view.Roles, 5), "no roles"), cmp.Or(some(view.Members, 10), "nobody")))
 	}
-	return bot.Answer(p.Text(lines, "No group of it is known yet."), struct {
-		Groups []groupView `json:"groups"`
-		results.Paging
-	}{views, p})
+	return bot.Answer(p.Text(lines, "No group of it is known yet."), groupList{views, p})
 }
 
 func (d directories) sync(ctx context.Context, call *bot.Call) (bot.Reply, error) {
