@@ -179,7 +179,11 @@ func (p *Pipeline) parse(m *Message) (Command, error) {
 	}
 	command.Noun, command.Verb = spec.Noun, spec.Verb
 	command.Secret = command.Token != "" || slices.ContainsFunc(spec.Args, func(a Arg) bool { return a.Secret && command.Args.Has(a.Name) })
-	return command, nil
+	err = command.CheckScheduled(p.Gate.Catalog(), func(text string) Command {
+		inner, _ := p.Parser.Parse(p.Gate.Catalog(), Clip(text, MaxCommandBytes), true) // the handler reports a slip
+		return inner
+	})
+	return command, err
 }
 
 func (p *Pipeline) admit(ctx context.Context, m *Message) error {

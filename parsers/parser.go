@@ -42,6 +42,18 @@ func (p Args) cutPrefix(text string) (string, bool) {
 
 // Parse implements bot.Parser.
 func (p Args) Parse(catalog *bot.Catalog, text string, addressed bool) (bot.Command, error) {
+	command, err := p.parseOne(catalog, text, addressed)
+	refusal := command.CheckScheduled(catalog, func(text string) bot.Command {
+		inner, _ := p.parseOne(catalog, text, true) // the handler reports a slip
+		return inner
+	})
+	if refusal != nil {
+		return command, refusal
+	}
+	return command, err
+}
+
+func (p Args) parseOne(catalog *bot.Catalog, text string, addressed bool) (bot.Command, error) {
 	body, prefixed := p.body(catalog, text)
 	if !prefixed && !addressed {
 		return bot.Command{}, bot.ErrNotCommand

@@ -8,6 +8,8 @@ type Order struct {
 	Verb string              `json:"verb"`
 	Args map[string][]string `json:"args,omitempty"`
 	Line string              `json:"line"` // as people see it
+	// Users has the ID of each user that Args gives by name, or "" if there was none. A name may pass to someone else.
+	Users map[string]string `json:"users,omitempty"`
 }
 
 // An Address is where a notice goes: a channel, or else one person. With neither it goes only to the log.
@@ -26,6 +28,7 @@ type Schedule struct {
 	Order      Order   `json:"order,omitzero"`
 	Permission string  `json:"permission,omitempty"`
 	To         Address `json:"to,omitzero"`
+	ToNeeds    string  `json:"to_needs,omitempty"` // the permission to post there, unless it was made there
 	CatchUp    bool    `json:"catch_up,omitempty"`
 
 	Cron   string    `json:"cron,omitempty"` // empty for one that runs once
@@ -90,6 +93,9 @@ type ChoreRun struct {
 	Quiet    bool   `json:"quiet,omitempty"`    // a success is not told
 	Job      string `json:"job,omitempty"`
 	Overlaps int    `json:"overlaps,omitempty"` // later runs that were left out because of it
+
+	Due     time.Time `json:"due,omitzero"`       // the schedule's time that it is for
+	ToNeeds string    `json:"to_needs,omitempty"` // as in the schedule
 }
 
 // A ChoreNotice is a message that the bot sends first.
@@ -98,6 +104,7 @@ type ChoreNotice struct {
 	Output  string        `json:"output,omitempty"`
 	Prose   bool          `json:"prose,omitempty"`
 	Buttons []ChoreButton `json:"buttons,omitempty"`
+	Event   bool          `json:"event,omitempty"` // it is a hook's post
 }
 
 // A ChoreButton runs a command as whoever clicks it.

@@ -27,24 +27,43 @@ func (s *Service) TakesSignature(name string) bool {
 }
 
 // Verify makes the caller a hook's service user, if the body has that hook's signature.
+// A refusal is counted and recorded, since GitHub does not try again and nobody else would know.
 func (s *Service) Verify(c *bot.Caller, name string, body []byte, signature string) error {
-	wrong := bot.Errorf(bot.Unauthenticated, "The signature does not match. Give GitHub the same secret as this hook's github_secret.")
 	h := s.declared.Load().hooks[strings.ToLower(name)]
 	if h == nil || h.GitHubSecret == "" {
-		return wrong
+		return errWrongSignature()
 	}
+	err := s.verify(c, h, body, signature)
+	if err != nil {
+		s.Count(bot.ViaHook, string(h.Name), "refused")
+		s.Trail.Record((&acceptance{hook: h, m: &bot.Message{Caller: *c}}).entry(err))
+	}
+	return err
+}
+
+func errWrongSignature() error {
+	return bot.Errorf(bot.Unauthenticated, "The signature does not match. Give GitHub the same secret as this hook's github_secret.")
+}
+
+func (s *Service) verify(c *bot.Caller, h *hook, body []byte, signature string) error {
+	name := string(h.Name)
 	mac := hmac.New(sha256.New, []byte(h.GitHubSecret))
 	mac.Write(body)
 	if !hmac.Equal([]byte(signature), []byte("sha256="+hex.EncodeToString(mac.Sum(nil)))) {
-		return wrong
+		return errWrongSignature()
 	}
 	state, err := s.Engine.State()
 	if err != nil {
 		return err
 	}
 	user, err := state.ServiceUser(h.As)
-	if err == nil {
-		c.UserID, c.User, c.Via, c.ViaName = user.ID, user.Name, bot.ViaHook, string(h.Name)
+	if err != nil {
+		return err
+	}
+	c.UserID, c.User, c.Via, c.ViaName = user.ID, user.Name, bot.ViaHook, string(h.Name)
+	rights, err := s.Engine.Rights(c)
+	if err == nil && rights.Block(HookPermission(name)) != nil { // the signature stands in for a grant, and a block beats those
+		return bot.Errorf(bot.Denied, "%s is blocked from %s.", user.Name, bot.Code(HookPermission(name)))
 	}
 	return err
 }
@@ -55,13 +74,14 @@ type Receipt struct {
 	Skipped  int      `json:"skipped"`
 	Repeats  int      `json:"repeats"`
 	Dropped  int      `json:"dropped"` // over the hook's limit
-	Problems []string `json:"problems,omitempty"`
+	Unread   int      `json:"unreadable"`
+	Problems []string `json:"problems,omitempty"` // of the first few that were unreadable
 }
 
 func (r Receipt) String() string {
 	words := fmt.Sprintf("Accepted %s; %d passed over, %d seen before, %d over the limit.", bot.Count(r.Accepted, "event"), r.Skipped, r.Repeats, r.Dropped)
 	if len(r.Problems) > 0 {
-		words += " Some could not be read: " + bot.Codes(r.Problems)
+		words += fmt.Sprintf(" %d could not be read: %s", r.Unread, bot.Codes(r.Problems))
 	}
 	return words
 }
@@ -93,7 +113,10 @@ func (s *Service) Accept(ctx context.Context, m *bot.Message, name string, d Del
 		return bot.Reply{}, err
 	}
 	r := a.receipt
-	for result, count := range map[string]int{"accepted": r.Accepted, "skipped": r.Skipped, "repeat": r.Repeats, "dropped": r.Dropped} {
+	if r.Unread > 0 { // a sender reads only the status
+		s.Log.Warn("a hook could not read some items, and did not act on those", "hook", h.Name, "items", r.Unread, "first", bot.Redact(r.Problems[0]))
+	}
+	for result, count := range map[string]int{"accepted": r.Accepted, "skipped": r.Skipped, "repeat": r.Repeats, "dropped": r.Dropped, "unreadable": r.Unread} {
 		for range count {
 			s.Count(bot.ViaHook, string(h.Name), result)
 		}
@@ -118,11 +141,14 @@ func (a *acceptance) read(d Delivery) error {
 	plans, err := a.hook.plans(d)
 	for _, p := range plans {
 		switch {
-		case p.problem != nil && len(a.receipt.Problems) < 3:
-			a.receipt.Problems = append(a.receipt.Problems, p.problem.Error())
+		case p.problem != nil:
+			a.receipt.Unread++
+			if a.receipt.Unread <= 3 {
+				a.receipt.Problems = append(a.receipt.Problems, p.problem.Error())
+			}
 		case p.skipped:
 			a.receipt.Skipped++
-		case p.problem == nil:
+		default:
 			a.plans = append(a.plans, p)
 		}
 	}
@@ -180,7 +206,7 @@ func (a *acceptance) store(ctx context.Context) error {
 		if err := ledger.stillHolds(tx); err != nil {
 			return err
 		}
-		if len(slices.Collect(access.All[*store.Chore](tx.State))) >= maxChores {
+		if events, _ := backlog(tx.State); events >= maxChores {
 			return bot.Errorf(bot.Unavailable, "Too many earlier events are waiting, so this one was not taken. Send it again later.")
 		}
 		a.receipt.Accepted = a.admit(tx, fresh, unread)
@@ -189,7 +215,8 @@ func (a *acceptance) store(ctx context.Context) error {
 			ledger.note(tx, a.keyOf(p), onceLasts)
 			a.leaveChores(tx, p)
 		}
-		if a.receipt.Dropped == 0 { // else it may be delivered again
+		// One that lost items may be delivered again, unless nothing would tell those from the ones that were acted on.
+		if a.receipt.Dropped == 0 || a.receipt.Accepted > 0 && a.hook.once == nil {
 			ledger.note(tx, a.body, bodyLasts)
 		}
 		if a.receipt.Accepted > 0 {

@@ -32,14 +32,23 @@ const (
 
 // tell stores a notice with a change, so that neither is without the other.
 func (s *Service) tell(tx *access.Tx, to store.Address, notice store.ChoreNotice) {
-	turn := 0
-	for range access.All[*store.Chore](tx.State) {
-		turn++
-	}
-	if turn >= maxChores+500 { // a chat that is away must not fill the memory; the audit trail has all that matters
+	events, others := backlog(tx.State)
+	if !notice.Event && others >= maxChores { // a chat that is away must not fill the memory; the audit trail has all that matters
 		to = store.Address{}
 	}
-	tx.Put(&store.Chore{ID: access.NewID(), Created: tx.Now, Turn: turn, To: to, Notice: &notice})
+	tx.Put(&store.Chore{ID: access.NewID(), Created: tx.Now, Turn: events + others, To: to, Notice: &notice})
+}
+
+// backlog counts the chores of hooks' events apart from the others, so that busy schedules cannot keep an alert out.
+func backlog(state *access.State) (events, others int) {
+	for chore := range access.All[*store.Chore](state) {
+		if chore.Notice != nil && chore.Notice.Event || chore.Run != nil && chore.Run.Schedule == "" {
+			events++
+		} else {
+			others++
+		}
+	}
+	return events, others
 }
 
 // doChores starts on all that this process can do. The notices to one place go in order.
@@ -115,7 +124,22 @@ func (s *Service) send(ctx context.Context, seen *store.Chore) error {
 	} else if err != nil {
 		s.Log.Error("a notice could not be posted, and is given up", "to", chore.To.Channel+chore.To.Identity, "text", chore.Notice.Text, "err", bot.Redact(err.Error()))
 	}
-	return s.change(context.WithoutCancel(ctx), chore, func(tx *access.Tx, chore *store.Chore) { tx.Delete(chore) })
+	return s.forget(ctx, chore)
+}
+
+// forget deletes a notice that has been posted. It outwaits a store that is away, since starting over would post it again.
+func (s *Service) forget(ctx context.Context, chore *store.Chore) error {
+	for {
+		err := s.change(context.WithoutCancel(ctx), chore, func(tx *access.Tx, chore *store.Chore) { tx.Delete(chore) })
+		if err == nil || errors.Is(err, errOvertaken) {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return err
+		case <-time.After(time.Second):
+		}
+	}
 }
 
 // retryLater lets any replica have the next try.
@@ -166,7 +190,11 @@ func (s *Service) begin(ctx context.Context, seen *store.Chore) error {
 	}
 	if made.Job == "" {
 		notice := store.ChoreNotice{Text: fmt.Sprintf("%s was not run. %s", s.subject(chore.Run), bot.Failure(cmp.Or(err, errNoJob)).Text)}
-		return s.conclude(ctx, chore, refused, notice)
+		to := chore.To
+		if errors.Is(err, errUnheard) {
+			to = s.orRequests(store.Address{})
+		}
+		return s.conclude(ctx, chore, refused, to, notice)
 	}
 	return s.change(ctx, chore, func(tx *access.Tx, chore *store.Chore) {
 		run := *chore.Run
@@ -179,7 +207,12 @@ func (s *Service) begin(ctx context.Context, seen *store.Chore) error {
 	})
 }
 
-var errNoJob = errors.New("the command made no job")
+var (
+	errNoJob = errors.New("the command made no job")
+	// errUnheard marks the refusal of a schedule whose maker may no longer speak where its results go.
+	// It is not told there, or a schedule would go on posting the words of someone who is blocked.
+	errUnheard = errors.New("its maker may not speak there")
+)
 
 func noticeOf(reply bot.Reply) store.ChoreNotice {
 	notice := store.ChoreNotice{Text: reply.Text, Output: reply.Output, Prose: reply.Prose}
@@ -191,31 +224,42 @@ func noticeOf(reply bot.Reply) store.ChoreNotice {
 
 // run passes the command to the gate as its party is now. Groups that no platform confirms do not count.
 func (s *Service) run(ctx context.Context, chore *store.Chore) (bot.Reply, error) {
-	party := chore.Run.Party
+	party, order := chore.Run.Party, chore.Run.Order
 	if !s.knowsGroups(party) {
 		party.Groups = nil
 	}
 	caller, err := s.Desk.CallerNow(ctx, party)
+	_, undeclared := s.Gate.Catalog().Lookup(order.Noun, order.Verb) // the gate would not record that
+	err = cmp.Or(err, undeclared, checkUsers(s.Engine.LastKnown(), order))
 	if s.Engine.Now().Sub(chore.Created) > giveUpAfter {
 		err = bot.Errorf(bot.Failed, "It could not be started within an hour. If a bot died while it started it, `!!bot:job list` has its job.")
 	}
 	if err != nil {
-		entry := entryOf(s.Engine.LastKnown(), party, chore.Run.Order, bot.AsError(err).Msg)
+		entry := entryOf(s.Engine.LastKnown(), party, order, bot.AsError(err).Msg)
 		entry.Result = refused
 		s.Trail.Record(entry)
 		return bot.Reply{}, err
 	}
 	// No header can hold the NUL, so no caller can take this key first.
 	m := &bot.Message{Caller: caller, Format: bot.Format(party.Format), Thread: party.Thread, Async: true, Key: "\x00chore " + chore.ID}
-	if err := s.Gate.Admit(ctx, m, m.Permissions()...); err != nil {
-		return bot.Reply{}, err
+	needs := m.Permissions()
+	if chore.Run.ToNeeds != "" {
+		needs = append(needs, chore.Run.ToNeeds)
 	}
-	return s.Gate.Run(ctx, m, commandOf(chore.Run.Order))
+	err = s.Gate.Admit(ctx, m, needs...)
+	switch {
+	case err == nil:
+		return s.Gate.Run(ctx, m, commandOf(order))
+	case chore.Run.Schedule != "" && party.Listener != bot.FromSchedule().Name:
+		return bot.Reply{}, errors.Join(err, errUnheard)
+	}
+	return bot.Reply{}, err
 }
 
-// subject starts a sentence about a run.
-func (*Service) subject(run *store.ChoreRun) string {
-	return fmt.Sprintf("%s, from %s,", bot.Code(run.Order.Line), bot.Via(run.Party.Via).Words(run.Party.ViaName))
+// subject starts a sentence about a run. It names the user, who is the "you" of a refusal and the author of the output.
+func (s *Service) subject(run *store.ChoreRun) string {
+	user, via := s.Engine.LastKnown().SubjectName(run.Party.User), bot.Via(run.Party.Via).Words(run.Party.ViaName)
+	return fmt.Sprintf("%s of %s, from %s,", bot.Code(run.Order.Line), user, via)
 }
 
 // follow reports on a chore's job, once that has ended.
@@ -224,16 +268,22 @@ func (s *Service) follow(ctx context.Context, chore *store.Chore) error {
 	if err != nil || state == "" {
 		return err
 	}
+	if chore.Run.Quiet { // nobody chose this place for the command's output
+		reply.Output = ""
+		if state == jobs.OK {
+			reply.Text, _, _ = strings.Cut(reply.Text, "\n")
+		}
+	}
 	notice := noticeOf(reply)
 	notice.Text = s.subject(chore.Run) + " " + reply.Text
 	if len(notice.Output) > maxToldOutput {
 		notice.Output = "…" + strings.ToValidUTF8(notice.Output[len(notice.Output)-maxToldOutput:], "")
 	}
-	return s.conclude(ctx, chore, state, notice)
+	return s.conclude(ctx, chore, state, chore.To, notice)
 }
 
 // conclude ends a run's chore with its result.
-func (s *Service) conclude(ctx context.Context, seen *store.Chore, result string, notice store.ChoreNotice) error {
+func (s *Service) conclude(ctx context.Context, seen *store.Chore, result string, to store.Address, notice store.ChoreNotice) error {
 	name := seen.Run.Party.ViaName
 	err := s.change(ctx, seen, func(tx *access.Tx, chore *store.Chore) {
 		tx.Delete(chore)
@@ -248,10 +298,7 @@ func (s *Service) conclude(ctx context.Context, seen *store.Chore, result string
 		if result == jobs.OK && chore.Run.Quiet && chore.Run.Overlaps < 2 {
 			return
 		}
-		if chore.Run.Quiet { // nobody chose this place for the command's output
-			told.Output = ""
-		}
-		s.tell(tx, chore.To, told)
+		s.tell(tx, to, told)
 	})
 	if err == nil && seen.Run.Schedule != "" {
 		s.Count(bot.ViaSchedule, name, result)
@@ -262,7 +309,7 @@ func (s *Service) conclude(ctx context.Context, seen *store.Chore, result string
 func noteLast(tx *access.Tx, run *store.ChoreRun, result string) {
 	if schedule := access.Get[*Schedule](tx.State, run.Schedule); schedule != nil {
 		next := *schedule
-		next.Last.Result, next.Last.Job = result, run.Job
+		next.Last = store.LastRun{Time: run.Due, Result: result, Job: run.Job}
 		tx.Put(&next)
 	}
 }

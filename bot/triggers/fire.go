@@ -1,8 +1,8 @@
 package triggers
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -54,7 +54,7 @@ func (s *Service) configure(declared config.Schedule, catalog *bot.Catalog) (c *
 	}
 	args, permission, err := spec.Bind(command.Args)
 	c.order, c.permission = orderOf(spec, args), permission
-	return c, errors.Join(err, checkUnattended(spec, command))
+	return c, cmp.Or(checkUnattended(spec, command), err, checkUnattended(spec, bot.Command{Args: args}))
 }
 
 func configuredKey(name string) string { return (&Schedule{ID: name, Configured: true}).Key() }
@@ -219,7 +219,9 @@ func (f *firing) handle(count int, latest time.Time) string {
 	}
 	party := schedule.Maker
 	party.Via, party.ViaName = string(bot.ViaSchedule), schedule.ID
-	run := &store.ChoreRun{Party: party, Order: schedule.Order, Schedule: schedule.Key(), Quiet: schedule.To == store.Address{}}
+	run := &store.ChoreRun{
+		Party: party, Order: schedule.Order, Schedule: schedule.Key(), Quiet: schedule.To == store.Address{}, Due: latest, ToNeeds: schedule.ToNeeds,
+	}
 	f.tx.Put(&store.Chore{ID: access.NewID(), Created: f.tx.Now, To: f.s.orRequests(schedule.To), Run: run})
 	return started
 }

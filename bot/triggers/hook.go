@@ -18,9 +18,10 @@ import (
 
 const (
 	maxItems = 5000 // of one payload
-	maxValue = 1000 // bytes of one value in a message's text
 	// maxShown is the longest command that a code span shows whole.
 	maxShown = 500
+	// maxMessage is how much of a message Slack and Discord show whole. Desk.Post takes little more.
+	maxMessage = 20 << 10
 )
 
 // A hook is one of the config's, compiled.
@@ -85,6 +86,8 @@ func newBlank(label string, declared *config.HookCommand, catalog *bot.Catalog) 
 			return nil, spec.UnknownFlag(name)
 		case a.Type == bot.Channel && strings.Contains(string(text), "{"):
 			return nil, errors.New("a payload cannot choose a channel")
+		case spec.MakesSchedule() && a.Name == "command" && strings.Contains(string(text), "{"):
+			return nil, errors.New("a payload cannot choose a command")
 		}
 		if err := text.Check(isEvent); err != nil {
 			return nil, err
@@ -198,25 +201,31 @@ func (h *hook) plan(item facts, p *plan) (err error) {
 	case h.Post == nil:
 		return err
 	default: // the message matters all the more
-		p.text += "\n`!!" + h.run.spec.Name() + "` was not run: " + bot.Code(err.Error())
+		p.text += "\n`!!" + h.run.spec.Name() + "` was not run: " + sentence(err)
 	}
 	return nil
 }
+
+// sentence words why a command cannot be made. A payload's values are in code spans already, if they are there at all.
+func sentence(problem error) string { return strings.TrimSuffix(problem.Error(), ".") + "." }
 
 // asText keeps a payload's value on its line and out of any code span, so that it cannot pass for a line of the bot's own.
 func asText(value string) string {
 	if strings.TrimSpace(value) == "" {
 		return "(none)"
 	}
-	return strings.Trim(bot.Code(bot.Clip(value, maxValue)), "`")
+	return strings.Trim(bot.Code(value), "`")
 }
 
 // notice returns a plan's message. It has each button's whole command, and what to type in its place.
 func (p *plan) notice(press string, keep func(store.Order) (id string)) store.ChoreNotice {
-	notice := store.ChoreNotice{Text: p.text}
+	notice := store.ChoreNotice{Text: bot.Clip(p.text, maxMessage), Event: true}
 	for _, button := range p.buttons {
+		if line := button.order.Line; button.problem == nil && len(line) > maxShown && len(notice.Text)+len(notice.Output)+len(line) > maxMessage {
+			button.problem = errors.New("its command is too long to be shown whole")
+		}
 		if button.problem != nil {
-			notice.Text += "\n" + button.label + " is not offered: " + bot.Code(button.problem.Error())
+			notice.Text += "\n" + button.label + " is not offered: " + sentence(button.problem)
 			continue
 		}
 		id, shown := keep(button.order), bot.Code(button.order.Line)

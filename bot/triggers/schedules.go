@@ -40,6 +40,9 @@ type ScheduleView struct {
 	Next       time.Time      `json:"next,omitzero"`
 	Last       *store.LastRun `json:"last,omitempty"`
 
+	// Note is what the maker of a new schedule might not expect of it.
+	Note string `json:"-"`
+
 	key, permission string
 	own             bool
 }
@@ -122,10 +125,13 @@ func (s *Service) Create(ctx context.Context, call *bot.Call, wish Wish) (view S
 	if schedule.Next, err = firstTime(wish, s.Engine.Now()); err != nil {
 		return view, bot.Errorf(bot.Invalid, "That will not do: %s.", strings.ReplaceAll(err.Error(), "`", "'"))
 	}
-	if err := s.setOrder(ctx, call, wish.Command, &schedule); err != nil {
+	prepared, err := s.prepare(ctx, call, wish.Command)
+	if err != nil {
 		return view, err
 	}
-	if schedule.To, err = s.placeFor(ctx, call, wish.Announce); err != nil {
+	schedule.Order, schedule.Permission = orderOf(prepared.Spec, prepared.Args), prepared.Permission
+	schedule.Order.Users = usersNamed(s.Engine.LastKnown(), prepared)
+	if schedule.To, schedule.ToNeeds, err = s.placeFor(ctx, call, wish.Announce); err != nil {
 		return view, err
 	}
 	err = s.Engine.Change(ctx, call, func(tx *access.Tx) (err error) {
@@ -143,6 +149,7 @@ func (s *Service) Create(ctx context.Context, call *bot.Call, wish Wish) (view S
 		view, _ = s.view(tx.State, &call.Caller, &made)
 		return nil
 	})
+	view.Note = noteOn(prepared, schedule.To)
 	return view, err
 }
 
@@ -162,46 +169,6 @@ func firstTime(wish Wish, now time.Time) (time.Time, error) {
 		return time.Time{}, err
 	}
 	return readMoment(wish.At, zone, now)
-}
-
-// setOrder reads a command as its maker's chat would, and keeps it with people and channels in their standard form.
-func (s *Service) setOrder(ctx context.Context, call *bot.Call, text string, schedule *Schedule) error {
-	command, err := s.Parser.Parse(call.Catalog, text, true)
-	if err != nil {
-		return err
-	}
-	spec, err := call.Catalog.Lookup(command.Noun, command.Verb)
-	if err != nil {
-		return err
-	}
-	if err := checkUnattended(spec, command); err != nil {
-		return err
-	}
-	prepared, err := s.Gate.Prepare(ctx, call.Message, command)
-	if err == nil {
-		schedule.Order, schedule.Permission = orderOf(spec, prepared.Args), prepared.Permission
-	}
-	return err
-}
-
-// placeFor returns where a new schedule's results go. Any place but the one it was asked for in takes the right to post there.
-func (s *Service) placeFor(ctx context.Context, call *bot.Call, announce string) (store.Address, error) {
-	c := &call.Caller
-	switch {
-	case announce != "" && announce != c.Channel:
-		to, err := s.address(announce)
-		if err != nil {
-			return to, bot.Errorf(bot.Invalid, "%s is not a channel of a chat listener.", bot.Code(announce))
-		}
-		return to, call.Require(ctx, "bot:run:post:run:"+announce)
-	case !call.Chat:
-		return store.Address{}, nil
-	case c.Channel == "":
-		return store.Address{Identity: c.Identity()}, nil
-	case call.Thread != "": // a private thread has fewer readers than its parent
-		return store.Address{Channel: c.Listener.Qualify(call.Thread)}, nil
-	}
-	return store.Address{Channel: c.Channel}, nil
 }
 
 // edit changes a schedule that the caller may see. Another's needs a further permission.

@@ -35,7 +35,7 @@ func (b *Bot) newMetrics() *metrics {
 				Name: "grantbot_schedule_runs_total", Help: "What came of schedules' times. Those made by a command have no name.",
 			}, []string{"schedule", "result"}),
 			bot.ViaHook: prometheus.NewCounterVec(prometheus.CounterOpts{
-				Name: "grantbot_hook_events_total", Help: "Events sent to hooks: accepted, skipped, repeat, dropped or refused.",
+				Name: "grantbot_hook_events_total", Help: "Events sent to hooks: accepted, skipped, repeat, dropped, unreadable or refused.",
 			}, []string{"hook", "result"}),
 		},
 		decisions: prometheus.NewHistogram(prometheus.HistogramOpts{

@@ -64,7 +64,7 @@ func (t triggerCommands) create(ctx context.Context, call *bot.Call) (bot.Reply,
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	return bot.Answer("Made schedule "+view.Words(), view)
+	return bot.Answer("Made schedule "+view.Words()+view.Note, view)
 }
 
 type scheduleList struct {

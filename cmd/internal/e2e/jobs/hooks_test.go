@@ -91,7 +91,7 @@ func TestAHookRunsWithinItsToken(t *testing.T) {
 	w.Do("ada", "!!role update ops --commands hook")
 	w.release("9007199254740993")
 	w.is(w.hook(w.Token("sam", "--commands hook"), "runs", `{"name": "a"}`), http.StatusAccepted)
-	w.told("#ops", "`go --name a`, from the hook `runs`, was not run. This token does not allow")
+	w.told("#ops", "`go --name a` of sam, from the hook `runs`, was not run. This token does not allow")
 	w.is(w.hook(w.tokens["sam"], "runs", `{"name": "--all"}`), http.StatusAccepted)
 	w.told("#ops", "could be taken for an option")
 	w.is(w.hook(w.tokens["sam"], "runs", `{}`), http.StatusBadRequest, "no {json.name}")
@@ -134,16 +134,17 @@ func TestSlipsInSchedulesAndHooksAreNamed(t *testing.T) {
 	w := start(t, "", echoName)
 	good := bottest.ReadFile(t, w.Dir, "grantbot.yml")
 	for text, want := range map[string]string{
-		`schedules: [{name: a, cron: "@daily", as: r, command: sya hi}]`:                    "Did you mean `!!say`?",
-		`schedules: [{name: a, cron: "@daily", as: r, command: say}]`:                       "NAME is missing",
-		`schedules: [{name: a, cron: "@daily", zone: Berlin, as: r, command: say hi}]`:      "zone is not known",
-		`schedules: [{name: a, cron: "@daily", as: r, command: say hi, announce: api/1}]`:   "api is not a chat listener",
-		`hooks: [{name: a, when: "jsn.a", run: {noun: say, args: {name: x}}}]`:              "when: unknown name jsn",
-		`hooks: [{name: a, run: {noun: say, args: {name: "{labels.x}"}}}]`:                  "write {json.labels.x}",
-		`hooks: [{name: a, run: {noun: say}}]`:                                              "args lacks name",
-		`hooks: [{name: a, run: {noun: "{json.noun}"}}]`:                                    "There is no command",
-		`hooks: [{name: a, run: {noun: post, args: {channel: "chat/{json.c}", text: hi}}}]`: "cannot choose a channel",
-		`hooks: [{name: a, as: r, run: {noun: say, args: {name: x}}}]`:                      "github_secret is missing",
+		`schedules: [{name: a, cron: "@daily", as: r, command: sya hi}]`:                       "Did you mean `!!say`?",
+		`schedules: [{name: a, cron: "@daily", as: r, command: say}]`:                          "NAME is missing",
+		`schedules: [{name: a, cron: "@daily", zone: Berlin, as: r, command: say hi}]`:         "zone is not known",
+		`schedules: [{name: a, cron: "@daily", as: r, command: say hi, announce: api/1}]`:      "api is not a chat listener",
+		`hooks: [{name: a, when: "jsn.a", run: {noun: say, args: {name: x}}}]`:                 "when: unknown name jsn",
+		`hooks: [{name: a, run: {noun: say, args: {name: "{labels.x}"}}}]`:                     "write {json.labels.x}",
+		`hooks: [{name: a, run: {noun: say}}]`:                                                 "args lacks name",
+		`hooks: [{name: a, run: {noun: "{json.noun}"}}]`:                                       "There is no command",
+		`hooks: [{name: a, run: {noun: post, args: {channel: "chat/{json.c}", text: hi}}}]`:    "cannot choose a channel",
+		`hooks: [{name: a, run: {noun: schedule, verb: create, args: {command: "{json.c}"}}}]`: "cannot choose a command",
+		`hooks: [{name: a, as: r, run: {noun: say, args: {name: x}}}]`:                         "github_secret is missing",
 	} {
 		w.Stop()
 		w.Write("grantbot.yml", good+text+"\n")

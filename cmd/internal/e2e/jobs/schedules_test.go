@@ -53,6 +53,7 @@ func TestAScheduleOfTheConfigNeverSkipsInSilence(t *testing.T) {
 	})
 	w.release("a")
 	w.told("#ops", "from the schedule `hourly`, succeeded", "2 runs were left out", "finished a")
+	w.has(w.Do("ada", "!!schedule list").Text, "Last: ok, 2030-01-01 12:00")
 
 	w.Stop()
 	w.Advance(3*time.Hour + 10*time.Minute)
