@@ -113,3 +113,19 @@ func TestASignedBodyActsOnceAndHeedsBlocks(t *testing.T) {
 	w.is(send("s3cret-value", "[3]"), http.StatusForbidden, "robot is blocked")
 	w.has(w.Do("ada", "!!audit list").Text, "`hook call --name h` → unauthenticated", "`hook call --name h` → denied")
 }
+
+func TestOutputStaysOutOfAPlaceThatNobodyChose(t *testing.T) {
+	w := start(t, "requests: {channel: 'chat/#admins'}\n"+`schedules: [{name: s, cron: "@hourly", as: robot, command: go a}]`, goOn)
+	w.makeRobot()
+	w.Advance(time.Hour)
+	w.awaitRan("a")
+	for _, hour := range []string{"11", "12"} {
+		w.Advance(time.Hour)
+		bottest.Eventually(t, "the overlap", func() bool {
+			return strings.Contains(w.Do("ada", "!!schedule list").Text, "overlapped, 2030-01-01 "+hour)
+		})
+	}
+	w.release("a")
+	w.told("#admins", "its last run has not ended")
+	w.lacks(w.told("#admins", "succeeded", "2 runs were left out").String(), "finished a")
+}
