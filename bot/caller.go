@@ -70,6 +70,7 @@ const (
 	ByToken    Proof = "token"
 	ByOwner    Proof = "owner" // an owner's login as someone else
 	ByDevice   Proof = "device"
+	ByProvider Proof = "provider" // an access token from a login's provider
 	ByWorkload Proof = "workload" // a JWT that a rule in the config trusts
 )
 
@@ -94,7 +95,7 @@ type Caller struct {
 	// Set by whatever makes a caller of a program.
 	Via     Via
 	ViaName string // which schedule, hook, workload or agent; only to be shown
-	// For a workload: a digest of the rule that let it in, and what its JWT says. The map is never changed.
+	// For a workload, or an agent with a provider's token: a digest of the rule that let it in, and what its JWT says. The map is never changed.
 	Rule   string
 	Claims map[string]string
 }

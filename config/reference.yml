@@ -92,6 +92,9 @@ tokens:
 # mcp:
 #   wait: 25s # then a call answers with its job's id
 #   rate_limit: 120/m # of each token's calls; or off
+#   login: sso # also take the access tokens of this oidc login's provider
+#   audience: https://bot.example/mcp # of those tokens; left out, the URL of /mcp
+#   scope: commands # one that they must have
 
 # Scripts and objects that act for people. Each gets a key of its own when someone approves it.
 devices:

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -111,19 +112,47 @@ type MCP struct {
 	// Wait is how long a call waits for its job, before it answers with the job's id.
 	Wait      Duration `yaml:"wait"`
 	RateLimit Rate     `yaml:"rate_limit"` // of each token's tool calls
+
+	// Login names an OpenID Connect login whose provider's access tokens count as agents' too.
+	Login    Name   `yaml:"login"`
+	Audience string `yaml:"audience"` // of those tokens; left out, the URL of /mcp
+	Scope    string `yaml:"scope"`    // one that they must have
 }
 
 func (m *MCP) defaults() { m.Wait, m.RateLimit = Duration(25*time.Second), Rate{120, time.Minute} }
 
+var scopeName = regexp.MustCompile(`^[\w:/.-]*$`)
+
 func (m *MCP) check() error {
-	if time.Duration(m.Wait) > 10*time.Minute {
+	m.Audience, m.Scope = strings.TrimSpace(m.Audience), strings.TrimSpace(m.Scope)
+	switch {
+	case time.Duration(m.Wait) > 10*time.Minute:
 		return badKey("wait", "must be 10m at most; most clients give up after 60s")
+	case m.Login == "" && m.Audience+m.Scope != "":
+		return badKey("login", "is missing; audience and scope are those of its access tokens")
+	case !scopeName.MatchString(m.Scope):
+		return badKey("scope", "must be one word")
 	}
 	return nil
 }
 
+// MCPLogin returns the login that mcp.login names, or nil.
+func (c *Config) MCPLogin() *Login {
+	at := slices.IndexFunc(c.Logins, func(l Login) bool { return c.MCP != nil && l.Name == c.MCP.Login && l.Kind == "oidc" })
+	if at < 0 {
+		return nil
+	}
+	return &c.Logins[at]
+}
+
 // checkPrograms checks the workloads and MCP against the rest of the config.
 func (c *Config) checkPrograms() error {
+	switch login := c.MCPLogin(); {
+	case login == nil && c.MCP != nil && c.MCP.Login != "":
+		return c.MCP.Pos.Errorf("mcp.login must be the name of an oidc login under logins:")
+	case login != nil && c.MCP.Audience == login.ClientID:
+		return c.MCP.Pos.Errorf("mcp.audience must not be the login's client_id, or its ID tokens would pass for access tokens")
+	}
 	seen := map[Name]bool{}
 	for _, w := range c.Workloads {
 		switch {

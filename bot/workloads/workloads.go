@@ -1,4 +1,5 @@
 // Package workloads lets a CI job or a pod call with the JWT that its platform gave it, so that it stores no secret.
+// An agent can do the same with an access token from a login's provider.
 package workloads
 
 import (

@@ -1,6 +1,8 @@
 package app
 
 import (
+	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/requests"
 	"github.com/grantbot/grantbot/bot/workloads"
 	"github.com/grantbot/grantbot/listeners/web"
@@ -15,11 +17,22 @@ func (b *Bot) programsFeature(desk *requests.Desk) (_ feature, err error) {
 	if b.workloads, err = workloads.New(rules, b.core.Engine, b.log); err != nil {
 		return feature{}, err
 	}
-	desk.RuleStands = b.workloads.RuleStands
+	var provider *workloads.Provider
+	if login := b.config.MCPLogin(); login != nil && !b.options.offline {
+		if provider, err = workloads.NewProvider(*b.config.MCP, login, b.core.Engine, b.log); err != nil {
+			return feature{}, err
+		}
+	}
+	desk.RuleStands = func(state *access.State, c *bot.Caller) error {
+		if c.Proof == bot.ByProvider {
+			return provider.RuleStands(state, c)
+		}
+		return b.workloads.RuleStands(state, c)
+	}
 	serve := func(server *web.Server) {
 		server.TrustWorkloads(b.workloads)
 		if b.config.MCP != nil {
-			server.ServeMCP(*b.config.MCP, version())
+			server.ServeMCP(*b.config.MCP, provider, version())
 		}
 	}
 	return feature{serve: serve}, nil

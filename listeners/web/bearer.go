@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -88,11 +89,10 @@ const bearerChallenge = `Bearer realm="grantbot"`
 type challenger struct{ http.ResponseWriter }
 
 func (c challenger) WriteHeader(code int) {
-	switch h := c.Header(); code {
-	case http.StatusUnauthorized:
-		h.Set("WWW-Authenticate", h.Get("WWW-Authenticate")+`, error="invalid_token"`)
-	case http.StatusForbidden:
-		h.Set("WWW-Authenticate", bearerChallenge+`, error="insufficient_scope"`)
+	if code == http.StatusUnauthorized || code == http.StatusForbidden {
+		fault := map[int]string{http.StatusUnauthorized: "invalid_token", http.StatusForbidden: "insufficient_scope"}[code]
+		challenge := cmp.Or(c.Header().Get("WWW-Authenticate"), bearerChallenge)
+		c.Header().Set("WWW-Authenticate", fmt.Sprintf("%s, error=%q", challenge, fault))
 	}
 	c.ResponseWriter.WriteHeader(code)
 }

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -28,7 +29,8 @@ const (
 func (m *mcpRoute) callTool(agent agentCall, spec *bot.Spec, arguments json.RawMessage) bot.Reply {
 	message := *agent.from // a batch of calls shares it
 	message.Async, message.Patience = true, time.Duration(m.options.Wait)
-	message.Key, message.KeyLasts = message.Caller.TokenID+message.Caller.LoginID, repeatsWithin
+	// A provider's token is renewed every few minutes, so its client stands for it.
+	message.Key, message.KeyLasts = cmp.Or(message.Caller.TokenID, "client "+message.Caller.ViaName), repeatsWithin
 	err := readToolArgs(spec, arguments, &message)
 	if wait := m.toolCalls.Take(message.Caller.UserID+" "+message.Key, m.host.Engine.Now()); wait > 0 {
 		err = tooFast{wait}

@@ -1,5 +1,5 @@
 // An OpenID provider on a free loopback port. Its login form takes any password.
-// Usage: node provider.mjs REDIRECT_URI PEOPLE_FILE [id-token] [no-refresh]
+// Usage: node provider.mjs REDIRECT_URI PEOPLE_FILE [id-token] [no-refresh] [mcp]
 import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -25,6 +25,10 @@ const server = createServer().listen(0, '127.0.0.1', () => {
     conformIdTokenClaims: !options.includes('id-token'),
     pkce: { required: () => true },
     rotateRefreshToken: true,
+    features: options.includes('mcp') ? {
+      registration: { enabled: true },
+      resourceIndicators: { getResourceServerInfo: (_, audience) => ({ audience, scope: 'commands', accessTokenFormat: 'jwt' }) },
+    } : {},
     fetch: async () => { throw new Error('outgoing requests are off'); },
     findAccount: (_, sub) => {
       const person = JSON.parse(readFileSync(peopleFile))[sub];
