@@ -34,7 +34,7 @@ func (*Notice) Public() Record { return nil }
 type Use struct {
 	OfKind string    `json:"of_kind"`      // a kind of record, or "group"
 	Of     string    `json:"of"`           // that record's key, or the group
-	By     string    `json:"by,omitempty"` // an identity, for one person in a group
+	By     string    `json:"by,omitempty"` // an identity or a user ID, for one person in a group
 	Hour   time.Time `json:"hour"`
 }
 

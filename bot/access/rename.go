@@ -153,7 +153,9 @@ func (names renames) block(b *Block) *Block {
 
 func (names renames) assertions(a *Assertion) (moved []*Assertion) {
 	for _, permission := range names.grant(a.Permission) {
-		moved = append(moved, &Assertion{User: a.User, Role: cmp.Or(names[a.Role], a.Role), Can: a.Can, Permission: permission})
+		next := *a
+		next.Role, next.Permission = cmp.Or(names[a.Role], a.Role), permission
+		moved = append(moved, &next)
 	}
 	return moved
 }

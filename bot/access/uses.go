@@ -97,7 +97,11 @@ func (e *Engine) noteSources(r *Rights, used func(*source) bool) {
 			continue
 		}
 		e.uses.note(useKey{record: s.via}, r.Now)
-		if s.borrowed && r.Caller.UID != "" {
+		switch {
+		case !s.borrowed:
+		case r.State.IsDirectoryGroup(s.via.Subject):
+			e.uses.note(useKey{record: s.via, by: r.Caller.UserID}, r.Now)
+		case r.Caller.UID != "":
 			e.uses.note(useKey{record: s.via, by: r.Caller.Identity()}, r.Now)
 		}
 	}
@@ -106,9 +110,9 @@ func (e *Engine) noteSources(r *Rights, used func(*source) bool) {
 // LastUsed returns the start of the last hour in which a token, a device or an assignment allowed something, or the zero time.
 func (e *Engine) LastUsed(r Record) time.Time { return e.LastUsedBy(r, "") }
 
-// LastUsedBy is LastUsed for one identity's use of a group's assignment.
-func (e *Engine) LastUsedBy(r Record, identity string) (hour time.Time) {
-	key := useKey{record: r, by: identity}.use(hour).Key()
+// LastUsedBy is LastUsed for one person's use of a group's assignment: by identity, or by user ID for a directory's group.
+func (e *Engine) LastUsedBy(r Record, person string) (hour time.Time) {
+	key := useKey{record: r, by: person}.use(hour).Key()
 	e.uses.mu.Lock()
 	defer e.uses.mu.Unlock()
 	for _, use := range []*store.Use{e.uses.unstored[key], Get[*store.Use](e.LastKnown(), key)} {

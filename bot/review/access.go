@@ -157,6 +157,13 @@ func (e accessExport) assignment(a *access.Assignment, abilities []ability) erro
 	if err := e.rows(row, a.Subject, abilities); err != nil {
 		return err
 	}
+	for _, member := range e.state.MembersOf(a.Subject, e.now) {
+		own := e.asUser(row, member.ID)
+		own.LastUsed = moment(e.Engine.LastUsedBy(a, member.ID))
+		if err := e.rows(own, member.ID, abilities); err != nil {
+			return err
+		}
+	}
 	seen := e.seen[a.Subject]
 	slices.SortFunc(seen, func(a, b *store.Use) int { return cmp.Compare(a.By, b.By) })
 	for _, sighting := range seen {

@@ -92,6 +92,9 @@ func moment(t time.Time) string {
 
 // nameOf returns the last name seen for an identity, a group or a channel, or "".
 func nameOf(state *access.State, id string) string {
+	if state.IsDirectoryGroup(id) {
+		return state.GroupName(id)
+	}
 	if label := access.Get[*store.Label](state, id); label != nil {
 		return strings.TrimPrefix(label.Name, "@")
 	}
@@ -100,7 +103,7 @@ func nameOf(state *access.State, id string) string {
 
 // named returns an id with its last name, since names can look alike.
 func named(state *access.State, id string) string {
-	if name := nameOf(state, id); name != "" {
+	if name := nameOf(state, id); name != "" && name != id {
 		return name + " (" + id + ")"
 	}
 	return id

@@ -132,6 +132,7 @@ func TestAPushedGroupIsKnownByItsID(t *testing.T) {
 		deploys(t, b, "sam", step.bob)
 	}
 	wants(t, b.Do("ada", "!!who app deploy").Text, "bob (`chat/sam`), by deployer of the group `sso/&Site Ops`")
+	wants(t, bottest.Fetch(t, http.MethodGet, b.URL("api")+"/v1/export/access", b.Admin(), "").Body, "bob,user,chat/sam,app deploy,", ",deployer,,sso/&Site Ops (sso/&id="+id+"),assigned,")
 	wants(t, export(b), `id: "sso/&id=`+id+`"`, `name: "Site Ops"`)
 	wants(t, apply(b, `groups: [{id: "sso/&site ops", roles: deployer}]`, "off").Text, "Nothing to change.")
 
