@@ -156,20 +156,3 @@ func (c *serveCmd) Run(v *invocation) error {
 		}
 	})
 }
-
-type initCmd struct{}
-
-func (*initCmd) Run(v *invocation) error {
-	name := cmp.Or(v.configFile, defaultConfig)
-	file, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("%s is there already, and was left as it is", name)
-	} else if err != nil {
-		return err
-	}
-	_, err = file.WriteString(config.Reference)
-	if err = errors.Join(err, file.Close()); err == nil {
-		v.say("Wrote %s. Edit it, and then run `grantbot check`.", name)
-	}
-	return err
-}

@@ -1,4 +1,4 @@
-// Release builds grantbot's archives and their checksums. Run it in the top folder of a checkout:
+// Release builds grantbot's archives, its Debian packages and their checksums. Run it in the top folder of a checkout:
 //
 //	go run ./cmd/release [-out DIR] [OS/ARCH ...]
 //
@@ -54,11 +54,13 @@ func release(out string, targets []string, log io.Writer) (err error) {
 	var sums []byte
 	for _, target := range targets {
 		_, _ = fmt.Fprintf(log, "Building %s…\n", target)
-		archive, err := build(target, scratch)
+		built, err := build(target, scratch)
 		if err != nil {
 			return fmt.Errorf("%s: %w", target, err)
 		}
-		files, sums = append(files, archive), fmt.Appendf(sums, "%x  %s\n", sha256.Sum256(archive.data), archive.name)
+		for _, f := range built {
+			files, sums = append(files, f), fmt.Appendf(sums, "%x  %s\n", sha256.Sum256(f.data), f.name)
+		}
 	}
 	if err := os.MkdirAll(out, 0o755); err != nil {
 		return err
@@ -72,8 +74,8 @@ func release(out string, targets []string, log io.Writer) (err error) {
 	return nil
 }
 
-// build returns one target's archive.
-func build(target, scratch string) (file, error) {
+// build returns one target's archive and, for Linux, its package.
+func build(target, scratch string) ([]file, error) {
 	system, arch, _ := strings.Cut(target, "/")
 	program, ending, pack := "grantbot", ".tar.gz", packTar
 	if system == "windows" {
@@ -83,23 +85,32 @@ func build(target, scratch string) (file, error) {
 	command := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w", "-o", path, "./cmd/grantbot")
 	command.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+arch, "GOAMD64=v1", "GOARM64=v8.0")
 	if output, err := command.CombinedOutput(); err != nil {
-		return file{}, fmt.Errorf("%w\n%s", err, output)
+		return nil, fmt.Errorf("%w\n%s", err, output)
 	}
 	version, committed, err := stamp(path)
 	if err != nil {
-		return file{}, err
+		return nil, err
 	}
 	binary, err := os.ReadFile(path)
 	if err != nil {
-		return file{}, err
+		return nil, err
 	}
 	files, err := manual()
 	if err != nil {
-		return file{}, err
+		return nil, err
 	}
 	folder := fmt.Sprintf("grantbot_%s_%s_%s", version, system, arch)
 	data, err := pack(folder, append(files, file{program, 0o755, binary}), committed)
-	return file{name: folder + ending, data: data}, err
+	archive := file{name: folder + ending, data: data}
+	if err != nil || system != "linux" {
+		return []file{archive}, err
+	}
+	installed, err := debFiles(binary, files)
+	if err != nil {
+		return nil, err
+	}
+	deb, err := packDeb(installed, version, arch, scratch, committed)
+	return []file{archive, deb}, err
 }
 
 // stamp reads the version that a program reports, and the time of its commit.

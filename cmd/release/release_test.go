@@ -13,6 +13,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/grantbot/grantbot/cmd/internal/bottest"
 )
 
 func must(t *testing.T, err error) {
@@ -55,8 +57,9 @@ func inCheckout(t *testing.T) {
 	t.Chdir("../..")
 }
 
-func TestLinuxArchive(t *testing.T) {
+func TestLinuxArchiveAndPackage(t *testing.T) {
 	inCheckout(t)
+	bottest.Need(t, "nfpm", "golang-go, and then: go install "+nfpm)
 	out := t.TempDir()
 	must(t, release(out, []string{"linux/" + runtime.GOARCH}, io.Discard))
 	archive, _, _ := strings.Cut(run(t, out, "", "sha256sum", "-c", "SHA256SUMS"), ":")
@@ -76,6 +79,7 @@ func TestLinuxArchive(t *testing.T) {
 		t.Error("the program is not static")
 	}
 	must(t, binary.Close())
+	t.Run("the package", func(t *testing.T) { walkStartPage(t, installPackage(t, out)) })
 }
 
 func TestGoInstall(t *testing.T) {
