@@ -32,6 +32,7 @@ type Job struct {
 	Runner  string    `json:"runner,omitempty"`  // the bot that has it
 	Process string    `json:"process,omitempty"` // that bot's process
 	Program string    `json:"program,omitempty"` // the process group that does its work
+	Folders []string  `json:"folders,omitempty"` // its temporary ones, on that bot's machine
 	Lease   time.Time `json:"lease,omitzero"`    // until when the runner is believed to live
 	Live    string    `json:"live,omitempty"`    // the message that shows it, on the starter's listener
 

@@ -20,7 +20,7 @@ import (
 // maxFilesLeft is how many files one job's result may have.
 const maxFilesLeft = 10
 
-const outPrefix = "grantbot-out-"
+const inPrefix, outPrefix = "grantbot-in-", "grantbot-out-"
 
 // A folder has the private directories of one job: one for the files that it is given, and one for those that it leaves.
 type folder struct{ in, out string }
@@ -81,7 +81,7 @@ func (f *folder) copyIn(ctx context.Context, arg string, blob *bot.Blob, most in
 		return "", tooLarge
 	}
 	if f.in == "" {
-		if f.in, err = os.MkdirTemp("", "grantbot-in-"); err != nil {
+		if f.in, err = os.MkdirTemp("", inPrefix); err != nil {
 			return "", errNoFolder(err)
 		}
 	}

@@ -268,8 +268,8 @@ func (s *Service) Cancel(ctx context.Context, call *bot.Call, job *Job) error {
 		switch {
 		case row == nil && job.Ended.IsZero():
 			return bot.Errorf(bot.Conflict, "Job %s is just starting or ending. Try again.", bot.Code(job.ID))
-		case row == nil || row.State == Lost:
-			return bot.Errorf(bot.Conflict, "Job %s has ended already: it %s.", bot.Code(job.ID), stateWords(cmp.Or(row, job), tx.Now))
+		case row == nil: // one that is lost and still has its record may only be cut off, and hears of this when it returns
+			return bot.Errorf(bot.Conflict, "Job %s has ended already: it %s.", bot.Code(job.ID), stateWords(job, tx.Now))
 		case row.CancelledBy == "":
 			next := *row
 			next.CancelledBy = person(labelOf(tx.State, &call.Caller), call.Caller.User)

@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
@@ -55,6 +58,7 @@ func (s *Service) clearUp(ctx context.Context, job *Job, inTouch time.Duration) 
 	case job.State == Lost && mayBeAtWork(job, now):
 		return nil
 	case job.State == Lost:
+		s.removeFolders(job)
 		return s.step(ctx, job, func(tx *access.Tx) error { return retire(tx, *job) })
 	case job.Runner == s.name || s.Desk.Alone || outside.Ended(job.Process) || silent:
 		return s.giveUp(ctx, job)
@@ -65,6 +69,20 @@ func (s *Service) clearUp(ctx context.Context, job *Job, inTouch time.Duration) 
 // mayBeAtWork reports whether a lost job has to keep its lock and its place.
 func mayBeAtWork(job *Job, now time.Time) bool {
 	return (job.Lock != "" || job.Limit > 0) && now.Before(job.Deadline) && !outside.Ended(job.Program)
+}
+
+// removeFolders removes the files of a job whose bot has died on this machine. The paths come from the store,
+// which may be a restored one, so only a job's own kind of folder is touched.
+func (s *Service) removeFolders(job *Job) {
+	if !s.Desk.Alone && !outside.Ended(job.Process) {
+		return
+	}
+	for _, folder := range job.Folders {
+		name := filepath.Base(folder)
+		if folder == filepath.Join(os.TempDir(), name) && (strings.HasPrefix(name, inPrefix) || strings.HasPrefix(name, outPrefix)) {
+			_ = os.RemoveAll(folder) // the system clears its temporary folder too
+		}
+	}
 }
 
 // step changes a job, unless it has changed since it was read.
@@ -104,6 +122,9 @@ func (s *Service) giveUp(ctx context.Context, job *Job) error {
 	})
 	if err == nil {
 		s.Log.Warn("a job has been given up", "job", job.ID, "command", job.Command, "why", words)
+		if !mayBeAtWork(&next, next.Ended) {
+			s.removeFolders(job)
+		}
 		s.background(func() { s.tellLost(&next) })
 	}
 	return err

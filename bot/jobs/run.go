@@ -81,6 +81,7 @@ func (r *run) open(ctx context.Context, key keyClaim) error {
 	if r.call.Out, err = r.files.makeOut(); err != nil {
 		return err
 	}
+	r.job.Folders = []string{r.files.in, r.files.out}
 	s.Trail.Stamp(&r.entry)
 	r.job.Entry = r.entry.ID
 	s.adopt(r)

@@ -67,6 +67,7 @@ func indexKeys(job *Job) (keys []string) {
 func retire(tx *access.Tx, job Job) error {
 	job.Runner, job.Process, job.Program, job.Live = "", "", "", ""
 	job.Lease, job.Deadline, job.Turn, job.Starter.Groups = time.Time{}, time.Time{}, 0, nil
+	job.Folders = nil
 	encoded, err := json.Marshal(job)
 	tx.Delete(&job)
 	tx.Shelve(store.Item{Key: jobKey(job.ID), Value: encoded})

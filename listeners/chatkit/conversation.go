@@ -119,6 +119,11 @@ func (c *conversation) End(ctx context.Context) {
 // on which the pipeline revokes any secret in it. The notices around it matter less, and their failure is not returned.
 func (c *conversation) Send(ctx context.Context, reply bot.Reply) error {
 	ctx = c.term.replyContext(ctx)
+	if ctx.Err() != nil && reply.Data != nil { // the result of a job whose grace has outlasted the shutdown
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), lastWords)
+		defer cancel()
+	}
 	if !reply.Private {
 		return c.place.Say(ctx, reply)
 	}

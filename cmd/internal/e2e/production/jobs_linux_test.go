@@ -35,7 +35,7 @@ func (r replica) awaitText(text, want string) {
 
 func TestAKilledReplicasJobIsLostAndKeepsItsLockUntilItsProgramEnds(t *testing.T) {
 	t.Parallel()
-	script := "#!/bin/sh\ntrap 'touch told' TERM\necho start >> starts\necho migrating\nuntil [ -e go ]; do sleep 0.02; done\n"
+	script := "#!/bin/sh\ntrap 'touch told' TERM\necho start >> starts\necho $GRANTBOT_OUT > folder\necho migrating\nuntil [ -e go ]; do sleep 0.02; done\n"
 	in := newInstall(t, onPostgres(pgtest.New(t).Database(t))+bottest.API+stubborn, map[string]string{"migrate.sh": script})
 	t.Cleanup(func() { bottest.WriteFile(t, filepath.Join(in.dir, "go"), "") })
 	first, second := in.serve(), in.serve()
@@ -57,6 +57,9 @@ func TestAKilledReplicasJobIsLostAndKeepsItsLockUntilItsProgramEnds(t *testing.T
 	})
 	bottest.WriteFile(t, filepath.Join(in.dir, "go"), "")
 	second.awaitText("deploy", "deployed")
+	if _, err := os.Stat(strings.TrimSpace(bottest.ReadFile(t, in.dir, "folder"))); !os.IsNotExist(err) {
+		t.Error("its folder is still there:", err)
+	}
 	wantWords(t, second.do("audit list --permission ops:main:migrate").Text, "→ lost")
 	if starts := bottest.ReadFile(t, in.dir, "starts"); starts != "start\n" {
 		t.Errorf("it was started so: %q", starts)
