@@ -175,9 +175,10 @@ func (r *run) keepFile(entry fs.DirEntry, room int64) (size int64, whyNot string
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), platformTimeout)
 	defer cancel()
-	if err := r.s.Shelf.Shelve(ctx, r.content().items(filePart(len(r.job.Files)), data)); err != nil {
-		r.s.Log.Error("cannot store a job's file", "job", r.id, "err", err)
-		return 0, "the store did not take it"
+	// After one failure the rest do not wait for the store too. They all go with the job's end, which outlasts an outage.
+	items := r.content().items(filePart(len(r.job.Files)), data)
+	if r.unstored != nil || r.s.Shelf.Shelve(ctx, items) != nil {
+		r.unstored = append(r.unstored, items...)
 	}
 	return int64(len(data)), ""
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -103,7 +104,12 @@ func (r *run) addForChat(reply *bot.Reply, end ending) {
 			notes = append(notes, "It ran for "+brief(took)+".")
 		}
 	}
-	if size, clipped := r.log.size(); clipped && end.fromLog {
+	size, clipped := r.log.size()
+	// A chat cuts long output at its end, or moves it all to a file, and how a slow job came out is in its last lines.
+	if last := r.log.latest(); r.display.slow && end.fromLog && (clipped || end.state != OK && len(last) < len(reply.Output)) {
+		reply.Output, clipped = last, true
+	}
+	if clipped && end.fromLog {
 		notes = append(notes, r.s.hint("log", job.ID)+" has the whole log.")
 		reply.Files = append(reply.Files, r.content().blob(logName(job), logPart, size))
 	}
@@ -119,7 +125,7 @@ func (r *run) storeEnd(job Job, reply bot.Reply, fromLog bool) {
 		s.Log.Error("cannot keep a job's result", "job", r.id, "err", err)
 	}
 	items := s.contentOf(r.id, job.Sealed).items(resultPart, encoded)
-	items = append(items, r.log.lastItems(r.content())...)
+	items = slices.Concat(items, r.log.lastItems(r.content()), r.unstored)
 	job.LogSize, _ = r.log.size()
 	for {
 		err := s.Engine.Maintain(ctx, &bot.Caller{}, "", func(tx *access.Tx) error {

@@ -14,6 +14,7 @@ import (
 	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/bot/outside"
 	"github.com/grantbot/grantbot/bot/requests"
+	"github.com/grantbot/grantbot/store"
 )
 
 // A run is a job in the process that carries it out.
@@ -26,8 +27,9 @@ type run struct {
 	log      *jobLog
 
 	// These belong to the goroutine that carries the job out. Those that watch it read its record instead.
-	job   Job
-	entry audit.Entry
+	job      Job
+	entry    audit.Entry
+	unstored []store.Item // of its files, which the store did not take at first
 
 	id      string
 	started chan struct{}

@@ -93,8 +93,9 @@ func TestJobsAndLocksShowNamesAndWhichJobItIs(t *testing.T) {
 	w.says(ada, ops, "!!app deploy api", "is locked by !!db migrate of @lin on main")
 	w.says(lin, general, "!!job list", "of @lin on main has been running")
 	w.says(lin, general, "!!lock create web/prod", "is locked by @lin on main")
-	w.Click(lin, live, "Cancel")
+	w.Click(lin, live, "Cancel").Next()
 	w.AwaitEdit(live, "db migrate --service api of @lin on main was cancelled by @lin on main")
+	w.has(w.Next(general), "may have done part of its work", "5000", "rolled back")
 }
 
 func TestAShutdownLeavesNoMessageRunning(t *testing.T) {

@@ -65,3 +65,23 @@ func TestAKilledReplicasJobIsLostAndKeepsItsLockUntilItsProgramEnds(t *testing.T
 		t.Errorf("it was started so: %q", starts)
 	}
 }
+
+func TestAJobThatEndsInAnOutageKeepsItsFiles(t *testing.T) {
+	t.Parallel()
+	server := pgtest.New(t)
+	script := "#!/bin/sh\necho migrating\nuntil [ -e go ]; do sleep 0.02; done\necho 12 tables > $GRANTBOT_OUT/report\necho $GRANTBOT_OUT > out\n"
+	in := newInstall(t, onPostgres(server.Database(t))+bottest.API+stubborn, map[string]string{"migrate.sh": script})
+	r := in.serve()
+	id := r.begin("migrate")
+	r.awaitText("job log "+id, "migrating")
+	server.Crash()
+	bottest.WriteFile(t, filepath.Join(in.dir, "go"), "")
+	bottest.Eventually(t, "the job's folder to be cleared", func() bool {
+		folder, _ := os.ReadFile(filepath.Join(in.dir, "out")) // it is not there at first
+		_, err := os.Stat(strings.TrimSpace(string(folder)))
+		return len(folder) > 0 && err != nil
+	})
+	server.Start()
+	r.awaitText("job get "+id, `"state":"ok"`)
+	wantStatus(t, get(t, r.URL+"/v1/jobs/"+id+"/files/report", in.root), http.StatusOK, "12 tables")
+}
