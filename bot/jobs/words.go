@@ -64,7 +64,8 @@ func person(label, name string) string { return cmp.Or(label, name, "someone wit
 
 // brief writes 5m, not 5m0s, and no more digits than a reader wants.
 func brief(d time.Duration) string {
-	if d = d.Round(time.Millisecond); d > 10*time.Second {
+	d = d.Round(time.Millisecond)
+	if d > 10*time.Second {
 		d = d.Round(time.Second)
 	} else if d > time.Second {
 		d = d.Round(100 * time.Millisecond)

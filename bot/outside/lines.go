@@ -32,7 +32,8 @@ func NewLines(secrets []string, emit func(text string)) *Lines {
 		all = append(all, secret)
 		// A program may indent a secret of several lines, or end them its own way.
 		for line := range strings.Lines(secret) {
-			if line = strings.TrimSpace(line); len(line) >= minSecret {
+			line = strings.TrimSpace(line)
+			if len(line) >= minSecret {
 				all = append(all, line)
 			}
 		}

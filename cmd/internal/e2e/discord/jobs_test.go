@@ -61,7 +61,8 @@ func TestAMigrationIsWatchedAndCancelled(t *testing.T) {
 	says("job get "+id, "is queued")
 	w.bot.Write("rolled", "")
 	says("job get "+id+" --wait 40s", "deployed api")
-	if live = w.AwaitEdit(live, "was cancelled by lin after"); len(live.Buttons) > 0 {
+	live = w.AwaitEdit(live, "was cancelled by lin after")
+	if len(live.Buttons) > 0 {
 		t.Errorf("the button is still there: %+v", live)
 	}
 }
@@ -71,7 +72,8 @@ func TestARequestsMessageIsEditedToItsOutcome(t *testing.T) {
 	w.allow("<@"+lin+">", "app", "")
 	asked := w.says(lin, general, "!!app release", "It waits")
 	w.has(w.Click(ada, asked, "Deny").Next(), "denied by")
-	if asked = w.AwaitEdit(asked, "denied by"); len(asked.Buttons) > 0 {
+	asked = w.AwaitEdit(asked, "denied by")
+	if len(asked.Buttons) > 0 {
 		t.Errorf("the buttons are still there: %+v", asked)
 	}
 }
