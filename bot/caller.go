@@ -135,6 +135,7 @@ func (c *Caller) LoggedOut() Caller {
 type Seat struct {
 	ID        string
 	TTL, Idle time.Duration // zero is no limit
+	Label     string        // what a list of sessions calls it
 }
 
 // A Who is someone named in a command: by a user's name, or by an identity or a group.

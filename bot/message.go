@@ -35,6 +35,8 @@ type Message struct {
 	Patience time.Duration
 	// Resent says that it may have been carried out already. It then runs only as a job, which Key keeps from running twice.
 	Resent bool
+	// Glance keeps a built-in command out of the audit trail, if it succeeds and changes nothing. The web page sets it for a caller's own lists.
+	Glance bool
 
 	Addressed bool // it is plainly meant for the bot, so the prefix is optional
 	Private   bool // nobody else saw it
@@ -95,6 +97,9 @@ type Reply struct {
 	// Ping has the people and groups to notify, as LISTENER/UID and LISTENER/&GROUP. Nothing else in a reply pings.
 	// A listener passes over those of other listeners, and an edit pings nobody.
 	Ping []string
+
+	// Undo is set by the gate: the id by which `undo` may reverse the change that the command made.
+	Undo string
 
 	// Sent, if set, is told of the message that has the Buttons, if an Editor can change it later.
 	Sent func(ref string)

@@ -20,6 +20,8 @@ import (
 // logout is the one command that skips every check, so that no policy can lock an owner out.
 const logout = "bot:auth:session:delete"
 
+const webLogin = "bot:auth:account:web"
+
 // A Gate implements bot.Gate. Set its fields, and call Load, before its first use.
 type Gate struct {
 	Engine *access.Engine
@@ -162,6 +164,9 @@ func (g *Gate) run(ctx context.Context, m *bot.Message, command bot.Command, req
 		g.record(ctx, call, entry, reply, err)
 		err = mentionLogout(m, err)
 		mentionUnusedFiles(call, &reply)
+		if spec.Previews && err == nil {
+			reply.Undo = call.Recorded
+		}
 	}()
 	if request != "" && version != spec.Fingerprint() {
 		return bot.Reply{}, errChanged(spec)
@@ -172,6 +177,9 @@ func (g *Gate) run(ctx context.Context, m *bot.Message, command bot.Command, req
 	}
 	if err := g.bind(ctx, call, raw); err != nil {
 		return bot.Reply{}, err
+	}
+	if m.Caller.Owner && call.Permission == webLogin && call.Args.Bool("admin") { // an owner could log out first, so whoever it is logged in as has no say
+		m.Caller = m.Caller.LoggedOut()
 	}
 	decided := g.footing(call)
 	if err := g.check(ctx, call); err != nil {

@@ -33,6 +33,9 @@ func (g *Gate) record(ctx context.Context, call *bot.Call, started audit.Entry, 
 		entry.Type, entry.Result = audit.Ran, "repeat"
 	}
 	g.observe(call, entry.Result)
+	if call.Glance && call.Spec.Builtin() && entry.Result == audit.OK {
+		return
+	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), resultWait)
 	defer cancel()
 	switch {

@@ -79,6 +79,7 @@ type Session struct {
 	Proof   string    `json:"proof"`
 	Token   string    `json:"token,omitempty"`
 	Login   string    `json:"login,omitempty"`
+	Label   string    `json:"label,omitempty"` // what kind of browser it is
 	Started time.Time `json:"started"`
 	Seen    time.Time `json:"seen"`
 	Expires time.Time `json:"expires,omitzero"`

@@ -83,6 +83,8 @@ func blank(kind string) Record {
 		return &Device{}
 	case "code":
 		return &Code{}
+	case "claim":
+		return &Claim{}
 	case "notice":
 		return &Notice{}
 	case "use":

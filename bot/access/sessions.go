@@ -68,7 +68,7 @@ func (tx *Tx) StartSession(seat bot.Seat, as *bot.Caller) (*Session, error) {
 	if _, err := tx.Rights(as, tx.Now); err != nil {
 		return nil, err
 	}
-	s := &Session{ID: seat.ID, User: as.UserID, Proof: string(as.Proof), Token: as.TokenID, Login: as.LoginID, Started: tx.Now, Seen: tx.Now}
+	s := &Session{ID: seat.ID, User: as.UserID, Proof: string(as.Proof), Token: as.TokenID, Login: as.LoginID, Label: seat.Label, Started: tx.Now, Seen: tx.Now}
 	if seat.TTL > 0 {
 		s.Expires = tx.Now.Add(seat.TTL)
 	}

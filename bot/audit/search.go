@@ -30,6 +30,10 @@ type Filter struct {
 	NoReads bool
 	// Upgraded is when the store last had format 1. Entries from before it are not indexed by receiver, name or role.
 	Upgraded time.Time
+	// Receivers, if any, selects the changes that were made to one of them: by its ID, or by its name at the time.
+	Receivers []Named
+
+	after string // an entry's ID
 }
 
 // people returns the keys of which an entry needs one, if there are any.
@@ -38,6 +42,24 @@ func (f Filter) people() []string {
 		return f.Actors
 	}
 	return append(slices.Clip(f.Actors), nameKey(f.Name))
+}
+
+func (f Filter) receivers() (keys []string) {
+	for _, r := range f.Receivers {
+		if r.ID != "" {
+			keys = append(keys, Receiving(r.ID))
+		} else {
+			keys = append(keys, nameKey(r.Name))
+		}
+	}
+	return keys
+}
+
+func (f Filter) wasReceived(e *Entry) bool {
+	wanted := f.receivers()
+	return len(wanted) == 0 || slices.ContainsFunc(e.Receivers, func(r Named) bool {
+		return slices.Contains(wanted, Receiving(r.ID)) || slices.Contains(wanted, nameKey(r.Name))
+	})
 }
 
 func (f Filter) roles() (keys []string) {
@@ -53,6 +75,9 @@ func (f Filter) ranges() (ranges []store.Range) {
 	if !f.Since.IsZero() {
 		all.From = firstID(f.Since)
 	}
+	if f.after != "" {
+		all.From = max(all.From, f.after+"0")
+	}
 	until := func(r store.Range, end time.Time) store.Range {
 		r.Before = min(firstID(end), cmp.Or(r.Before, "~"))
 		return r
@@ -60,7 +85,10 @@ func (f Filter) ranges() (ranges []store.Range) {
 	if !f.Until.IsZero() {
 		all = until(all, f.Until)
 	}
-	keys := f.roles()
+	keys := f.receivers()
+	if len(keys) == 0 {
+		keys = f.roles()
+	}
 	if len(keys) == 0 {
 		keys = f.people()
 	}
@@ -131,7 +159,7 @@ func (f Filter) matches(e *Entry) bool {
 		return e.Permission != "" && shiro.Overlaps(grant, e.Permission) || e.Concerns != "" && shiro.Overlaps(grant, e.Concerns)
 	}
 	return (f.Type == "" || e.Type == f.Type) && (!f.NoReads || !e.isRead()) &&
-		(len(f.Grants) == 0 || slices.ContainsFunc(f.Grants, overlaps)) && hasOne(f.people()) && hasOne(f.roles())
+		(len(f.Grants) == 0 || slices.ContainsFunc(f.Grants, overlaps)) && hasOne(f.people()) && hasOne(f.roles()) && f.wasReceived(e)
 }
 
 // Get returns the entry with an ID, or nil.

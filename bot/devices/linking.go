@@ -255,3 +255,15 @@ func (s *Service) OpenBrowser(ctx context.Context, call *bot.Call, code string) 
 		return err
 	})
 }
+
+// LogOutLinks logs a user's linked identities out, and ends the one-time codes that would let someone in as that user.
+func LogOutLinks(tx *access.Tx, userID string) {
+	for _, identity := range tx.IdentitiesOf(userID) {
+		tx.SetLoggedOut(identity, true)
+	}
+	for _, record := range access.Owned[*store.Code](tx.State, userID) {
+		if record.Purpose == string(forWeb) || record.Purpose == string(forLink) {
+			tx.Delete(record)
+		}
+	}
+}

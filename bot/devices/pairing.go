@@ -19,6 +19,7 @@ const (
 	pollEvery         = 5 * time.Second
 	pollSlack         = time.Second // for the network's jitter
 	waitingPerAddress = 50
+	fetchWithin       = time.Minute // the least time that is left to fetch an answer
 )
 
 // A Pairing is the two codes of a device that has asked for approval (RFC 8628, 3.2).
@@ -120,7 +121,7 @@ func (s *Service) polledRecord(state *access.State, kind purpose, id, deviceCode
 	}
 	record := s.find(state, kind, parts[1])
 	switch end, err := strconv.ParseInt(parts[2], 36, 64); {
-	case err == nil && s.engine.Now().UnixMilli() >= end:
+	case record == nil && err == nil && s.engine.Now().UnixMilli() >= end:
 		return nil, expired
 	case record == nil || !same(record.Poll, s.keys.Digest(deviceCode)) || id != "" && shiro.Fold(id) != record.Device:
 		return nil, unknown
@@ -192,6 +193,9 @@ func (s *Service) answer(ctx context.Context, call *bot.Call, kind purpose, code
 			return errNoCode()
 		}
 		answered := *record
+		if soonest := tx.Now.Add(fetchWithin); answered.Expires.Before(soonest) {
+			answered.Expires = soonest
+		}
 		if err := edit(tx, &answered); err != nil {
 			return err
 		}

@@ -94,7 +94,7 @@ func (r *run) sayStanding(ctx context.Context) {
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), platformTimeout)
 	defer cancel()
-	notice := bot.Reply{Text: r.standing(row), Interim: true}.WithPrefix(r.s.Desk.Prefix)
+	notice := bot.Reply{Text: r.standing(row) + r.s.Desk.Link("job", row.ID), Interim: true}.WithPrefix(r.s.Desk.Prefix)
 	switch messenger := r.s.Desk.Messenger(row.Starter.Listener); {
 	case r.call.Conversation != nil:
 		r.call.Notify(ctx, notice.Text)
@@ -150,7 +150,7 @@ func (r *run) progress(row *Job) bot.Reply {
 	default:
 		reply.Text = fmt.Sprintf("%s is running: %s of at most %s.", title(row), roughly(r.s.Engine.Now().Sub(row.Started)), brief(r.settings.Timeout))
 	}
-	reply.Text += " Job " + bot.Code(row.ID) + "."
+	reply.Text += " Job " + bot.Code(row.ID) + "." + r.s.Desk.Link("job", row.ID)
 	if row.CancelledBy == "" {
 		reply.Buttons = []bot.Button{{Label: "Cancel", Command: "bot:job cancel " + row.ID}}
 	}
@@ -221,7 +221,7 @@ func (r *run) announceStart() {
 	r.display.announced = done
 	r.s.background(func() {
 		defer close(done)
-		r.s.announce(&job, fmt.Sprintf("%s started %s. Job %s.", person(job.Label, job.Name), bot.Code(job.Line), bot.Code(job.ID)))
+		r.s.announce(&job, fmt.Sprintf("%s started %s. Job %s.", person(job.Label, job.Name), bot.Code(job.Line), bot.Code(job.ID))+r.s.Desk.Link("job", job.ID))
 	})
 }
 
@@ -251,7 +251,7 @@ func (s *Service) closeMessage(job *Job) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.life), noticeTimeout)
 	defer cancel()
 	defer context.AfterFunc(s.life, func() { time.AfterFunc(lastWords, cancel) })()
-	reply := bot.Say("%s %s. Job %s.", title(job), stateWords(job, job.Ended), bot.Code(job.ID)).WithPrefix(s.Desk.Prefix)
+	reply := bot.Say("%s %s. Job %s.%s", title(job), stateWords(job, job.Ended), bot.Code(job.ID), s.Desk.Link("job", job.ID)).WithPrefix(s.Desk.Prefix)
 	err := editor.Edit(ctx, job.Live, reply)
 	for tries := 1; err != nil && tries < editTries && !closed(s.stopping) && pause(ctx, editEvery); tries++ {
 		err = editor.Edit(ctx, job.Live, reply)

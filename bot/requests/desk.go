@@ -67,6 +67,7 @@ type Desk struct {
 	Gate     Gate
 	Settings config.Requests
 	Prefix   string
+	PageURL  string // the web page's public address, if it has one
 	Log      *slog.Logger
 
 	// Listeners has each listener of this process by name, with nil for one that is always ready and cannot speak first.

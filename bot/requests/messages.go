@@ -98,7 +98,7 @@ func (d *Desk) editMessage(ctx context.Context, r *Request) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, noticeTimeout)
 	defer cancel()
-	reply := describe(d.Engine.LastKnown(), claimed, d.Engine.Now())
+	reply := d.describe(d.Engine.LastKnown(), claimed, d.Engine.Now())
 	if reply.Output != "" && reply.Buttons != nil { // an edit may cut a long command, and nobody is to approve what they cannot read
 		return nil
 	}

@@ -55,7 +55,7 @@ func (d *Desk) keep(id, text string, reply bot.Reply) store.Outcome {
 
 // Report describes a request, with its command's reply if it has run. A private reply is for the asker alone.
 func (d *Desk) Report(state *access.State, r *Request, toAsker bool) bot.Reply {
-	reply := describe(state, r, d.Engine.Now())
+	reply := d.describe(state, r, d.Engine.Now())
 	if r.Outcome == nil {
 		return reply
 	}

@@ -61,8 +61,25 @@ func RoleName(state *access.State, r *Request) string {
 	return r.Role
 }
 
-// describe returns a request in full, with what it waits for or how it ended.
-func describe(state *access.State, r *Request, now time.Time) bot.Reply {
+// Link returns a line with the address at which the web page shows a request or a job, or "" if it has no public one.
+func (d *Desk) Link(kind, id string) string {
+	if d.PageURL == "" {
+		return ""
+	}
+	return "\n" + d.PageURL + "/" + kind + "?id=" + id
+}
+
+// describe returns a request in full, with its link while it is open.
+func (d *Desk) describe(state *access.State, r *Request, now time.Time) bot.Reply {
+	reply := inFull(state, r, now)
+	if r.Outcome == nil {
+		reply.Text += d.Link("request", r.ID)
+	}
+	return reply
+}
+
+// inFull returns a request with what it waits for, or how it ended.
+func inFull(state *access.State, r *Request, now time.Time) bot.Reply {
 	reply := bot.Reply{Text: "Request " + Summary(state, r) + "\n"}
 	if r.Asker.Claims["sub"] != "" {
 		reply.Text += describeWorkload(r.Asker.Claims)

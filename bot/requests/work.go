@@ -248,7 +248,7 @@ func (d *Desk) announce(ctx context.Context, r *Request) error {
 	}
 	return d.notify(ctx, r, func(next *Request) { next.Announce = false }, func(ctx context.Context, r *Request) error {
 		state := d.Engine.LastKnown()
-		reply := describe(state, r, d.Engine.Now())
+		reply := d.describe(state, r, d.Engine.Now())
 		reply.Ping = d.Pings(state, r)
 		d.Track(&reply, r, listener)
 		return messenger.Post(ctx, channel, reply.WithPrefix(d.Prefix))

@@ -11,6 +11,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/audit"
+	"github.com/grantbot/grantbot/bot/chain"
 )
 
 // Paging says which part of a list a reply holds.
@@ -61,6 +62,9 @@ type Session struct {
 	Assigned   []Assignment `json:"assigned"`
 	Identities []string     `json:"identities"`
 
+	Held   []access.Holding `json:"held,omitempty"` // the user's roles in every place, by each route
+	Blocks []Block          `json:"blocks,omitempty"`
+
 	Via        string             `json:"via,omitempty"` // the outside login, of which the rest tell
 	Level      int                `json:"level,omitempty"`
 	Title      string             `json:"title,omitempty"`
@@ -79,7 +83,8 @@ type Token struct {
 	Created time.Time `json:"created"`
 	Expires time.Time `json:"expires"`
 
-	LastUsed time.Time `json:"last_used,omitzero"` // the start of that hour
+	LastUsed    time.Time `json:"last_used,omitzero"`    // the start of that hour
+	Descendants int       `json:"descendants,omitempty"` // in a list: the tokens that end with it
 }
 
 // Follows words what a token with no limit of its own can do, and is empty for any other.
@@ -115,19 +120,22 @@ type Code struct {
 
 // A MatrixRow is one form of a command. Basic is how everyone and member allow it, and Links who else has a say.
 type MatrixRow struct {
-	Command    string        `json:"command"`
-	Permission string        `json:"permission"`
-	Builtin    bool          `json:"builtin"`
-	Approvals  int           `json:"approvals,omitempty"`
-	Links      []string      `json:"links"`
-	Basic      []access.Path `json:"basic"`
-	Cells      []MatrixCell  `json:"cells"` // one for each role
+	Command    string         `json:"command"`
+	Permission string         `json:"permission"`
+	Builtin    bool           `json:"builtin"`
+	Approvals  int            `json:"approvals,omitempty"`
+	Links      []string       `json:"links"`
+	Basic      []access.Path  `json:"basic"`
+	Cells      []MatrixCell   `json:"cells"`             // one for each role
+	Roles      []string       `json:"roles,omitempty"`   // with --search: the roles of every page that allow it
+	Stopped    *chain.Verdict `json:"stopped,omitempty"` // with --search: set if a link now denies it for each of those
 }
 
 // A MatrixCell says whether, and how, a role allows a command.
 type MatrixCell struct {
-	Allowed bool          `json:"allowed"`
-	Paths   []access.Path `json:"paths,omitempty"`
+	Allowed bool           `json:"allowed"`
+	Paths   []access.Path  `json:"paths,omitempty"`
+	Link    *chain.Verdict `json:"link,omitempty"` // set if a link now decides otherwise for a member with only this role
 }
 
 // Tokens is the result of token list.
@@ -172,8 +180,9 @@ type Matrix struct {
 
 // Entries is the result of audit list.
 type Entries struct {
-	Entries []audit.Entry `json:"entries"`
-	Next    string        `json:"next,omitempty"`
+	Entries  []audit.Entry `json:"entries"`
+	Next     string        `json:"next,omitempty"`
+	Previous string        `json:"previous,omitempty"` // the --after that finds newer entries
 }
 
 // Terminal is what a `grantbot login` asks for, from token approve --dry-run.

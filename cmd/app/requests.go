@@ -1,6 +1,7 @@
 package app
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/grantbot/grantbot/bot"
@@ -13,6 +14,9 @@ func (b *Bot) newDesk() *requests.Desk {
 		Engine: b.core.Engine, Gate: b.gate, Settings: b.config.Requests, Prefix: b.config.Prefix, Log: b.log,
 		Listeners: map[string]bot.Listener{}, Owners: b.core.Owners, Digest: b.core.Tokens.Digest, Alone: b.config.Store.Postgres == "",
 		Kinds: b.core.Kinds, Leases: b.leases,
+	}
+	for _, settings := range b.config.Listeners { // whichever replica runs it
+		desk.PageURL = cmp.Or(desk.PageURL, settings.HTTP.PublicURL)
 	}
 	for name := range b.core.Kinds {
 		desk.Listeners[name] = nil

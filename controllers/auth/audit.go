@@ -20,14 +20,17 @@ func (t trail) specs() []bot.Spec {
 		Data: bot.DataOf[results.Entries](),
 		Args: []bot.Arg{
 			{Name: "user", Type: bot.Subject, Flag: true, Summary: "Only what this person did, or was given or lost."},
+			{Name: "receiver", Type: bot.Subject, Flag: true, Summary: "Only what this person or group was given or lost."},
 			{Name: "role", Type: bot.Role, Flag: true, Summary: "Only changes of this role, and of who has it."},
 			{Name: "permission", Type: bot.Grant, Flag: true, Summary: "Only permissions that overlap this, such as ops."},
 			{Name: "commands", Flag: true, List: true, Summary: "Only these commands, such as \"app deploy prod\"."},
+			searchArg("Only commands with these words, such as deploy prod."),
 			{Name: "since", Type: bot.Text, Flag: true, Summary: "How far back, such as 2h, today or 2026-01-31."},
 			{Name: "until", Type: bot.Text, Flag: true, Summary: "Up to when, such as 1h, yesterday or 2026-01-31; a day counts whole."},
-			{Name: "all", Type: bot.Bool, Flag: true, Summary: "In chat, also show help, whoami and other reads."},
+			{Name: "all", Type: bot.Bool, Flag: true, Summary: "Also show help, whoami and other reads; on unless in chat."},
 			{Name: "type", Flag: true, Choices: []string{string(audit.Changed), string(audit.Ran), string(audit.Refused)}, Summary: "Only entries of one type."},
 			{Name: "before", Flag: true, Summary: "Go on from this entry's id."},
+			{Name: "after", Flag: true, Summary: "Go back from this entry's id, to newer ones."},
 			limitArg(),
 		},
 	}}
@@ -42,10 +45,11 @@ func (t trail) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	entries, next, err := t.Trail.Search(ctx, f, size)
+	page, err := t.page(ctx, f, strings.ToLower(call.Args.Get("after")), size)
 	if err != nil {
 		return bot.Reply{}, err
 	}
+	entries, next := page.Entries, page.Next
 	var lines []string
 	sought := call.Who["user"].ID
 	if u, err := t.Engine.LastKnown().FindUser(call.Who["user"]); err == nil {
@@ -61,7 +65,46 @@ func (t trail) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if next != "" {
 		lines = append(lines, fmt.Sprintf("Add `--before %s` for older entries.", next))
 	}
-	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing in the audit trail matches."+t.unmatched(call.Catalog, f.Grants)), results.Entries{Entries: list(entries), Next: next})
+	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing in the audit trail matches."+t.unmatched(call.Catalog, f.Grants)), page)
+}
+
+// page returns the entries before the filter's Before or, if after is set, those next after it.
+func (t trail) page(ctx context.Context, f audit.Filter, after string, size int) (page results.Entries, err error) {
+	hasNewer := f.Before != ""
+	if after == "" {
+		page.Entries, page.Next, err = t.Trail.Search(ctx, f, size)
+	} else {
+		page.Entries, hasNewer, err = t.Trail.Newer(ctx, f, after, size)
+	}
+	page.Entries = list(page.Entries)
+	newest, oldest := f.Before, ""
+	if count := len(page.Entries); count > 0 {
+		newest, oldest = page.Entries[0].ID, page.Entries[count-1].ID
+	}
+	if hasNewer {
+		page.Previous = newest
+	}
+	if after != "" {
+		page.Next = oldest
+	}
+	return page, err
+}
+
+// sought returns the grants that --search stands for. Words that match no command are taken for one that is no longer declared.
+func sought(call *bot.Call) ([]string, error) {
+	words := searchWords(call)
+	if len(words) == 0 {
+		return nil, nil
+	}
+	grants, err := soughtGrants(call)
+	if err != nil || len(grants) > 0 {
+		return grants, err
+	}
+	grant, err := bot.Arg{Type: bot.Grant}.Read("*:*:" + strings.Join(words, ":"))
+	if err != nil {
+		return nil, bot.Errorf(bot.Invalid, "No command has the words %s.", bot.Code(call.Args.Get("search")))
+	}
+	return []string{grant}, nil
 }
 
 func (t trail) filter(call *bot.Call) (f audit.Filter, err error) {
@@ -70,10 +113,14 @@ func (t trail) filter(call *bot.Call) (f audit.Filter, err error) {
 	if err != nil {
 		return f, err
 	}
-	f = audit.Filter{
-		Grants: union(args["permission"], grants), Type: audit.Type(args.Get("type")), Before: strings.ToLower(args.Get("before")), Upgraded: state.UpgradedAt(),
+	more, err := sought(call)
+	if err != nil {
+		return f, err
 	}
-	f.NoReads = call.Chat && !args.Bool("all") && len(f.Grants) == 0
+	f = audit.Filter{
+		Grants: union(args["permission"], append(grants, more...)), Type: audit.Type(args.Get("type")), Before: strings.ToLower(args.Get("before")), Upgraded: state.UpgradedAt(),
+	}
+	f.NoReads = (call.Chat || args.Has("all")) && !args.Bool("all") && len(f.Grants) == 0
 	if f.Since, _, err = period(args, "since", t.Engine.Now()); err != nil {
 		return f, err
 	}
@@ -88,6 +135,12 @@ func (t trail) filter(call *bot.Call) (f audit.Filter, err error) {
 	}
 	if who, given := call.Who["user"]; given {
 		f.Actors, f.Name = t.actors(who), who.Name
+	}
+	if who, given := call.Who["receiver"]; given {
+		f.Receivers = []audit.Named{{ID: who.ID, Name: who.Name}}
+		if u, err := state.FindUser(who); err == nil {
+			f.Receivers = append(f.Receivers, audit.Named{ID: u.ID})
+		}
 	}
 	return f, nil
 }

@@ -3,12 +3,9 @@ package auth
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
@@ -25,7 +22,7 @@ func entryLine(state *access.State, e audit.Entry) string {
 		result += fmt.Sprintf(", and %s up to %s", bot.Count(e.Repeats, "more time"), e.Last.Format(time.TimeOnly))
 	}
 	line := fmt.Sprintf("%s %s: %s → %s [%s]", e.Time.Format(time.DateTime), state.WithNames(actorWords(state, e)),
-		bot.Code(cmp.Or(commandLine(e), e.Permission, e.Detail)), result, bot.Code(e.ID))
+		bot.Code(cmp.Or(e.Line(5, 60), e.Permission, e.Detail)), result, bot.Code(e.ID))
 	const most = 5
 	for _, sentence := range e.Says[:min(len(e.Says), most)] {
 		line += "\n  " + state.WithNames(sentence)
@@ -77,23 +74,4 @@ func actorWords(state *access.State, e audit.Entry) string {
 		return name + strings.Join(via, ", ")
 	}
 	return name + " (" + strings.Join(via, ", ") + ")"
-}
-
-// commandLine cuts and quotes each value, so that none can hide another or pass for one.
-func commandLine(e audit.Entry) string {
-	line := e.Command
-	for _, name := range slices.Sorted(maps.Keys(e.Args)) {
-		line += " --" + name
-		for _, value := range e.Args[name][:min(len(e.Args[name]), 5)] {
-			value = bot.Clip(value, 60)
-			if value == "" || value[0] == '-' || strings.ContainsFunc(value, func(r rune) bool { return r == '"' || unicode.IsSpace(r) }) {
-				value = strconv.Quote(value)
-			}
-			line += " " + value
-		}
-		if len(e.Args[name]) > 5 {
-			line += " …"
-		}
-	}
-	return line
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
@@ -38,14 +37,7 @@ func (b blocks) specs() []bot.Spec {
 	}}
 }
 
-type blockView struct {
-	ID         string    `json:"id"`
-	Who        string    `json:"who"`
-	Identities []string  `json:"identities"`
-	Grants     []string  `json:"grants"`
-	Reason     string    `json:"reason,omitempty"`
-	Expires    time.Time `json:"expires,omitzero"`
-}
+type blockView results.Block
 
 func viewBlock(state *access.State, b *access.Block) blockView {
 	v := blockView{ID: b.ID, Who: b.Who, Identities: []string{}, Grants: b.Grants, Reason: b.Reason, Expires: b.Expires}

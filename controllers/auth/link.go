@@ -34,8 +34,11 @@ func (l links) specs() []bot.Spec {
 		Args: []bot.Arg{{Name: "identity", Type: bot.Subject, Optional: true, Summary: "LISTENER/UID or a mention; else the one you are using."}},
 	}, {
 		Noun: "account", Verb: "web", Short: "web", Summary: "Get a one-time link that logs you in to the web page.", Private: true, Run: l.web,
+		Args: []bot.Arg{
+			{Name: "code", Flag: true, Secret: true, Summary: "For the page itself: the code in the link."},
+			{Name: "admin", Type: bot.Bool, Flag: true, Summary: "In the terminal: as its own admin, a user that this makes the first time."},
+		},
 		Data: append(bot.DataOf[results.Code](), bot.DataOf[noData]()...),
-		Args: []bot.Arg{{Name: "code", Flag: true, Secret: true, Summary: "For the page itself: the code in the link."}},
 	}}
 }
 
@@ -154,9 +157,34 @@ func (l links) web(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if call.Args.Has("code") {
 		return bot.Say("You are logged in as %s.", call.Caller.User), l.service.OpenBrowser(ctx, call, call.Args.Get("code"))
 	}
+	if call.Args.Bool("admin") {
+		link, name, err := l.service.AdminLogin(ctx, call)
+		if err != nil {
+			return bot.Reply{}, err
+		}
+		return handOver(fmt.Sprintf("This link logs a browser in as %s, an admin.", name), link, results.Code{URL: link.Text})
+	}
 	link, err := l.service.WebLogin(ctx, call)
 	if err != nil {
-		return bot.Reply{}, err
+		return bot.Reply{}, l.adviseOwner(&call.Caller, err)
 	}
 	return handOver(fmt.Sprintf("This link logs a browser in as %s.", call.Caller.User), link, results.Code{URL: link.Text})
+}
+
+// adviseOwner adds the step that does get an owner a link to the refusal of one.
+func (l links) adviseOwner(c *bot.Caller, err error) error {
+	refusal := bot.AsError(err)
+	if !c.Owner || refusal.Kind != bot.Unauthenticated && refusal.Kind != bot.Denied {
+		return err
+	}
+	if c.ActsAsOwner() {
+		refusal = &bot.Error{Kind: refusal.Kind, Msg: "The page knows only users, and an owner is none."}
+	}
+	advice := "`!!web --admin` gives a link to an admin's page."
+	if linked := l.Engine.LastKnown().UserOf(c.Identity()); c.Listener.Kind != "shell" && linked == nil {
+		advice = "Make one with `!!join --roles admin`, then send `!!login` and `!!web`."
+	} else if c.Listener.Kind != "shell" {
+		advice = "Send `!!login` to be " + linked.Name + ", and then `!!web`."
+	}
+	return bot.Errorf(refusal.Kind, "%s %s", refusal.Msg, advice)
 }

@@ -48,8 +48,11 @@ func (r requestCommands) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "request", Verb: "list", Summary: "List your requests, and those that you may approve.", Run: r.list,
-		Data: bot.DataOf[requestList](),
+		Data: bot.DataOf[results.Requests](),
 		Args: paged(bot.Arg{Name: "all", Type: bot.Bool, Flag: true, Summary: "Those that have ended too."}),
+	}, {
+		Noun: "request", Verb: "roles", Summary: "List the roles that you may ask for or take.", Args: paged(), Run: r.offers,
+		Data: bot.DataOf[results.Offers](),
 	}, {
 		Noun: "request", Verb: "get", Summary: "Show a request, or wait for its result.", Run: r.get,
 		Data: bot.DataOf[requestReport](),
@@ -69,25 +72,7 @@ func (r requestCommands) specs() []bot.Spec {
 	}}
 }
 
-type requestView struct {
-	ID          string          `json:"id"`
-	Status      string          `json:"status"`
-	User        string          `json:"user"`
-	Via         string          `json:"via,omitempty"`
-	ViaName     string          `json:"via_name,omitempty"`
-	Role        string          `json:"role,omitempty"`
-	Seconds     float64         `json:"seconds,omitempty"`
-	Reason      string          `json:"reason,omitempty"`
-	Command     string          `json:"command,omitempty"`
-	Job         string          `json:"job,omitempty"`
-	Args        bot.Args        `json:"args,omitempty"`
-	Unconfirmed bool            `json:"unconfirmed,omitempty"` // it waits for its asker's own yes
-	ApprovedBy  []string        `json:"approved_by"`
-	Approvers   []string        `json:"approvers,omitempty"` // who can approve it now
-	Created     time.Time       `json:"created"`
-	Expires     time.Time       `json:"expires,omitzero"`
-	Result      json.RawMessage `json:"result,omitempty"` // the command's data
-}
+type requestView = results.Request
 
 func viewRequest(state *access.State, r *requests.Request) requestView {
 	v := requestView{
@@ -118,6 +103,9 @@ func (r requestCommands) report(ctx context.Context, call *bot.Call, request *re
 	}
 	reply = r.desk.Report(state, request, asker)
 	view := viewRequest(state, request)
+	if rights, err := r.Engine.Rights(c); err == nil {
+		view = viewFor(rights, request)
+	}
 	view.Result = reply.Data
 	if request.Status == requests.Pending {
 		view.Approvers = requests.Candidates(state, request, r.Engine.Now())
@@ -173,11 +161,6 @@ func involved(rights *access.Rights, request *requests.Request) bool {
 	return requests.Own(rights.State, rights.Caller, request) || requests.MayApprove(rights, request) == nil
 }
 
-type requestList struct {
-	Requests []requestView `json:"requests"`
-	results.Paging
-}
-
 func (r requestCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	rights, err := r.Engine.Rights(&call.Caller)
 	if err != nil {
@@ -198,9 +181,9 @@ func (r requestCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, e
 	}
 	views, lines := []requestView{}, []string{}
 	for _, request := range shown {
-		views, lines = append(views, viewRequest(rights.State, request)), append(lines, requests.Summary(rights.State, request)+" ("+request.Status+")")
+		views, lines = append(views, viewFor(rights, request)), append(lines, requests.Summary(rights.State, request)+" ("+request.Status+")")
 	}
-	return bot.Answer(p.Text(lines, "No request is waiting."), requestList{views, p})
+	return bot.Answer(p.Text(lines, "No request is waiting."), results.Requests{Requests: views, Paging: p})
 }
 
 // find returns the request that the call names, if the caller may see it.

@@ -49,33 +49,25 @@ func (r roles) specs() []bot.Spec {
 		}),
 	}, {
 		Noun: "role", Verb: "get", Summary: "Show a role and who has it.", Args: paged(name), Run: r.get,
-		Data: bot.DataOf[roleWithHolders](),
+		Data: bot.DataOf[results.HeldRole](),
 	}, {
-		Noun: "role", Verb: "list", Summary: "List the roles.", Args: paged(), Run: r.list,
-		Data: bot.DataOf[rolePage](),
+		Noun: "role", Verb: "list", Summary: "List the roles.", Args: paged(searchArg("Only those with these words in their name or grants.")), Run: r.list,
+		Data: bot.DataOf[results.Roles](),
 	}, {
 		Noun: "role", Verb: "delete", Summary: "Delete a role.", Args: []bot.Arg{name}, Previews: true, Run: r.delete,
 	}}, r.assignments())
 }
 
 type roleView struct {
-	Name        string   `json:"name"`
-	Grants      []string `json:"grants"`
-	Include     []string `json:"include"`
-	Manages     []string `json:"manages"`
-	Joinable    bool     `json:"joinable"`
-	Requestable bool     `json:"requestable"`
-	BreakGlass  string   `json:"break_glass,omitempty"`
-	MaxSeconds  float64  `json:"max_seconds,omitempty"`
-
+	results.Role
 	max time.Duration
 }
 
 func viewRole(state *access.State, r *access.Role) roleView {
-	return roleView{
+	return roleView{max: r.Max, Role: results.Role{
 		Name: r.Name, Grants: list(r.Grants), Include: state.RoleNames(r.Includes), Manages: state.RoleNames(r.Manages), Joinable: r.Joinable, Requestable: r.Requestable,
-		BreakGlass: strings.Join(state.RoleNames([]string{r.BreakGlass}), ""), MaxSeconds: r.Max.Seconds(), max: r.Max,
-	}
+		BreakGlass: strings.Join(state.RoleNames([]string{r.BreakGlass}), ""), MaxSeconds: r.Max.Seconds(),
+	}}
 }
 
 // describe words what a role gives, with at most so many grants.
@@ -253,12 +245,6 @@ func subtract(role string, grants, remove []string) ([]string, error) {
 	return grants, nil
 }
 
-type roleWithHolders struct {
-	roleView
-	Holders []results.Assignment `json:"holders"`
-	results.Paging
-}
-
 func (r roles) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	state := r.Engine.LastKnown()
 	role, err := state.FindRole(call.Args.Get("name"))
@@ -283,26 +269,23 @@ func (r roles) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		none = "It is assigned to nobody."
 	}
 	view := viewRole(state, role)
-	return bot.Answer(role.Name+": "+view.describe(500)+"\n"+p.Text(lines, none), roleWithHolders{view, list(holders), p})
-}
-
-type rolePage struct {
-	Roles []roleView `json:"roles"`
-	results.Paging
+	return bot.Answer(role.Name+": "+view.describe(500)+"\n"+p.Text(lines, none), results.HeldRole{Role: view.Role, Holders: list(holders), Paging: p})
 }
 
 func (r roles) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	state := r.Engine.LastKnown()
-	shown, p, err := cut(call, state.Roles())
+	shown, p, err := cut(call, slices.DeleteFunc(state.Roles(), func(role *access.Role) bool {
+		return call.Args.Has("search") && !found(call, append([]string{role.Name}, role.Grants...)...)
+	}))
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	views, lines := []roleView{}, []string{}
+	views, lines := []results.Role{}, []string{}
 	for _, role := range shown {
 		view := viewRole(state, role)
-		views, lines = append(views, view), append(lines, role.Name+": "+view.describe(3))
+		views, lines = append(views, view.Role), append(lines, role.Name+": "+view.describe(3))
 	}
-	return bot.Answer(p.Text(lines, ""), rolePage{views, p})
+	return bot.Answer(p.Text(lines, "No role matches."), results.Roles{Roles: views, Paging: p})
 }
 
 func (r roles) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {

@@ -29,7 +29,7 @@ func (r roles) assignments() []bot.Spec {
 		Noun: "role", Verb: "unassign", Summary: "Take a role from someone.", Previews: true, Run: r.unassign,
 		Args: []bot.Arg{
 			name, who, {Name: "in", Type: bot.Channel, Flag: true, Summary: "Only the assignment in this channel; else all."}, onlyFromArg(),
-			{Name: "exact", Type: bot.Bool, Flag: true, Summary: "Leave those with a channel or a start that is not named here, and one that was taken."},
+			{Name: "exact", Type: bot.Bool, Flag: true, Summary: "Leave those with a channel or a start that is not named here, and one that was taken."}, onlyTakenArg(),
 		},
 	}}
 }
@@ -145,6 +145,9 @@ func (r roles) unassign(ctx context.Context, call *bot.Call) (bot.Reply, error) 
 		return bot.Reply{}, err
 	}
 	isMeant := func(a *access.Assignment) bool {
+		if call.Args.Bool("taken") && a.Taken == nil {
+			return false
+		}
 		if call.Args.Bool("exact") && (a.Channel != channel || a.From.IsZero() != from.IsZero() || a.Taken != nil) {
 			return false
 		}

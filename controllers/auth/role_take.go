@@ -70,12 +70,16 @@ func resignWords(catalog *bot.Catalog) string {
 func (a accounts) resignSpec() bot.Spec {
 	return bot.Spec{
 		Noun: "account", Verb: "resign", Short: "resign", Summary: "Give up a role of your own.", Previews: true, Run: a.resign,
-		Args: []bot.Arg{{Name: "role", Type: bot.Role, Summary: "The role."}, onlyFromArg()},
+		Args: []bot.Arg{{Name: "role", Type: bot.Role, Summary: "The role."}, onlyFromArg(), onlyTakenArg()},
 	}
 }
 
 func onlyFromArg() bot.Arg {
 	return bot.Arg{Name: "from", Type: bot.Text, Flag: true, Summary: "Only the assignment that starts then."}
+}
+
+func onlyTakenArg() bot.Arg {
+	return bot.Arg{Name: "taken", Type: bot.Bool, Flag: true, Summary: "Only what was taken by break-glass."}
 }
 
 // resign ends what counts now. A shift that starts later goes only if it is named, so that nobody drops next week's by leaving today's.
@@ -97,7 +101,9 @@ func (a accounts) resign(ctx context.Context, call *bot.Call) (bot.Reply, error)
 		}
 		var gone, kept string
 		for _, a := range own {
-			if words := role.Name + tx.WithNames(terms(viewAssignment(tx.State, a))); startsAt(a, from) || from.IsZero() && access.Started(a, tx.Now) {
+			words := role.Name + tx.WithNames(terms(viewAssignment(tx.State, a)))
+			isMeant := startsAt(a, from) || from.IsZero() && access.Started(a, tx.Now)
+			if isMeant && (a.Taken != nil || !call.Args.Bool("taken")) {
 				gone += "You gave up " + words + ".\n"
 				tx.Delete(a)
 			} else {

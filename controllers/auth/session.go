@@ -16,7 +16,7 @@ import (
 // People returns the commands for users and their sessions.
 func People(core Core, service *logins.Service) bot.Controller {
 	p := passwords{core, service}
-	return core.controller(sessions{p}.specs(), users{p}.specs(), p.specs())
+	return core.controller(sessions{p}.specs(), seats{core}.specs(), users{p}.specs(), p.specs())
 }
 
 type sessions struct{ passwords }
@@ -143,6 +143,7 @@ func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	case u != nil:
 		user := viewUser(rights.State, u, rights.Now)
 		view.Assigned, view.Identities = user.Roles, user.Identities
+		view.Held = rights.State.Reach(rights.Now, u.ID).Holdings()
 		lines = append(lines, fmt.Sprintf("You are %s, by %s.", withIdentities(rights.State, u), proofWords(c)))
 	case c.ActsAsOwner():
 		lines = append(lines, fmt.Sprintf("You are %s, an owner: you hold `*`.", bot.Code(c.Identity())))
@@ -173,6 +174,7 @@ func (s sessions) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	}
 	for _, b := range rights.State.BlocksOn(rights.Now, c.UserID, c.Identity()) {
 		lines = append(lines, "Blocked from "+viewBlock(rights.State, b).terms())
+		view.Blocks = append(view.Blocks, results.Block{ID: b.ID, Who: c.Name(), Identities: []string{}, Grants: b.Grants, Reason: b.Reason, Expires: b.Expires})
 	}
 	if c.Owner && !c.ActsAsOwner() && call.Seat.ID != "" {
 		lines = append(lines, "`!!logout` makes you the owner again.")

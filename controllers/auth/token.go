@@ -32,8 +32,8 @@ func (t tokenCommands) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "token", Verb: "list", Summary: "List tokens.", Run: t.list,
+		Args: paged(user, bot.Arg{Name: "all", Type: bot.Bool, Flag: true, Summary: "Everyone's."}, searchArg("Only those with these words in their id, label or grants.")),
 		Data: bot.DataOf[results.Tokens](),
-		Args: paged(user, bot.Arg{Name: "all", Type: bot.Bool, Flag: true, Summary: "Everyone's."}),
 	}, {
 		Noun: "token", Verb: "get", Summary: "Show what a token allows.", Args: []bot.Arg{{Name: "id", Summary: "Its id, from the list."}}, Run: t.get,
 		Data: bot.DataOf[results.Token](),
@@ -165,6 +165,16 @@ func (t tokenCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, err
 		return bot.Reply{}, err
 	}
 	all = slices.DeleteFunc(all, func(t *access.Token) bool { return !access.Live(t.Expires, now) })
+	descendants := map[string]int{}
+	for _, token := range all {
+		for above := access.Get[*access.Token](state, token.Parent); above != nil; above = access.Get[*access.Token](state, above.Parent) {
+			descendants[above.ID]++
+		}
+	}
+	if call.Args.Has("search") {
+		none = "No token matches."
+		all = slices.DeleteFunc(all, func(t *access.Token) bool { return !found(call, append([]string{t.ID, t.Label}, t.Grants...)...) })
+	}
 	slices.SortFunc(all, func(a, b *access.Token) int { return cmp.Or(b.Created.Compare(a.Created), cmp.Compare(a.ID, b.ID)) })
 	shown, p, err := cut(call, all)
 	if err != nil {
@@ -173,7 +183,7 @@ func (t tokenCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, err
 	views, lines := []results.Token{}, []string{}
 	for _, token := range shown {
 		view := viewToken(state, token)
-		view.LastUsed = t.Engine.LastUsed(token)
+		view.LastUsed, view.Descendants = t.Engine.LastUsed(token), descendants[token.ID]
 		views, lines = append(views, view), append(lines, describeToken(view, 3)+lastUsed(view.LastUsed))
 	}
 	return bot.Answer(p.Text(lines, none), results.Tokens{Tokens: views, Paging: p})

@@ -40,7 +40,7 @@ func (u users) specs() []bot.Spec {
 		Noun: "user", Verb: "get", Summary: "Show a user.", Args: []bot.Arg{who}, Run: u.get,
 		Data: bot.DataOf[userView](),
 	}, {
-		Noun: "user", Verb: "list", Summary: "List the users.", Args: paged(), Run: u.list,
+		Noun: "user", Verb: "list", Summary: "List the users.", Args: paged(searchArg("Only those with these words in a name, an identity or a role.")), Run: u.list,
 		Data: bot.DataOf[userList](),
 	}, {
 		Noun: "user", Verb: "delete", Summary: "Delete a user, with its roles and tokens.", Args: []bot.Arg{who}, Run: u.delete, Previews: true,
@@ -48,21 +48,12 @@ func (u users) specs() []bot.Spec {
 }
 
 type userView struct {
-	ID         string               `json:"id"`
-	Name       string               `json:"name"`
-	Identities []string             `json:"identities"`
-	Roles      []results.Assignment `json:"roles"`
-	Blocks     []blockView          `json:"blocks,omitempty"`
-
-	Service       bool         `json:"service,omitempty"`
-	Disabled      bool         `json:"disabled,omitempty"`
-	Account       *accountView `json:"account,omitempty"`
-	HasPassword   bool         `json:"has_password,omitempty"`
-	Authenticator string       `json:"authenticator,omitempty"`
+	results.User
+	Account *accountView `json:"account,omitempty"`
 }
 
 func viewUser(state *access.State, u *access.User, now time.Time) userView {
-	v := userView{ID: u.ID, Name: u.Name, Identities: state.IdentitiesOf(u.ID), Roles: []results.Assignment{}}
+	v := userView{User: results.User{ID: u.ID, Name: u.Name, Identities: state.IdentitiesOf(u.ID), Roles: []results.Assignment{}}}
 	v.HasPassword, v.Authenticator = u.Password != "", u.Authenticator
 	v.Service = u.Service
 	v.Account = viewAccount(state, u, now)
@@ -73,7 +64,7 @@ func viewUser(state *access.State, u *access.User, now time.Time) userView {
 		if b.Disables == u.ID {
 			v.Disabled = true
 		} else {
-			v.Blocks = append(v.Blocks, viewBlock(state, b))
+			v.Blocks = append(v.Blocks, results.Block(viewBlock(state, b)))
 		}
 	}
 	return v
@@ -215,8 +206,9 @@ func (u users) get(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		lines = append(lines, disabledLine(b))
 	}
 	for _, b := range view.Blocks {
-		lines = append(lines, "Blocked from "+b.terms())
+		lines = append(lines, "Blocked from "+blockView(b).terms())
 	}
+	view.Held = state.Reach(u.Engine.Now(), user.ID).Holdings()
 	return bot.Answer(strings.Join(lines, "\n"), view)
 }
 
@@ -230,6 +222,17 @@ func (u users) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 	all := slices.SortedFunc(access.All[*access.User](state), func(a, b *access.User) int {
 		return cmp.Compare(bot.FoldName(a.Name), bot.FoldName(b.Name))
 	})
+	none := "There are no users yet."
+	if call.Args.Has("search") {
+		none = "No user matches."
+		all = slices.DeleteFunc(all, func(user *access.User) bool {
+			texts := []string{state.WithNamesAndIDs(withIdentities(state, user))}
+			for _, a := range state.Assignments(user.ID, u.Engine.Now()) {
+				texts = append(texts, state.Role(a.Role).Name)
+			}
+			return !found(call, texts...)
+		})
+	}
 	shown, p, err := cut(call, all)
 	if err != nil {
 		return bot.Reply{}, err
@@ -243,7 +246,7 @@ func (u users) list(_ context.Context, call *bot.Call) (bot.Reply, error) {
 		}
 		views, lines = append(views, view), append(lines, line)
 	}
-	return bot.Answer(p.Text(lines, "There are no users yet."), userList{views, p})
+	return bot.Answer(p.Text(lines, none), userList{views, p})
 }
 
 func (u users) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/jobs"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 const (
@@ -25,7 +26,7 @@ func (j jobCommands) specs() []bot.Spec {
 	states := []string{jobs.Held, jobs.Queued, jobs.Running, jobs.OK, jobs.Failed, jobs.Cancelled, jobs.Lost}
 	return []bot.Spec{{
 		Noun: "job", Verb: "list", Summary: "List the newest jobs that you may see.", Run: j.list,
-		Data: bot.DataOf[jobList](),
+		Data: bot.DataOf[results.Jobs](),
 		Args: []bot.Arg{
 			{Name: "state", Flag: true, Choices: states, Summary: "Only those in this state."},
 			{Name: "limit", Type: bot.Int, Flag: true, Summary: "How many: 10 in chat, else 100."},
@@ -40,7 +41,7 @@ func (j jobCommands) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "job", Verb: "log", Summary: "Show what a job has printed.", Run: j.log,
-		Data: append(bot.DataOf[logView](), bot.DataOf[jobs.View]()...),
+		Data: append(bot.DataOf[results.Log](), bot.DataOf[jobs.View]()...),
 		Args: []bot.Arg{
 			id,
 			{Name: "lines", Type: bot.Int, Flag: true, Summary: "How many: the last 20 in chat, else all."},
@@ -51,10 +52,6 @@ func (j jobCommands) specs() []bot.Spec {
 		Noun: "job", Verb: "cancel", Summary: "Stop a job, or take it out of its queue.", Args: []bot.Arg{id}, Run: j.cancel,
 		Data: bot.DataOf[jobs.View](),
 	}}
-}
-
-type jobList struct {
-	Jobs []jobs.View `json:"jobs"`
 }
 
 func (j jobCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -76,7 +73,7 @@ func (j jobCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error
 		views = append(views, jobs.ViewOf(job))
 		lines = append(lines, job.Created.Format("Jan 2 15:04 ")+jobs.Summary(job, j.Engine.Now()))
 	}
-	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "There is no job that you may see."), jobList{views})
+	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "There is no job that you may see."), results.Jobs{Jobs: views})
 }
 
 func (j jobCommands) get(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -103,12 +100,6 @@ func (j jobCommands) get(ctx context.Context, call *bot.Call) (bot.Reply, error)
 	return reply, err
 }
 
-type logView struct {
-	Job   string `json:"job"`
-	State string `json:"state"`
-	Log   string `json:"log"`
-}
-
 func (j jobCommands) log(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	for _, name := range []string{"lines", "from"} {
 		if call.Args.Has(name) && call.Args.Int(name) < 1 {
@@ -127,7 +118,7 @@ func (j jobCommands) log(ctx context.Context, call *bot.Call) (bot.Reply, error)
 		return bot.Reply{}, err
 	}
 	shown, note := someLines(call, log)
-	reply, err := bot.Answer(note, logView{job.ID, job.State, shown})
+	reply, err := bot.Answer(note, results.Log{Job: job.ID, State: job.State, Log: shown})
 	reply.Output, reply.Private = strings.TrimRight(shown, "\n"), job.Private
 	if log == "" {
 		reply.Text = jobs.Summary(job, j.Engine.Now()) + " It has printed nothing."

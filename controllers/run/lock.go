@@ -8,6 +8,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/jobs"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 const (
@@ -29,7 +30,7 @@ func (l lockCommands) specs() []bot.Spec {
 		},
 	}, {
 		Noun: "lock", Verb: "list", Summary: "List the locks that people and jobs have.", Run: l.list,
-		Data: bot.DataOf[lockList](),
+		Data: bot.DataOf[results.Locks](),
 	}, {
 		Noun: "lock", Verb: "delete", Summary: "Remove a lock that was made by hand.", Args: []bot.Arg{key}, Run: l.delete,
 	}}
@@ -56,10 +57,6 @@ func (l lockCommands) create(ctx context.Context, call *bot.Call) (bot.Reply, er
 	return bot.Answer(text, lock)
 }
 
-type lockList struct {
-	Locks []jobs.LockView `json:"locks"`
-}
-
 func (l lockCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	state, err := l.Engine.CatchUp()
 	if err != nil {
@@ -71,7 +68,7 @@ func (l lockCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, erro
 			locks, lines = append(locks, lock), append(lines, lock.Words)
 		}
 	}
-	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing is locked."), lockList{locks})
+	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "Nothing is locked."), results.Locks{Locks: locks})
 }
 
 func (l lockCommands) delete(ctx context.Context, call *bot.Call) (bot.Reply, error) {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/bot/triggers"
 )
 
@@ -30,7 +31,7 @@ func Triggers(service *triggers.Service) bot.Controller {
 		},
 	}, {
 		Noun: "schedule", Verb: "list", Summary: "List schedules, with each one's next run and last result.", Run: t.list,
-		Data: bot.DataOf[scheduleList](),
+		Data: bot.DataOf[results.Schedules](),
 	}, {
 		Noun: "schedule", Verb: "pause", Summary: "Stop a schedule's runs for now.", Args: id, Run: edited("Paused", service.Pause),
 		Data: bot.DataOf[triggers.ScheduleView](),
@@ -67,10 +68,6 @@ func (t triggerCommands) create(ctx context.Context, call *bot.Call) (bot.Reply,
 	return bot.Answer("Made schedule "+view.Words()+view.Note, view)
 }
 
-type scheduleList struct {
-	Schedules []triggers.ScheduleView `json:"schedules"`
-}
-
 func (t triggerCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	views, err := t.Schedules(ctx, call)
 	if err != nil {
@@ -80,7 +77,7 @@ func (t triggerCommands) list(ctx context.Context, call *bot.Call) (bot.Reply, e
 	for _, view := range views {
 		lines = append(lines, view.Words())
 	}
-	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "There is no schedule that you may see."), scheduleList{views})
+	return bot.Answer(cmp.Or(strings.Join(lines, "\n"), "There is no schedule that you may see."), results.Schedules{Schedules: views})
 }
 
 func edited(done string, edit func(context.Context, *bot.Call, string) (triggers.ScheduleView, error)) func(context.Context, *bot.Call) (bot.Reply, error) {

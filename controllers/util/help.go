@@ -9,19 +9,13 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/results"
 	"github.com/grantbot/grantbot/bot/shiro"
 )
 
 type help struct {
 	engine *access.Engine
 	chain  *chain.Chain
-}
-
-type commandView struct {
-	Name       string `json:"name"`
-	Usage      string `json:"usage"`
-	Summary    string `json:"summary"`
-	Permission string `json:"permission"`
 }
 
 func (h help) run(ctx context.Context, call *bot.Call) (bot.Reply, error) {
@@ -62,16 +56,12 @@ func (h help) run(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	return answer(strings.Join(lines, "\n")+fmt.Sprintf("\n`!!help %s VERB` shows the flags.", noun), specs...)
 }
 
-type commandList struct {
-	Commands []commandView `json:"commands"`
-}
-
 func answer(text string, specs ...*bot.Spec) (bot.Reply, error) {
-	views := []commandView{}
+	views := []results.Command{}
 	for _, spec := range specs {
-		views = append(views, commandView{spec.Name(), spec.Usage(), spec.Summary, spec.Permission()})
+		views = append(views, results.Command{Name: spec.Name(), Usage: spec.Usage(), Summary: spec.Summary, Permission: spec.Permission()})
 	}
-	return bot.Answer(text, commandList{views})
+	return bot.Answer(text, results.Commands{Commands: views})
 }
 
 // overview has a line for each of the team's own commands, which come first, and one for each built-in noun.

@@ -7,13 +7,14 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/results"
 )
 
 // Controller returns help and echo.
 func Controller(engine *access.Engine, links *chain.Chain) bot.Controller {
 	return bot.Controller{Scope: "bot", Name: "util", Specs: []bot.Spec{{
 		Noun: "help", Verb: "run", Summary: "List the commands that you may run, or explain one.", Run: help{engine, links}.run,
-		Data: bot.DataOf[commandList](),
+		Data: bot.DataOf[results.Commands](),
 		Args: []bot.Arg{
 			{Name: "noun", Optional: true, Summary: "A command's first word."},
 			{Name: "verb", Optional: true, Summary: "Its second word."},
