@@ -6,6 +6,7 @@ import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/bot/directory"
 )
 
 // refusal names the missing permission and the next step.
@@ -51,6 +52,8 @@ func (g *Gate) nextStep(rights *access.Rights, permission string) string {
 			return bot.AsError(state.Stands(linked, rights.Now)).Msg
 		} else if linked != nil && state.Reach(rights.Now, linked.ID).Granted(permission) {
 			return "You are not logged in: use `!!login`."
+		} else if linked == nil && directory.SignsIn(state) {
+			return "If you are new here, send `!!link` and sign in."
 		} else if linked == nil && state.RoleRights(access.Member).Granted(permission) {
 			return "Use `!!join` first, or `!!login` if you have a user."
 		}

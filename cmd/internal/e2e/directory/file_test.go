@@ -71,3 +71,13 @@ func TestPruningWhatLastsLeavesThisWeeksOnCall(t *testing.T) {
 	run(0, "apply", "--prune=LASTING")
 	b.Play("lin> !!echo hi\nsam> !!echo hi\nbot(denied)> …\nsam> !!help\nbot(denied)> You are blocked …")
 }
+
+func TestDisablingEndsSchedulesForGood(t *testing.T) {
+	t.Parallel()
+	b := team(t, bottest.API)
+	b.Play("ada> !!role update deployer --commands schedule\nada> !!role assign deployer @lin")
+	id := bottest.Field[string](t, b.Do("lin/#ops", `!!schedule create "app deploy" --cron @daily`).Data, "id")
+	wants(t, b.Do("lin", "!!schedule list").Text, id)
+	b.Play("ada> !!user update lin --disabled\nada> !!user update lin --disabled off")
+	bottest.Eventually(t, "the schedule to end", func() bool { return !strings.Contains(b.Do("lin", "!!schedule list").Text, id) })
+}

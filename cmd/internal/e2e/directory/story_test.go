@@ -31,7 +31,7 @@ func TestAJoinerAndALeaverInChromium(t *testing.T) {
 	alice := okta.create("Users", `{"userName": "alice@example.org", "externalId": "a1", "active": true}`)
 	okta.create("Groups", `{"displayName": "ops", "members": [{"value": "`+alice+`"}]}`)
 
-	deploys(t, b, "lin", false)
+	wants(t, b.Ask("lin", "!!app deploy").Text, "send `!!link` and sign in")
 	load("Sign in with sso", chromedp.Navigate(linkFor(t, b, "lin")))
 	load("Sign-in", click(`[href="login/sso"]`))
 	bottest.Must(t, chromedp.Do(tab, click("[name=login]")))

@@ -59,6 +59,7 @@ func TestAQueuedJobIsDecidedAgain(t *testing.T) {
 	for change, refusal := range map[string]string{
 		"!!role unassign ops kim":          "You need `ops:main:deploy:run`",
 		"!!block create kim --grants ops":  "You are blocked",
+		"!!user update kim --disabled":     "disabled",
 		"!!token delete --all --user kim":  "token",
 		"!!block create kim --grants http": "http:api:json",
 	} {

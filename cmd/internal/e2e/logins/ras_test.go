@@ -200,7 +200,7 @@ lin/dm> !!login lin --password x
 bot(failed)> …no longer in the bot's config…--via club…
 lin/dm> !!login lin --password x --via club
 lin/dm> !!login lin --password x
-bot> You are logged in as lin (…`)
+bot> You are logged in as lin until …`)
 }
 
 func TestBlockOutlastsTheUser(t *testing.T) {
