@@ -51,7 +51,7 @@ type completionCmd struct {
 	Shell string `arg:"" enum:"bash,zsh,fish" help:"bash, zsh or fish."`
 }
 
-func (c *completionCmd) Run(v *invocation) error { //nolint:unparam // kong wants an error
+func (c *completionCmd) Run(v *invocation) error {
 	v.say("%s", map[string]string{"bash": bashCompletion, "zsh": zshCompletion, "fish": fishCompletion}[c.Shell])
 	return nil
 }
@@ -67,7 +67,7 @@ type completeCmd struct {
 var plainOffer = regexp.MustCompile(`^[\pL\pN_.,:/@+=-]+$`)
 
 // Run prints what the last of the words could become, one to a line.
-func (c *completeCmd) Run(v *invocation, parsed *kong.Context) error { //nolint:unparam // kong wants an error
+func (c *completeCmd) Run(v *invocation, parsed *kong.Context) error {
 	words := c.Words
 	if len(words) > 0 && words[0] == "--" {
 		words = words[1:]

@@ -62,7 +62,8 @@ func (i *Issuer) keysNamed(ctx context.Context, id string) ([]crypto.PublicKey, 
 	if now.Sub(set.tried) >= fetchEvery {
 		set = i.refresh(ctx)
 	}
-	if known = set.named(id, now); known == nil {
+	known = set.named(id, now)
+	if known == nil {
 		return nil, set.err
 	}
 	return known, nil
