@@ -75,7 +75,7 @@ func (tx *Tx) Take(name string, span time.Duration, reason string) (*Assignment,
 	}
 	a := &Assignment{Subject: u.ID, Role: r.ID}
 	if r.Joinable {
-		err = tx.joinRole(r, a, span)
+		tx.joinRole(r, a, span)
 	} else {
 		err = tx.breakGlass(r, a, span, reason)
 	}
@@ -107,13 +107,12 @@ func (tx *Tx) ownUser() (*User, error) {
 	return tx.EnsureUser(bot.Who{ID: c.Identity(), Label: c.Label})
 }
 
-func (tx *Tx) joinRole(r *Role, a *Assignment, span time.Duration) error {
+func (tx *Tx) joinRole(r *Role, a *Assignment, span time.Duration) {
 	tx.Need("bot:auth:account:create") // whoever may not join has no way to a joinable role
 	tx.joining, a.By = a.Subject, r.By[joinableKey]
 	if span > 0 {
 		a.Expires = tx.Now.Add(span)
 	}
-	return nil
 }
 
 // breakGlass fills in a taken assignment. It is no wider and no longer than the caller's eligibility.

@@ -125,7 +125,8 @@ func (f heldForm) countApprovers(state *access.State, now time.Time, qualifies f
 		if u := access.Get[*access.User](state, subject); err != nil || u != nil && u.Service {
 			return false
 		}
-		if rights = rights.WithoutTaken(); !qualifies(rights) || rights.Block(f.permission) != nil || !rights.Holds("bot:auth:request:approve") {
+		rights = rights.WithoutTaken()
+		if !qualifies(rights) || rights.Block(f.permission) != nil || !rights.Holds("bot:auth:request:approve") {
 			return false
 		}
 		found[subject] = true

@@ -123,7 +123,8 @@ func witness(state *access.State, a *access.Assertion, now time.Time) string {
 	rights := state.Asserted(a, now)
 	for _, grant := range rights.Grants() {
 		if part, overlaps := shiro.Intersect(grant, a.Permission); overlaps && !a.Can {
-			for _, path := range rights.Paths(shiro.Expand(part)[0]) {
+			if paths := rights.Paths(shiro.Expand(part)[0]); len(paths) > 0 {
+				path := paths[0]
 				route := strings.Join(path.Roles, " > ")
 				if path.TakeAs != "" {
 					route += ", which " + path.TakeAs + " may take"

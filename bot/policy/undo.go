@@ -206,7 +206,7 @@ func endTakings(tx *access.Tx, roleID string) {
 }
 
 // followRename moves back what has come to name a renamed role since.
-func (r reversal) followRename(tx *access.Tx) error { //nolint:unparam // it is a pass
+func (r reversal) followRename(tx *access.Tx) error {
 	was, _ := r.before.(*access.Role)
 	if is, _ := r.after.(*access.Role); was != nil && is != nil && tx.RoleNamed(is.Name) == nil {
 		tx.FollowRename(is.Name, was.Name)
