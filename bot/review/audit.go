@@ -134,3 +134,19 @@ func quoted(values []string) string {
 	}
 	return strings.Join(words, ",")
 }
+
+// AuditCSV writes the entries that next gives, until it says that there are no more, as Audit does.
+func AuditCSV(w io.Writer, state *access.State, next func() (entries []audit.Entry, more bool, err error)) error {
+	t, err := newTable[auditRow](w, CSV)
+	for more := true; more && err == nil; {
+		var entries []audit.Entry
+		entries, more, err = next()
+		for _, e := range entries {
+			err = cmp.Or(err, t.write(rowOf(state, e)))
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return t.end()
+}

@@ -3,8 +3,10 @@ package app
 import (
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/devices"
+	"github.com/grantbot/grantbot/bot/receipts"
 	"github.com/grantbot/grantbot/controllers/auth"
 	"github.com/grantbot/grantbot/listeners/web"
+	"github.com/grantbot/grantbot/store"
 )
 
 func (b *Bot) devicesFeature() (feature, *devices.Service) {
@@ -17,7 +19,13 @@ func (b *Bot) devicesFeature() (feature, *devices.Service) {
 	}
 	serve := func(server *web.Server) {
 		server.ServeDevices(service)
+		server.KeepForms(b.receipts())
 		server.ServePage(service, logins)
 	}
 	return feature{controllers: []bot.Controller{auth.Trust(b.core, service)}, serve: serve}, service
+}
+
+func (b *Bot) receipts() *receipts.Book {
+	shelf, _ := b.store.(store.Shelf) // a store that is only read has none, and serves no page
+	return &receipts.Book{Engine: b.core.Engine, Shelf: shelf, Digest: b.core.Tokens.Digest, Log: b.log}
 }

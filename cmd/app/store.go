@@ -108,7 +108,7 @@ func (b *Bot) storeReady() error {
 func (b *Bot) keepTidy(ctx context.Context) {
 	retention := time.Duration(b.config.Audit.Retention)
 	for hourly := time.Tick(time.Hour); ; {
-		err := errors.Join(b.core.Engine.Sweep(ctx, retention), b.jobs.Prune(ctx), b.triggers.Prune(ctx), b.core.Trail.Prune(ctx, retention))
+		err := errors.Join(b.core.Engine.Sweep(ctx, retention), b.jobs.Prune(ctx), b.triggers.Prune(ctx), b.receipts().Prune(ctx), b.core.Trail.Prune(ctx, retention))
 		if err != nil && ctx.Err() == nil {
 			b.log.Warn("cannot clear away expired records", "err", err)
 		}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/limit"
+	"github.com/grantbot/grantbot/bot/receipts"
 	"github.com/grantbot/grantbot/bot/tokens"
 	"github.com/grantbot/grantbot/bot/workloads"
 	"github.com/grantbot/grantbot/config"
@@ -42,6 +43,9 @@ type Server struct {
 	work    context.Context // for commands, which a client that hangs up does not cut short
 	serving atomic.Bool
 
+	receipts   *receipts.Book
+	noSuchPage http.HandlerFunc // nil without the page
+
 	maxUpload atomic.Int64
 	calls     *limit.Limiter
 	workloads *workloads.Service // may be nil
@@ -65,7 +69,7 @@ func New(settings config.Listener, host listeners.Host, service *tokens.Service,
 		route{"GET", "/readyz", readiness(ready)},
 		route{"GET", "/openapi.json", s.describeAPI},
 		route{"GET", "/.well-known/jwks.json", document(service.JWKS())},
-		route{"", "/", noSuchRoute},
+		route{"", "/", s.noSuchRoute},
 	)
 	return s
 }
@@ -80,10 +84,6 @@ func readiness(ready func() error) http.HandlerFunc {
 			_ = respond(w, bot.Say("The bot is ready."))
 		}
 	}
-}
-
-func noSuchRoute(w http.ResponseWriter, _ *http.Request) {
-	fail(w, bot.Errorf(bot.NotFound, "There is no such route. /openapi.json lists them."))
 }
 
 func document(body []byte) http.HandlerFunc {

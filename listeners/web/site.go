@@ -16,10 +16,11 @@ import (
 // ServePage adds the web page's routes. logins names the outside logins that its form offers.
 func (s *Server) ServePage(service *devices.Service, logins []string) {
 	mount := func(pattern string, handler http.HandlerFunc) { s.mount(route{"", pattern, handler}) }
-	page.Mount(mount, page.Options{
+	s.noSuchPage = page.Mount(mount, page.Options{
 		Host: s.host, Devices: service, PublicURL: s.settings.PublicURL, Logins: logins, SignIns: &s.signIns,
 		Secure:  s.settings.TLSCert != "" || strings.HasPrefix(s.settings.PublicURL, "https:"),
 		Message: s.message, Form: readForm, Ask: s.ask, Status: status,
+		Receipts: s.receipts, FormWithFiles: s.readFormWithFiles, Follow: s.followForPage, Download: sendFile,
 	})
 }
 

@@ -3,7 +3,10 @@ package core_test
 import (
 	"flag"
 	"fmt"
+	"io"
 	"io/fs"
+	"net/http"
+	"net/http/cookiejar"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -98,11 +101,41 @@ func readme(t *testing.T, dir, program string) {
 	if status != 0 || len(tokens) != 1 {
 		t.Fatalf("status %d\n%s%s", status, stdout, stderr)
 	}
+	toAnAdminsPage(t, dir, program)
 	curl, want, _ := strings.Cut(strings.TrimPrefix(fences(page, "console")[0], "$ "), "\n")
 	bottest.Need(t, "curl", "curl")
 	curl = strings.NewReplacer("curl", "curl --noproxy '*'", "http://127.0.0.1:4000", bottest.Serve(t, dir, program).URL, "$TOKEN", tokens[0]).Replace(curl)
 	if _, got, stderr := bottest.Exec(t, dir, "", "sh", "-c", curl); got != want {
 		t.Errorf("got %s%s\nwant %s", got, stderr, want)
+	}
+}
+
+// toAnAdminsPage types the manual's command for the page after the README's, as the owner and then as a user, and follows its link.
+func toAnAdminsPage(t *testing.T, dir, program string) {
+	command := strings.TrimPrefix(fences(bottest.ReadFile(t, root+"/docs/web.md"), "text")[0], "owner> ")
+	_, stdout, _ := bottest.Exec(t, dir, command+"login --name lin\n"+command+"web\nlogout\nweb\nuser list\n", program)
+	codes := regexp.MustCompile(`as (\w+).*\n.*code=(\w+)`).FindAllStringSubmatch(stdout, -1)
+	if len(codes) != 3 || codes[0][1] != "operator" || codes[1][1] != "operator" || codes[2][1] != "lin" ||
+		!strings.Contains(stdout, "`!!web --admin` gives a link") || !strings.Contains(stdout, "lin (`local/terminal`): talker\n") {
+		t.Fatalf("the terminal said\n%s", stdout)
+	}
+	server := bottest.Serve(t, dir, program)
+	defer server.Stop(os.Interrupt)
+	welcome := bottest.Fetch(t, http.MethodGet, server.URL+"/login?code="+codes[1][2], "", "")
+	form := "code=" + codes[1][2] + "&csrf=" + regexp.MustCompile(`"csrf" value="(.*?)"`).FindStringSubmatch(welcome.Body)[1]
+	jar, err := cookiejar.New(nil)
+	bottest.Must(t, err)
+	cookie, err := http.ParseSetCookie(welcome.Header.Get("Set-Cookie"))
+	bottest.Must(t, err)
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, server.URL+"/login", strings.NewReader(form))
+	bottest.Must(t, err)
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	jar.SetCookies(request.URL, []*http.Cookie{cookie})
+	response, err := (&http.Client{Jar: jar}).Do(request)
+	bottest.Must(t, err)
+	defer response.Body.Close()
+	if page, _ := io.ReadAll(response.Body); !strings.Contains(string(page), ">Audit</a>") {
+		t.Errorf("the link leads to\n%s", page)
 	}
 }
 

@@ -57,7 +57,7 @@ func TestRevoking(t *testing.T) {
 
 	v := visitAs(t, b, "kim")
 	v.get("/", http.StatusOK, "oncallIn chat/#ops · until 2030-01-01 11:00 UTC")
-	v.get("/?tokens=2", http.StatusOK, "oldest")
+	v.get("/?tokens=3", http.StatusOK, "oldest")
 	v.get("/?tokens=2", http.StatusOK, "can do whatever kim may do")
 	v.post("/revoke", revoking("token", bottest.Field[string](t, made, "id")), http.StatusOK, "Revoked 1 token.")
 	v.post("/revoke", url.Values{"kind": {"role"}, "id": {"oncall"}, "in": {"chat/#ops"}}, http.StatusOK, "oncall")

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -62,7 +63,7 @@ func (b browser) load(want string, steps ...chromedp.Action[chromedp.Void]) {
 // tabTo presses Tab until the focus is on what a selector matches, and checks that this shows.
 func (b browser) tabTo(selector string) {
 	b.t.Helper()
-	for range 40 {
+	for range 80 {
 		if evaluate[bool](b, fmt.Sprintf("document.activeElement.matches(%q)", selector)) {
 			if evaluate[string](b, "getComputedStyle(document.activeElement).outlineStyle") == "none" {
 				b.t.Errorf("the focus on %s does not show", selector)
@@ -85,7 +86,7 @@ func (b browser) press(selector, want string) {
 // a control with no name or too small for a finger, and text with a contrast under 4.5.
 const faults = `(() => {
 	const found = [], shown = [...document.body.querySelectorAll('*')].filter(e => e.checkVisibility())
-	if (document.querySelector('script, [onerror], marquee')) found.push('a name became markup')
+	if (document.querySelector('script:not([src="log.js"]), [onerror], marquee')) found.push('a name became markup')
 	if (document.documentElement.scrollWidth > document.documentElement.clientWidth) found.push('it scrolls sideways')
 	const light = color => color.match(/[\d.]+/g).slice(0, 3).map(c => c / 255)
 		.map(c => c <= .04045 ? c / 12.92 : ((c + .055) / 1.055) ** 2.4).reduce((sum, c, i) => sum + c * [.2126, .7152, .0722][i], .05)
@@ -162,13 +163,9 @@ func TestInChromium(t *testing.T) {
 		t.Errorf("the door said %s", reply)
 	}
 
-	tab.tabTo("#token li:first-child > button")
-	tab.do(chromedp.KeyEvent(kb.Enter))
+	tab.press("#token li:first-child > .button", markup)
 	tab.inspect("revoke")
-	if question := evaluate[string](tab, "document.querySelector(':popover-open h3').innerText"); question != "Revoke the token "+markup+"?" {
-		t.Errorf("the page asks %s", question)
-	}
-	tab.press(":popover-open .danger", "Revoked 1 token.")
+	tab.press(".danger", "Revoked 1 token.")
 	if b.Post(made.Output, "whoami").Error != bot.Unauthenticated {
 		t.Error("the token still works")
 	}
@@ -179,7 +176,7 @@ func TestInChromium(t *testing.T) {
 	tab.inspect("matrix")
 	tab.press("td .yes", "developer → staff → ops:main:app:status")
 	tab.inspect("why")
-	tab.press("[href=audit]", markup)
+	tab.press("[href=audit]", "--label "+strconv.Quote(markup))
 	tab.inspect("audit")
 	tab.press("[action=logout] button", "You are logged out.")
 

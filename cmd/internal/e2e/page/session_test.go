@@ -117,7 +117,7 @@ func TestFormsFromElsewhereDoNothing(t *testing.T) {
 	token := b.Token("kim", "")
 	userCode, poll := askApproval(t, b, "panel", "*")
 	const refusal = "came from another site"
-	for _, path := range []string{"/login", "/logout", "/revoke", "/link", "/device"} {
+	for _, path := range []string{"/login", "/logout", "/revoke", "/link", "/device", "/run", "/request"} {
 		form := url.Values{"kind": {"identity"}, "id": {"chat/kim"}, "user_code": {userCode}, "answer": {"approve"}, "grants": {"*"}}
 		v.do(http.MethodPost, path, form, nil, http.StatusForbidden, refusal)
 		v.do(http.MethodPost, path+"?csrf="+v.csrf, form, nil, http.StatusForbidden, refusal)

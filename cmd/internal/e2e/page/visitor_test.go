@@ -1,6 +1,7 @@
 package page_test
 
 import (
+	"cmp"
 	"context"
 	"html"
 	"io"
@@ -46,6 +47,8 @@ type visitor struct {
 	site   string
 	client *http.Client
 	csrf   string // from the latest page that had a form
+	once   string
+	page   string // the latest, as HTML
 }
 
 func visit(t *testing.T, b *bottest.Bot) *visitor {
@@ -70,27 +73,33 @@ func visitAs(t *testing.T, b *bottest.Bot, uid string) *visitor {
 }
 
 var (
-	csrfField = regexp.MustCompile(`name="csrf" value="([^"]+)"`)
+	csrfField = regexp.MustCompile(`name="csrf" value="([^"]+)"><input type="hidden" name="once" value="([^"]+)"`)
 	tags      = regexp.MustCompile(`<[^>]*>`)
 )
 
 // do checks a response's status, and that its text has what is wanted. It returns the text.
 func (v *visitor) do(method, path string, form url.Values, header http.Header, status int, want string) string {
 	v.t.Helper()
-	request, err := http.NewRequestWithContext(v.t.Context(), method, v.site+path, strings.NewReader(form.Encode()))
+	return v.send(method, path, form.Encode(), header, status, want)
+}
+
+func (v *visitor) send(method, path, content string, header http.Header, status int, want string) string {
+	v.t.Helper()
+	request, err := http.NewRequestWithContext(v.t.Context(), method, v.site+path, strings.NewReader(content))
 	bottest.Must(v.t, err)
 	if header != nil {
 		request.Header = header
 	}
-	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	request.Header.Set("Content-Type", cmp.Or(header.Get("Content-Type"), "application/x-www-form-urlencoded"))
 	response, err := v.client.Do(request)
 	bottest.Must(v.t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
 	bottest.Must(v.t, err)
 	if found := csrfField.FindSubmatch(body); found != nil {
-		v.csrf = string(found[1])
+		v.csrf, v.once = string(found[1]), string(found[2])
 	}
+	v.page = string(body)
 	text := strings.Join(strings.Fields(html.UnescapeString(tags.ReplaceAllString(string(body), ""))), " ")
 	if response.StatusCode != status || !strings.Contains(text, want) {
 		v.t.Fatalf("%s %s\nwant %d with %q\n got %d %s", method, path, status, want, response.StatusCode, bot.Clip(text, 1500))

@@ -3,7 +3,7 @@ package page
 import (
 	"cmp"
 	"fmt"
-	"slices"
+	"net/url"
 	"strconv"
 	"strings"
 
@@ -11,21 +11,41 @@ import (
 	"github.com/grantbot/grantbot/bot/results"
 )
 
+// perPage is how many tokens, devices or sessions the account page lists at a time.
+const perPage = "10"
+
 // A section is one list on the account page.
 type section struct {
 	Kind, Title string
 	Items       []item
-	Note        string // in the form of bot.Reply.Text, as are Facts and Locked
+	Note        string // in the form of bot.Reply.Text, as are Facts, Effect and Locked
 	Pager       pager
+	Back        string // leads to it as it is shown now
 }
 
-// An item is something that can be revoked.
+// An item is something that the user has.
 type item struct {
-	Name, ID, Channel string
-	Facts             []string
-	Grants            []string
-	Effect            string // what revoking it does
-	Locked            string // why the visitor cannot, if so
+	Name   string
+	Key    url.Values // what names it in a form that revokes it; nil if it cannot be revoked by itself
+	Facts  []string
+	Grants []string
+	Effect string // what revoking it does
+	Locked string // why the visitor cannot, if so
+}
+
+// Ask returns the page that asks before an item is revoked.
+func (s section) Ask(it item) string {
+	return "revoke?kind=" + s.Kind + "&" + it.Key.Encode() + "&back=" + url.QueryEscape(s.Back)
+}
+
+func keyOf(id string, more ...string) url.Values {
+	key := url.Values{"id": {id}}
+	for i := 0; i+1 < len(more); i += 2 {
+		if more[i+1] != "" {
+			key.Set(more[i], more[i+1])
+		}
+	}
+	return key
 }
 
 type pager struct {
@@ -45,15 +65,38 @@ func pagerOf(p results.Paging, before, after string) pager {
 	return links
 }
 
+// pageOf returns the arguments for the page of a list that a field asks for.
+func (v *visit) pageOf(field, size string) bot.Args {
+	return bot.Args{"limit": {size}, "page": {cmp.Or(v.field(field), "1")}}
+}
+
 func (v *visit) account() error {
-	me, err := fetch[results.Session](v, "session get", nil)
+	me, err := glance[results.Session](v, "session get", nil)
 	if err != nil {
 		return err
 	}
-	return v.show("account", v.caller.User, []section{
-		v.roles(me), v.needing("bot:auth:token:delete", v.tokens()),
-		v.needing("bot:auth:account:unlink", v.identities(me)), v.needing("bot:auth:device:delete", v.devices()),
-	})
+	view := struct {
+		Blocks                []results.Block
+		Sections              []section
+		Search, At            string
+		MayApprove, MayCreate bool
+	}{Blocks: me.Blocks, Search: v.field("search"), MayApprove: v.may("bot:auth:device:approve"), MayCreate: v.may("bot:auth:token:create")}
+	tokens := v.pageOf("tokens", perPage)
+	if view.Search != "" {
+		tokens["search"] = []string{view.Search}
+	}
+	for _, s := range []section{
+		v.ownRoles(me), v.needing("bot:auth:token:delete", v.tokens(tokens)), v.needing("bot:auth:account:unlink", v.identities(me)),
+		v.needing("bot:auth:device:delete", v.devices(v.pageOf("devices", perPage))), v.needing("bot:auth:session:end", v.sessions(v.pageOf("sessions", perPage))),
+	} {
+		s.Pager = pagerOf(s.Pager.Paging, "./?"+s.Kind+"s=", "&search="+url.QueryEscape(view.Search)+"#"+s.Kind)
+		s.Back = href("./", s.Kind+"s", v.field(s.Kind+"s"), "search", view.Search, "at", s.Kind) + "#" + s.Kind
+		if s.Kind == v.field("at") {
+			view.At, v.placesNotice = s.Kind, true
+		}
+		view.Sections = append(view.Sections, s)
+	}
+	return v.show("account", v.caller.User, view)
 }
 
 // needing locks a section's items if the visitor lacks the permission that revokes them.
@@ -66,34 +109,47 @@ func (v *visit) needing(permission string, s section) section {
 	return s
 }
 
-func (v *visit) roles(me results.Session) section {
-	s, others := section{Kind: "role", Title: "Roles"}, me.Roles
-	for _, a := range me.Assigned {
-		it := item{Name: a.Role, ID: a.Role, Channel: a.Channel, Facts: []string{"Everywhere", "for good"}}
-		it.Effect = "You lose what it gives, and may need someone else to give it back."
-		if a.Channel != "" {
-			it.Facts[0] = "In " + v.withNames(bot.Code(a.Channel))
-		}
-		if !a.Expires.IsZero() {
-			it.Facts[1] = "until " + bot.When(a.Expires)
-		}
-		if !v.may("bot:auth:role:unassign:" + bot.FoldName(a.Role)) {
-			it.Locked = "Only its managers can revoke it."
-		}
-		s.Items, others = append(s.Items, it), slices.DeleteFunc(others, func(name string) bool { return name == a.Role })
+// ownList is glance for one of the account's lists. It asks for nothing that would be refused, which the audit trail would keep.
+// A page that has gone with its last item gives way to the one before.
+func ownList[T any](v *visit, command string, args bot.Args) (data T, err error) {
+	if permission := "bot:auth:" + strings.ReplaceAll(command, " ", ":"); !v.may(permission) {
+		return data, bot.Errorf(bot.Denied, "You need %s to see them.", bot.Code(permission))
 	}
-	s.Note = "You also have "
-	if len(s.Items) == 0 {
-		s.Note = "You have "
+	data, err = glance[T](v, "bot:"+command, args)
+	if page := args.Int("page"); err != nil && bot.AsError(err).Kind == bot.Invalid && page > 1 {
+		args["page"] = []string{strconv.Itoa(page - 1)}
+		return glance[T](v, "bot:"+command, args)
 	}
-	s.Note += strings.Join(others, ", ") + ". Roles that come with a chat group count only in chat."
+	return data, err
+}
+
+func (v *visit) ownRoles(me results.Session) section {
+	s := section{Kind: "role", Title: "Roles", Note: "You also have everyone and member. Roles that come with a chat group count only in chat."}
+	for _, h := range me.Held {
+		if h.Basic && len(h.Through) == 0 {
+			continue
+		}
+		it := item{Name: h.Role, Facts: v.factsOf(h)}
+		if isAssigned(h) {
+			it.Key = keyOf(h.Role, "in", h.Channel, "from", startOf(h.From), "only", onlyFlag(h.Taken))
+			it.Effect = "You lose what it gives there, and may need someone else to give it back. Your other assignments of it stay."
+			if !h.Taken && !v.may("bot:auth:role:unassign:"+bot.FoldName(h.Role)) {
+				it.Locked = "Only its managers can revoke it."
+			}
+		}
+		s.Items = append(s.Items, it)
+	}
 	return s
 }
 
 func (v *visit) identities(me results.Session) section {
 	s := section{Kind: "identity", Title: "Identities"}
 	for _, id := range me.Identities {
-		s.Items = append(s.Items, item{Name: v.named(id), ID: id, Effect: "It is unlinked, and can no longer act as you. Tokens that it made and devices that it approved stay."})
+		it := item{Name: v.named(id), Key: keyOf(id), Effect: "It is unlinked, and can no longer act as you. Tokens that it made and devices that it approved stay."}
+		if it.Name != id {
+			it.Facts = []string{bot.Code(id)}
+		}
+		s.Items = append(s.Items, it)
 	}
 	if len(s.Items) == 1 {
 		s.Items[0].Effect += " It is your last one: without a password, you cannot log in again."
@@ -103,32 +159,36 @@ func (v *visit) identities(me results.Session) section {
 	return s
 }
 
-// pageOf returns the arguments for the page of a list that a field asks for.
-func (v *visit) pageOf(field string) bot.Args {
-	return bot.Args{"limit": {"25"}, "page": {cmp.Or(v.field(field), "1")}}
-}
-
-func (v *visit) tokens() section {
-	list, err := fetch[results.Tokens](v, "token list", v.pageOf("tokens"))
-	s := section{Kind: "token", Title: "Tokens", Pager: pagerOf(list.Paging, "./?tokens=", "#token")}
+func (v *visit) tokens(args bot.Args) section {
+	list, err := ownList[results.Tokens](v, "token list", args)
+	s := section{Kind: "token", Title: "Tokens", Pager: pager{Paging: list.Paging}}
 	for _, t := range list.Tokens {
-		it := item{
-			Name: cmp.Or(t.Label, "No label"), ID: t.ID, Grants: t.Grants, Facts: []string{bot.Code(t.ID), "until " + bot.When(t.Expires)},
-			Effect: "It stops working at once, and so do the tokens and devices that were made with it.",
+		it := item{Name: cmp.Or(t.Label, "No label"), Key: keyOf(t.ID), Grants: t.Grants, Facts: []string{bot.Code(t.ID), "until " + bot.When(t.Expires)}}
+		it.Effect = "It stops working at once, and so does any device that was approved with it."
+		if t.Descendants > 0 {
+			it.Effect = fmt.Sprintf("It stops working at once. So do %s made from it, and any device that was approved with those.", bot.Count(t.Descendants, "token"))
+		}
+		if t.Agent {
+			it.Facts = append(it.Facts, "for an agent")
 		}
 		if follows := t.Follows(); follows != "" {
 			it.Grants, it.Facts = nil, append(it.Facts, "can do "+follows)
+		} else if t.Parent != "" {
+			it.Facts = append(it.Facts, "made from "+bot.Code(t.Parent))
 		}
 		s.Items = append(s.Items, it)
 	}
-	return s.noting(err, "You have none. `!!token create` makes one.")
+	if args.Has("search") {
+		return s.noting(err, "No token matches.")
+	}
+	return s.noting(err, "You have none.")
 }
 
-func (v *visit) devices() section {
-	list, err := fetch[results.Devices](v, "device list", v.pageOf("devices"))
-	s := section{Kind: "device", Title: "Devices", Pager: pagerOf(list.Paging, "./?devices=", "#device")}
+func (v *visit) devices(args bot.Args) section {
+	list, err := ownList[results.Devices](v, "device list", args)
+	s := section{Kind: "device", Title: "Devices", Pager: pager{Paging: list.Paging}}
 	for _, d := range list.Devices {
-		it := item{Name: d.ID, ID: d.ID, Grants: d.Grants, Facts: []string{"Approved " + bot.When(d.Created)}}
+		it := item{Name: d.ID, Key: keyOf(d.ID), Grants: d.Grants, Facts: []string{"Approved " + bot.When(d.Created)}}
 		it.Effect = "Its key stops working at once, and so do the keys of all devices below it."
 		if d.Parent != "" {
 			it.Facts[0] = fmt.Sprintf("Trusted by %s since %s", bot.Code(d.Parent), bot.When(d.Created))
@@ -141,6 +201,20 @@ func (v *visit) devices() section {
 	return s.noting(err, "You have approved none.")
 }
 
+func (v *visit) sessions(args bot.Args) section {
+	list, err := ownList[results.Seats](v, "session list", args)
+	s := section{Kind: "session", Title: "Sessions and browsers", Pager: pager{Paging: list.Paging}}
+	for _, seat := range list.Sessions {
+		it := item{Name: cmp.Or(seat.Browser, v.named(seat.Identity)), Key: keyOf(seat.ID), Effect: "It is logged out at once."}
+		it.Facts = []string{"By " + string(seat.Proof), "since " + bot.When(seat.Started)}
+		if seat.Current {
+			it.Name += " (this one)"
+		}
+		s.Items = append(s.Items, it)
+	}
+	return s.noting(err, "You have none.")
+}
+
 // noting says why a section is empty. One list that is refused leaves the rest of the page alone.
 func (s section) noting(err error, none string) section {
 	if err != nil {
@@ -149,21 +223,4 @@ func (s section) noting(err error, none string) section {
 		s.Note = none
 	}
 	return s
-}
-
-func (v *visit) revoke() error {
-	id := []string{v.field("id")}
-	switch v.field("kind") {
-	case "role":
-		args := v.fields("in")
-		args["name"], args["who"] = id, []string{v.caller.User}
-		return v.act("role unassign", args)
-	case "token":
-		return v.act("token delete", bot.Args{"id": id})
-	case "identity":
-		return v.act("account unlink", bot.Args{"identity": id})
-	case "device":
-		return v.act("device delete", bot.Args{"id": id})
-	}
-	return bot.Errorf(bot.Invalid, "`kind` must be role, token, identity or device.")
 }

@@ -33,6 +33,8 @@ func private(handler func(*visit) error) func(*visit) error {
 				"link":     "Log in as the user that you want to link. You will be asked to confirm.",
 				"device":   "Log in to see which device is asking, and for what.",
 				"terminal": "Log in as the user that your terminal should be. You will be asked to confirm.",
+				"request":  "Log in to see the request.",
+				"job":      "Log in to see the job.",
 			}[path]
 		}
 		return v.show("login", "Log in", form)

@@ -1,22 +1,27 @@
-// Package page is the web page. It has no scripts and no rights of its own: all that it shows and does
+// Package page is the web page. It needs no scripts, and has no rights of its own: all that it shows and does
 // is a command, run through the gate as whoever the browser's cookie stands for.
 package page
 
 import (
 	"bytes"
+	"crypto/rand"
 	"embed"
 	"html/template"
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/devices"
+	"github.com/grantbot/grantbot/bot/limit"
+	"github.com/grantbot/grantbot/bot/receipts"
+	"github.com/grantbot/grantbot/config"
 	"github.com/grantbot/grantbot/listeners"
 )
 
-//go:embed templates style.css icon.svg
+//go:embed templates style.css icon.svg log.js
 var files embed.FS
 
 const contentPolicy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -34,21 +39,28 @@ type Options struct {
 	Form    func(http.ResponseWriter, *http.Request) error
 	Ask     func(http.ResponseWriter, *bot.Message) bot.Reply
 	Status  func(bot.Reply) int
+
+	Receipts      *receipts.Book // without it, a form that is sent twice is acted on twice
+	FormWithFiles func(http.ResponseWriter, *http.Request, *bot.Message) error
+	// Follow streams a job's log while loggedIn is true. Download sends one of a reply's files.
+	Follow   func(w http.ResponseWriter, r *http.Request, m *bot.Message, loggedIn func() bool) error
+	Download func(w http.ResponseWriter, r *http.Request, reply bot.Reply, name string) error
 }
 
 type site struct {
 	Options
 	templates *template.Template
 	origins   *http.CrossOriginProtection
+
+	senders, strangers *limit.Limiter // of forms whose answers are kept
 }
 
 // Mount adds the page's routes. They link to each other by relative URLs,
-// so a proxy may serve them under any path.
-func Mount(mount func(pattern string, handler http.HandlerFunc), options Options) {
+// so a proxy may serve them under any path. It returns the handler for an address that has no page.
+func Mount(mount func(pattern string, handler http.HandlerFunc), options Options) http.HandlerFunc {
 	s := &site{Options: options, origins: http.NewCrossOriginProtection()}
-	s.templates = template.Must(template.New("").Funcs(template.FuncMap{
-		"spans": s.spans, "when": bot.When, "join": strings.Join, "count": bot.Count, "visible": visible, "named": s.named, "withNames": s.withNames,
-	}).ParseFS(files, "templates/*.html"))
+	s.senders, s.strangers = limit.New(config.Rate{Count: 300, Per: time.Hour}), limit.New(config.Rate{Count: 3000, Per: time.Hour})
+	s.templates = template.Must(template.New("").Funcs(s.functions()).ParseFS(files, "templates/*.html"))
 	if u, err := url.Parse(s.PublicURL); err == nil && u.Host != "" {
 		_ = s.origins.AddTrustedOrigin(u.Scheme + "://" + u.Host) // the config has checked it
 	}
@@ -73,12 +85,16 @@ func Mount(mount func(pattern string, handler http.HandlerFunc), options Options
 	} {
 		mount(pattern, s.serve(handler))
 	}
-	for _, name := range []string{"style.css", "icon.svg"} {
+	for pattern, handler := range workScreens() {
+		mount(pattern, s.serve(private(handler)))
+	}
+	for _, name := range []string{"style.css", "icon.svg", "log.js"} {
 		mount("GET /"+name, func(w http.ResponseWriter, r *http.Request) {
 			s.protect(w.Header(), "max-age=300")
 			http.ServeFileFS(w, r, files, name)
 		})
 	}
+	return s.serve((*visit).notFound)
 }
 
 func (s *site) protect(h http.Header, caching string) {
@@ -94,36 +110,52 @@ func (s *site) serve(handler func(*visit) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		s.protect(w.Header(), "no-store")
 		v := &visit{site: s, w: w, r: r}
-		err := v.begin()
-		if err == nil {
-			err = handler(v)
+		switch err := v.begin(); {
+		case err != nil && v.stale && v.repeatsLogin():
+		case err != nil:
+			v.fail(err)
+		case r.Method == http.MethodPost:
+			v.fail(v.once(handler))
+		default:
+			v.fail(handler(v))
 		}
-		if err != nil {
-			v.refuse(err, "problem", "That did not work", nil)
-		}
+	}
+}
+
+// fail answers with an error, if there is one.
+func (v *visit) fail(err error) {
+	if err != nil {
+		v.refuse(err, "problem", "That did not work", nil)
 	}
 }
 
 // A frame is what every page has around its Body.
 type frame struct {
 	Title, View string
-	User, CSRF  string
-	Root        string // leads to the top level
-	SignIns     *SignIns
-	Tabs        []tab
-	Notice      notice
-	Body        body
+	stamp
+	User         string
+	Reloads      bool   // what it shows is changing
+	PlacesNotice bool   // the Body shows the Notice, in place of the frame
+	Root         string // leads to the top level
+	SignIns      *SignIns
+	Tabs         []tab
+	Notice       notice
+	Body         body
 }
 
 // A body is the data of one template.
 type body any
 
-type tab struct{ View, Label, URL, permission string }
+// A stamp is what each form carries: proof that it is this browser's, and the number by which a repeat is known.
+type stamp struct{ CSRF, Once string }
+
+func (v *visit) stamp() stamp { return stamp{v.sign("form"), rand.Text()} }
 
 // A notice is the result of what the visitor just did, in the form of bot.Reply.Text.
 type notice struct {
-	Text string
-	Bad  bool
+	Text, Output string
+	Bad          bool
+	Undo         *action
 }
 
 // show answers with a view, and with the result of the form that led to it.
@@ -138,22 +170,14 @@ func (v *visit) refuse(err error, view, title string, data body) {
 		v.Host.Log.Error("page failed", "view", view, "err", bot.Redact(cause.Error()))
 	}
 	reply := bot.Failure(err)
-	v.render(v.Status(reply), frame{Title: title, View: view, Notice: notice{reply.Text, true}, Body: data})
+	v.render(v.Status(reply), frame{Title: title, View: view, Notice: notice{Text: reply.Text, Bad: true}, Body: data})
 }
 
 func (v *visit) render(status int, f frame) {
-	f.User, f.CSRF, f.Root, f.SignIns = v.caller.User, v.sign("form"), v.root(), v.SignIns
+	f.User, f.stamp, f.Root, f.SignIns = v.caller.User, v.stamp(), v.root(), v.SignIns
+	f.Reloads, f.PlacesNotice = v.reloads, v.placesNotice
 	if f.User != "" {
-		for _, t := range []tab{
-			{"account", "Account", "./", "bot:auth:session:get"},
-			{"device", "Add a device", "device", "bot:auth:device:approve"},
-			{"matrix", "Matrix", "matrix", "bot:auth:role:matrix"},
-			{"audit", "Audit", "audit", "bot:auth:audit:list"},
-		} {
-			if v.may(t.permission) {
-				f.Tabs = append(f.Tabs, t)
-			}
-		}
+		f.Tabs = v.tabs(f.View)
 	}
 	var html bytes.Buffer
 	for _, part := range []string{"top", f.View, "bottom"} {
@@ -175,16 +199,16 @@ func (v *visit) redirect(to string) error {
 	return nil
 }
 
-// A span is a piece of a reply's text.
-type span struct {
+// A piece is a part of a reply's text.
+type piece struct {
 	Text string
 	Code bool
 }
 
 // spans splits text at the backticks of its code spans, so that the template escapes every piece.
-func (s *site) spans(text string) (pieces []span) {
-	for i, piece := range strings.Split(bot.Reply{Text: text}.WithPrefix(s.Host.Pipeline.Prefix).Text, "`") {
-		pieces = append(pieces, span{piece, i%2 == 1})
+func (s *site) spans(text string) (pieces []piece) {
+	for i, part := range strings.Split(bot.Reply{Text: text}.WithPrefix(s.Host.Pipeline.Prefix).Text, "`") {
+		pieces = append(pieces, piece{part, i%2 == 1})
 	}
 	return pieces
 }

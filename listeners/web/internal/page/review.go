@@ -1,12 +1,10 @@
 package page
 
 import (
-	"maps"
 	"net/url"
 	"slices"
 
 	"github.com/grantbot/grantbot/bot"
-	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/bot/results"
 )
 
@@ -19,16 +17,23 @@ type grid struct {
 
 func (v *visit) matrix() error {
 	view := struct {
-		Filter string
-		Grids  []grid
-		More   bool
-		Pager  pager
-	}{Filter: v.field("permission")}
-	args := v.pageOf("page")
-	maps.Copy(args, v.fields("permission"))
+		Filter, Page string
+		Rows         []results.MatrixRow // what the filter finds, as a list
+		MayAskWho    bool
+		Grids        []grid
+		More         bool
+		Pager        pager
+	}{Filter: v.field("permission"), Page: v.field("page"), MayAskWho: v.may("bot:auth:grant:holders")}
+	args := v.pageOf("page", "25")
+	if view.Filter != "" {
+		args["search"] = []string{view.Filter}
+	}
 	data, err := fetch[results.Matrix](v, "role matrix", args)
 	if err != nil {
 		return v.retry(err, "matrix", "Who may run what", view)
+	}
+	if view.Filter != "" {
+		view.Rows = data.Commands
 	}
 	own, builtin := grid{Title: "Your commands", Roles: data.Roles}, grid{Title: "Built-in commands", Roles: data.Roles}
 	for _, row := range data.Commands {
@@ -65,34 +70,11 @@ func (v *visit) why() error {
 	for _, row := range data.Commands {
 		if row.Permission == args.Get("permission") {
 			return v.show("why", "Why", struct {
-				Role string
-				Row  results.MatrixRow
-				Cell results.MatrixCell
-			}{data.Roles[0], row, row.Cells[0]})
+				Role, Back string
+				Row        results.MatrixRow
+				Cell       results.MatrixCell
+			}{data.Roles[0], href("matrix", "permission", v.field("filter"), "page", v.field("page")), row, row.Cells[0]})
 		}
 	}
 	return bot.Errorf(bot.NotFound, "No command has the permission %s.", bot.Code(args.Get("permission")))
-}
-
-func (v *visit) audit() error {
-	filters := []string{"user", "role", "permission", "since", "until", "type"}
-	view := struct {
-		Filter  url.Values
-		Types   []audit.Type
-		Entries []audit.Entry
-		Older   string
-	}{Filter: url.Values(v.fields(filters...)), Types: []audit.Type{audit.Changed, audit.Ran, audit.Refused}}
-	args := v.fields(append(filters, "before")...)
-	args["limit"] = []string{"50"}
-	data, err := fetch[results.Entries](v, "audit list", args)
-	if err != nil {
-		return v.retry(err, "audit", "Audit trail", view)
-	}
-	view.Entries = data.Entries
-	if data.Next != "" {
-		older := maps.Clone(view.Filter)
-		older.Set("before", data.Next)
-		view.Older = "audit?" + older.Encode()
-	}
-	return v.show("audit", "Audit trail", view)
 }

@@ -15,6 +15,9 @@ type terminal struct {
 }
 
 func (v *visit) askTerminal() error {
+	if err := v.need("bot:auth:token:approve"); err != nil {
+		return err
+	}
 	code := v.field("user_code")
 	if code == "" {
 		return v.show("terminal", terminalTitle, terminal{})

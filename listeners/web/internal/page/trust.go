@@ -53,6 +53,9 @@ func (v *visit) asking() (asking, error) {
 }
 
 func (v *visit) askDevice() error {
+	if err := v.need("bot:auth:device:approve"); err != nil {
+		return err
+	}
 	if v.field("user_code") == "" {
 		return v.show("device", "Add a device", asking{})
 	}

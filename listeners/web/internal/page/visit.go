@@ -1,6 +1,7 @@
 package page
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
@@ -20,6 +21,7 @@ const (
 	secretCookie = "grantbot"
 	noticeCookie = "grantbot-notice"
 	nextCookie   = "grantbot-next"
+	undoCookie   = "grantbot-undo"
 )
 
 var secretShape = regexp.MustCompile(`^[A-Z2-7]{26,64}$`)
@@ -31,6 +33,10 @@ type visit struct {
 	r      *http.Request
 	secret string
 	caller bot.Caller
+	key    string // of the form that it sends; see formKey
+	stale  bool   // that form is from this site, but was given to another secret
+
+	reloads, placesNotice bool // as in frame
 }
 
 // begin finds out who is there, and refuses a form that this page did not give to this browser.
@@ -47,12 +53,30 @@ func (v *visit) begin() (err error) {
 		}
 	}
 	if err == nil {
-		err = v.Form(v.w, v.r)
+		err = v.readForm()
 	}
-	if err == nil && posted && (v.origins.Check(v.r) != nil || !hmac.Equal([]byte(v.r.PostForm.Get("csrf")), []byte(v.sign("form")))) {
+	if err != nil || !posted {
+		return err
+	}
+	foreign := v.origins.Check(v.r) != nil
+	v.stale = !foreign && !hmac.Equal([]byte(v.r.PostForm.Get("csrf")), []byte(v.sign("form")))
+	if foreign || v.stale {
 		return bot.Errorf(bot.Denied, "That form is out of date or came from another site, so nothing was done. Open the page again. It needs cookies.")
 	}
-	return err
+	return nil
+}
+
+// readForm takes files only with a command's form, and only from someone who is logged in.
+func (v *visit) readForm() error {
+	if v.r.Pattern != "POST /run" || !strings.HasPrefix(v.r.Header.Get("Content-Type"), "multipart/") {
+		return v.Form(v.w, v.r)
+	}
+	if v.caller.UserID == "" {
+		return bot.Errorf(bot.Unauthenticated, "Your login has ended, so nothing was done.")
+	}
+	m := v.Message(v.r)
+	m.Caller = v.caller
+	return v.FormWithFiles(v.w, v.r, m)
 }
 
 // identify looks twice, since another replica may have logged the browser in a moment ago.
@@ -86,9 +110,25 @@ func (v *visit) run(command string, args bot.Args) (bot.Reply, error) {
 }
 
 func (v *visit) runAs(caller bot.Caller, secret, command string, args bot.Args) (bot.Reply, error) {
+	return v.ask(v.message(caller, secret, command, args))
+}
+
+// look is run for what a screen shows of itself, which the audit trail need not keep.
+func (v *visit) look(command string, args bot.Args) (bot.Reply, error) {
+	m := v.message(v.caller.LoggedOut(), v.secret, command, args)
+	m.Glance = true
+	return v.ask(m)
+}
+
+func (v *visit) message(caller bot.Caller, secret, command string, args bot.Args) *bot.Message {
 	noun, verb, _ := strings.Cut(command, " ")
 	m := v.Message(v.r)
 	m.Caller, m.Seat, m.Command = caller, devices.BrowserSeat(secret), &bot.Command{Noun: noun, Verb: verb, Args: args}
+	m.Seat.Label = browserName(v.r)
+	return m
+}
+
+func (v *visit) ask(m *bot.Message) (bot.Reply, error) {
 	reply := v.Ask(v.w, m)
 	if reply.Error != "" {
 		return reply, &bot.Error{Kind: reply.Error, Msg: reply.Text}
@@ -97,8 +137,16 @@ func (v *visit) runAs(caller bot.Caller, secret, command string, args bot.Args) 
 }
 
 // fetch runs a command, and returns its data.
-func fetch[T any](v *visit, command string, args bot.Args) (data T, err error) {
-	reply, err := v.run(command, args)
+func fetch[T any](v *visit, command string, args bot.Args) (T, error) {
+	return dataOf[T](v.run(command, args))
+}
+
+// glance is fetch, by look.
+func glance[T any](v *visit, command string, args bot.Args) (T, error) {
+	return dataOf[T](v.look(command, args))
+}
+
+func dataOf[T any](reply bot.Reply, err error) (data T, _ error) {
 	if err == nil {
 		err = json.Unmarshal(reply.Data, &data)
 	}
@@ -110,17 +158,27 @@ func (v *visit) may(permission string) bool {
 	return v.Host.Pipeline.Gate.Allows(v.r.Context(), &v.caller, permission)
 }
 
-// act runs a command that changes something, and sends the browser to the account page with the result.
+// act runs a command that changes something, and sends the browser back, or to the account page, with the result.
 func (v *visit) act(command string, args bot.Args) error {
 	reply, err := v.run(command, args)
 	if err != nil {
 		return err
 	}
-	v.keep(noticeCookie, bot.Clip(reply.Text, 2000), time.Minute)
-	return v.redirect("./")
+	return v.tell(reply, cmp.Or(v.back(), "./"))
 }
 
-func (v *visit) takeNotice() notice { return notice{Text: v.take(noticeCookie)} }
+// tell sends the browser to a page, which shows a reply.
+func (v *visit) tell(reply bot.Reply, page string) error {
+	v.keep(noticeCookie, bot.Clip(cmp.Or(reply.Text, "Done."), 2000), time.Minute)
+	v.keep(undoCookie, reply.Undo, time.Minute)
+	return v.redirect(page)
+}
+
+func (v *visit) takeNotice() notice {
+	n, undo := notice{Text: v.take(noticeCookie)}, v.take(undoCookie)
+	n.Undo = v.undoButton(undo, cmp.Or(strings.TrimPrefix(v.r.URL.Path, "/"), "./")+"?"+v.r.URL.Query().Encode())
+	return n
+}
 
 func (v *visit) sign(text string) string {
 	mac := hmac.New(sha256.New, []byte(v.secret))
