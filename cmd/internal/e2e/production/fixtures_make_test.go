@@ -10,9 +10,11 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/grantbot/grantbot/cmd/internal/bottest"
@@ -35,6 +37,7 @@ func TestMakeFixtures(t *testing.T) {
 	cli(t, b, 0, "backup", backup)
 
 	var data, sql bytes.Buffer
+	bottest.Must(t, os.Remove(filepath.Join(b.Dir, "data", "store", "RECENT"))) // a store that was closed has no need of it
 	archive := zip.NewWriter(&data)
 	bottest.Must(t, errors.Join(archive.AddFS(os.DirFS(filepath.Join(b.Dir, "data"))), archive.Close()))
 
@@ -99,8 +102,25 @@ func makeEveryKind(t *testing.T, b *bottest.Bot, login string) (held credentials
 
 	done := bottest.Field[string](t, b.Do("lin", "!!app deploy v0").Data, "request")
 	b.Do("kim", "!!approve "+done)
-	b.Do("lin", "!!request get "+done+" --wait 1m")
+	held.Job = bottest.Field[string](t, b.Do("lin", "!!request get "+done+" --wait 1m").Data, "job")
+	makeFormat2(t, b, &held)
 	b.Do("joe", "!!request create talker --for 1h --reason on call")
 	held.Request = bottest.Field[string](t, b.Do("lin", "!!app deploy v1").Data, "request")
 	return held
+}
+
+func makeFormat2(t *testing.T, b *bottest.Bot, held *credentials) {
+	for _, text := range []string{
+		"lock create db/prod --for 7d --reason a freeze", `schedule create "echo weekly" --cron @weekly --zone Europe/Berlin`,
+		"role create rescue --grants web:rescue --break-glass ops --max 1h", "user create robot --service", "role assign admin robot",
+	} {
+		b.Do("ada/dm", "!!"+text)
+	}
+	b.Do("kim", "!!role take rescue --reason INC-1")
+	held.Sender = b.Token("ada", "--user robot --commands hook")
+	wantStatus(t, bottest.Fetch(t, http.MethodPost, b.URL("api")+"/v1/hooks/h", held.Sender, `{"id": "first"}`), http.StatusAccepted)
+	held.Button = strings.TrimPrefix(b.Notice("#alerts").Buttons[0].Command, "bot:button press ")
+	for path, body := range map[string]string{"Users": `{"userName": "joy@example.org", "externalId": "7"}`, "Groups": `{"displayName": "On call"}`} {
+		wantStatus(t, bottest.Fetch(t, http.MethodPost, b.URL("api")+"/scim/v2/"+path, fixtureSCIM, body, "Content-Type", "application/scim+json"), http.StatusCreated)
+	}
 }

@@ -26,13 +26,23 @@ import (
 // credentials are what the people in a fixture hold. They are good for nothing else.
 type credentials struct {
 	Token, Revoked, Outside, Device, LinkCode, Request, Deleted string
+	// From format 2 on.
+	Job, Button, Sender string
 }
 
 const fixturePassword = "a password of format 1"
 
-// fixtureConfig lacks the store. Its outside login is asked only while a fixture is made.
+const fixtureSCIM = "a-scim-token-for-tests"
+
+// fixtureConfig lacks the store. Its outside login is asked only while a fixture is made, and its provider never.
 func fixtureConfig(login string) string {
-	return bottest.API + heldCommand + `logins: [{kind: colloquy, name: nis, address: "` + login + "\"}]\n"
+	return bottest.API + heldCommand + `logins:
+  - {kind: colloquy, name: nis, address: "` + login + `"}
+  - {kind: oidc, name: sso, issuer: "http://127.0.0.1:0", client_id: grantbot}
+scim: {login: sso, token: ` + fixtureSCIM + `}
+hooks:
+  - {name: h, once: json.id, post: {to: "chat/#alerts", text: "{json.id}", buttons: [{label: Echo, noun: echo, args: {text: "{json.id}"}}]}}
+`
 }
 
 func testFixtures(t *testing.T, server *pgtest.Server) {
@@ -99,7 +109,7 @@ func everyFieldIsRead(t *testing.T, backup string) {
 	}
 	want := map[string]string{
 		"format1": "assertion assignment block code device identity login request role session token user",
-		"format2": "assertion assignment block code device identity install login request role session token user",
+		"format2": "assertion assignment block code device directory group identity install lock login notice provision request role schedule session storm tally token use user",
 	}[filepath.Base(filepath.Dir(backup))]
 	if got := strings.Join(slices.Sorted(maps.Keys(kinds)), " "); got != want {
 		t.Errorf("it has only: %s", got)
@@ -127,9 +137,25 @@ func useFixture(t *testing.T, b *bottest.Bot, held credentials) {
 	b.Do("ada", "!!undo "+held.Deleted)
 	wantWords(t, b.Do("ada", "!!role get gone").Text, "lin")
 
+	if held.Job != "" {
+		useFormat2(t, b, held)
+	}
+
 	b.Chat.SetGroups("guest", "staff")
 	b.Do("guest/#ops", "!!echo hi")
 	wantWords(t, b.Ask("guest/#general", "!!echo hi").Text, "You need")
 	b.Advance(2 * time.Hour)
 	bottest.Eventually(t, "an assignment to expire", func() bool { return strings.Contains(b.Ask("guest/#ops", "!!echo hi").Text, "You need") })
+}
+
+func useFormat2(t *testing.T, b *bottest.Bot, held credentials) {
+	wantWords(t, b.Do("lin", "!!job log "+held.Job).Output, "deployed v0")
+	wantWords(t, b.Do("lin", "!!job list").Text, held.Job)
+	wantWords(t, b.Do("lin", "!!lock list").Text, "db/prod", "a freeze")
+	wantWords(t, b.Do("ada", "!!schedule list").Text, "echo --text weekly")
+	wantWords(t, b.Do("lin", "!!button press "+held.Button).Output, "first")
+	wantStatus(t, bottest.Fetch(t, http.MethodPost, b.URL("api")+"/v1/hooks/h", held.Sender, `{"id": "first"}`), http.StatusAccepted, `"repeats":1`)
+	wantWords(t, b.Do("kim", "!!whoami").Text, "rescue")
+	wantStatus(t, get(t, b.URL("api")+"/scim/v2/Groups", fixtureSCIM), http.StatusOK, "On call")
+	wantStatus(t, get(t, b.URL("api")+"/scim/v2/Users", fixtureSCIM), http.StatusOK, "joy@example.org")
 }

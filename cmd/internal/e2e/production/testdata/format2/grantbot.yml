@@ -5,4 +5,9 @@ controllers:
     name: main
     commands:
       - {noun: app, verb: deploy, summary: Deploy., args: [{name: ref}], run: [./deploy.sh, "{ref}"], approvals: {count: 1}}
-logins: [{kind: colloquy, name: nis, address: "127.0.0.1:39201"}]
+logins:
+  - {kind: colloquy, name: nis, address: "127.0.0.1:36797"}
+  - {kind: oidc, name: sso, issuer: "http://127.0.0.1:0", client_id: grantbot}
+scim: {login: sso, token: a-scim-token-for-tests}
+hooks:
+  - {name: h, once: json.id, post: {to: "chat/#alerts", text: "{json.id}", buttons: [{label: Echo, noun: echo, args: {text: "{json.id}"}}]}}
