@@ -108,6 +108,19 @@ func (s *State) MembersOf(group string, now time.Time) (members []*User) {
 	return members
 }
 
+// Addressees returns those to address for a subject: the members of a directory's group, which no chat knows, or else the subject itself.
+func (s *State) Addressees(subject string, now time.Time) (subjects []string) {
+	if !s.IsDirectoryGroup(subject) {
+		return []string{subject}
+	}
+	for _, u := range s.MembersOf(subject, now) {
+		if s.Stands(u, now) == nil {
+			subjects = append(subjects, u.ID)
+		}
+	}
+	return subjects
+}
+
 // SaveAccount stores what a directory says of a person who has a user. A directory cannot be refused as a command can,
 // so each group that would break a "cannot" about that user is withheld instead.
 func (tx *Tx) SaveAccount(a Account) *Account {
@@ -132,8 +145,8 @@ func (tx *Tx) SaveAccount(a Account) *Account {
 }
 
 // MoveAccount gives a directory's person an older user, in place of the one that their first sign-in made.
-// The caller has shown that both are theirs.
-func (tx *Tx) MoveAccount(from, to *User) error {
+// The caller has shown that both are theirs. Those in by stay behind each sign-in, as they do behind a linked identity.
+func (tx *Tx) MoveAccount(from, to *User, by store.Givers) error {
 	if err := tx.MayMoveAccount(from, to); err != nil {
 		return err
 	}
@@ -145,6 +158,7 @@ func (tx *Tx) MoveAccount(from, to *User) error {
 	if err := tx.link(&tied, tied.Tie); err != nil {
 		return err
 	}
+	tx.Put(&Identity{ID: tied.Tie, User: tied.ID, By: by, Since: tx.Now})
 	tx.SaveAccount(account)
 	return nil
 }

@@ -40,6 +40,9 @@ func (s *State) CredentialBy(c *bot.Caller) store.Givers {
 		return t.By
 	}
 	if u := Get[*User](s, c.UserID); u != nil && c.Proof == bot.ByPassword {
+		if tie := Get[*Identity](s, u.Tie); tie != nil && c.LoginID != "" {
+			return merge(u.CredentialBy, tie.By)
+		}
 		return u.CredentialBy
 	}
 	var by store.Givers

@@ -101,7 +101,11 @@ func (tx *Tx) noteTaking(was, is *Assignment) {
 	if tx.taking != is.Key() {
 		return
 	}
-	told := slices.DeleteFunc(tx.Assigners(r, tx.Now), func(id string) bool { return id == is.Subject || len(tx.IdentitiesOf(id)) == 0 })
+	var told []string
+	for _, assigner := range tx.Assigners(r, tx.Now) {
+		told = merge(told, tx.Addressees(assigner, tx.Now))
+	}
+	told = slices.DeleteFunc(told, func(id string) bool { return id == is.Subject || len(tx.IdentitiesOf(id)) == 0 })
 	if len(told) == 0 {
 		told = tx.around.Owners
 	}

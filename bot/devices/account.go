@@ -46,9 +46,10 @@ func (s *Service) accountSides(state *access.State, c *bot.Caller, record *store
 }
 
 // moveAccount gives the caller's directory account to an older user, and keeps the caller logged in, as that user.
-func moveAccount(tx *access.Tx, call *bot.Call, to *access.User) error {
+// by is who had a hand in the credential that asked for the link.
+func moveAccount(tx *access.Tx, call *bot.Call, to *access.User, by store.Givers) error {
 	login := access.Get[*access.Login](tx.State, call.Caller.LoginID)
-	if err := tx.MoveAccount(access.Get[*access.User](tx.State, call.Caller.UserID), to); err != nil {
+	if err := tx.MoveAccount(access.Get[*access.User](tx.State, call.Caller.UserID), to, by); err != nil {
 		return err
 	}
 	if login == nil || call.Seat.ID == "" {

@@ -136,7 +136,7 @@ func (s *Service) Link(ctx context.Context, call *bot.Call, code string, confirm
 		}
 		tx.Delete(record)
 		if isAccountLink(record) {
-			return moveAccount(tx, call, l.User)
+			return moveAccount(tx, call, l.User, record.By)
 		}
 		if p == forLink && !call.Caller.Owner && l.User.Authenticator == "" {
 			tx.EndSession(call.Seat) // or an earlier login would hide the link
@@ -262,7 +262,7 @@ func LogOutLinks(tx *access.Tx, userID string) {
 		tx.SetLoggedOut(identity, true)
 	}
 	for _, record := range access.Owned[*store.Code](tx.State, userID) {
-		if record.Purpose == string(forWeb) || record.Purpose == string(forLink) {
+		if record.Purpose == string(forWeb) || record.Purpose == string(forLink) || isAccountLink(record) {
 			tx.Delete(record)
 		}
 	}

@@ -116,7 +116,7 @@ const approvePermission = "bot:auth:request:approve"
 // maxCandidates bounds the search for approvers, which only serves a hint.
 const maxCandidates = 500
 
-// Candidates returns the users (by name) and groups whose approval would count, sorted. Owners are left out.
+// Candidates returns the users (by name) and platform groups whose approval would count, sorted. Owners are left out.
 func Candidates(state *access.State, r *Request, now time.Time) []string {
 	names := candidates(state, r, now)
 	for i, subject := range names {
@@ -141,12 +141,20 @@ func candidates(state *access.State, r *Request, now time.Time) []string {
 		tried++
 		return tried < maxCandidates
 	}
+	tryAll := func(subjects []string, channel string) bool {
+		for _, subject := range subjects {
+			if !try(subject, channel) {
+				return false
+			}
+		}
+		return true
+	}
 	for _, role := range state.Roles() {
 		if !qualifies(state.RoleRights(role.ID), r) {
 			continue
 		}
 		for a := range state.Holders(role.ID, now) {
-			if !try(a.Subject, a.Channel) {
+			if !tryAll(state.Addressees(a.Subject, now), a.Channel) {
 				break
 			}
 		}
