@@ -75,14 +75,16 @@ func (w *Workload) checkClaims() error {
 	switch {
 	case len(w.Claims) == 0:
 		return badKey("claims", "is missing; without one, such as repository_id, every job of that issuer would get in")
-	case isSharedIssuer(w.Issuer) && !w.pinsID() && w.passingName() == "":
+	case isSharedIssuer(w.Issuer) && !w.pinsID() && w.projectName() == "":
 		return badKey("claims", "do not say whose job it is, so anyone's would get in; add repository_id, or project_id on GitLab")
 	}
 	return nil
 }
 
+// pinsID reports whether an id says whose job it is. That of whoever set it off does not: a comment in a stranger's
+// repository starts the stranger's job, under the commenter's id.
 func (w *Workload) pinsID() bool {
-	ids := []string{"repository_id", "repository_owner_id", "enterprise_id", "actor_id", "project_id", "namespace_id", "user_id"}
+	ids := []string{"repository_id", "repository_owner_id", "enterprise_id", "project_id", "namespace_id"}
 	// GitHub's newer subjects are like repo:OWNER@ID/REPO@ID:….
 	hasNoID := func(subject string) bool {
 		repository, _, _ := strings.Cut(strings.TrimPrefix(subject, "repo:"), ":")
@@ -92,9 +94,23 @@ func (w *Workload) pinsID() bool {
 		w.Claims["sub"] != nil && !slices.ContainsFunc(w.Claims["sub"], hasNoID)
 }
 
-// passingName returns a pinned claim that is a name which someone else can take once it is given up, or "".
-func (w *Workload) passingName() string {
-	names := []string{"repository", "repository_owner", "workflow_ref", "enterprise", "actor", "project_path", "namespace_path", "user_login"}
+// passingName returns a pinned claim that is a name which someone else can take once it is given up, and the id to pin beside it.
+// Both are empty if there is none.
+func (w *Workload) passingName() (name, id string) {
+	switch {
+	case w.projectName() != "" && !w.pinsID():
+		return w.projectName(), "repository_id or repository_owner_id, or project_id on GitLab"
+	case w.Claims["actor"] != nil && w.Claims["actor_id"] == nil:
+		return "actor", "actor_id"
+	case w.Claims["user_login"] != nil && w.Claims["user_id"] == nil:
+		return "user_login", "user_id"
+	}
+	return "", ""
+}
+
+// projectName returns a pinned claim that says by a name whose job it is, or "".
+func (w *Workload) projectName() string {
+	names := []string{"repository", "repository_owner", "workflow_ref", "enterprise", "project_path", "namespace_path"}
 	namesProject := func(subject string) bool {
 		return isSharedIssuer(w.Issuer) || strings.HasPrefix(subject, "repo:") || strings.HasPrefix(subject, "project_path:")
 	}
@@ -162,9 +178,8 @@ func (c *Config) checkPrograms() error {
 			return w.Pos.Errorf("workload %s: its issuer is this bot's own", w.Name)
 		}
 		seen[w.Name] = true
-		if name := w.passingName(); name != "" && !w.pinsID() {
-			c.Warnings = append(c.Warnings, w.Pos.Errorf("workload %s trusts the name in %s, which can pass to someone else; "+
-				"also pin repository_id or repository_owner_id, or project_id on GitLab", w.Name, name))
+		if name, id := w.passingName(); name != "" {
+			c.Warnings = append(c.Warnings, w.Pos.Errorf("workload %s trusts the name in %s, which can pass to someone else; also pin %s", w.Name, name, id))
 		}
 	}
 	return nil

@@ -100,7 +100,7 @@ func (v *viewer) sees(job *Job) bool {
 func readsPrivate(ctx context.Context, state *access.State, call *bot.Call, job *Job) bool {
 	c := &call.Caller
 	sameWay := (c.UserID != "" || !job.Starter.LoggedIn) && (c.Device == nil || c.Device.ID == job.Starter.Device)
-	return isStarter(state, c, job) && sameWay && call.Require(ctx, job.Permission) == nil
+	return isStarter(state, c, job) && sameWay && requests.CameAs(c, job.Starter) && call.Require(ctx, job.Permission) == nil
 }
 
 var idShape = regexp.MustCompile(`^[0-9a-z]{6,12}$`)

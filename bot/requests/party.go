@@ -23,6 +23,10 @@ func Own(state *access.State, c *bot.Caller, r *Request) bool {
 	return u != nil && u.ID == r.Asker.User
 }
 
+// CameAs reports whether a caller is a person, or the same kind of program as a party. Only then may it read that party's
+// private output: an agent would otherwise get from its person's run what it could not get itself without approval.
+func CameAs(c *bot.Caller, p access.Party) bool { return c.Via == "" || c.Via == bot.Via(p.Via) }
+
 func samePerson(state *access.State, a, b access.Party) bool {
 	return state.PersonAt(a).HasBeen(state.PersonAt(b).IDs()...)
 }

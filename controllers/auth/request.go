@@ -99,7 +99,7 @@ func (r requestCommands) report(ctx context.Context, call *bot.Call, request *re
 	state, c := r.Engine.LastKnown(), &call.Caller
 	asker := c.UserID == request.Asker.User && c.Device == nil || c.UserID == "" && !request.Asker.LoggedIn && requests.Own(state, c, request)
 	if asker && request.Outcome != nil && request.Outcome.Sealed != nil { // private output is for someone who could get it by running the command now
-		asker = call.Require(ctx, request.Command.Permission) == nil
+		asker = requests.CameAs(c, request.Asker) && call.Require(ctx, request.Command.Permission) == nil
 	}
 	reply = r.desk.Report(state, request, asker)
 	view := viewRequest(state, request)

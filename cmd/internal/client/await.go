@@ -105,7 +105,8 @@ func (r *Run) awaitEnd(ctx context.Context, flags ...string) (result, error) {
 	for {
 		end, err := r.command(ctx, append([]string{noun, "get", id, "--wait", oneWait}, flags...)...)
 		end.summarised = r.ids.job != ""
-		notYet := end.Error == bot.Unavailable || end.Error == bot.Limited
+		isOutcome := r.ids.job == "" && end.request != "" // a Go command can itself fail in these ways
+		notYet := !isOutcome && (end.Error == bot.Unavailable || end.Error == bot.Limited)
 		switch {
 		case err != nil:
 			return end, err

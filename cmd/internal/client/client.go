@@ -70,6 +70,10 @@ type request struct {
 	body   []byte
 	// once marks a request that must not be carried out twice. When it is sent again it says so, and the bot sees to that.
 	once bool
+	// lapses is when the bot may have forgotten its idempotency key. From then on it is not sent. Zero is never.
+	lapses time.Time
+	// unwanted, if set, returns an error once nobody wants it carried out any more.
+	unwanted func() error
 }
 
 // A result is an answer in the bot's one shape.
@@ -171,6 +175,9 @@ func (c *Client) try(ctx context.Context, r request) (*http.Response, error) {
 }
 
 func (c *Client) send(ctx context.Context, r request) (*http.Response, error) {
+	if !r.lapses.IsZero() && time.Now().After(r.lapses) {
+		return nil, errors.New("a day has passed, so asking again could run it again")
+	}
 	sent, err := http.NewRequestWithContext(ctx, r.method, c.URL()+"/"+r.path, bytes.NewReader(r.body))
 	if err != nil {
 		return nil, err
@@ -213,10 +220,10 @@ func (c *Client) read(response *http.Response) (result, error) {
 // strange is the error of an answer that is not the bot's. A proxy's word that the bot is away is an outage.
 func (c *Client) strange(response *http.Response) error {
 	failure := fmt.Errorf("%s answered with status %d, and not as grantbot does", c.base.Host, response.StatusCode)
-	switch response.StatusCode {
-	case http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+	switch {
+	case response.StatusCode >= http.StatusInternalServerError:
 		return outage{error: failure}
-	case http.StatusTooManyRequests:
+	case response.StatusCode == http.StatusTooManyRequests:
 		return outage{failure, true}
 	}
 	return failure

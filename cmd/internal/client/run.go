@@ -27,6 +27,9 @@ const (
 // startGrace is how long an interrupted Run waits to learn its job's id, without which it could not cancel.
 const startGrace = 3 * time.Second
 
+// keyLasts is a little under the time for which the bot knows an idempotency key.
+const keyLasts = 24*time.Hour - 5*time.Minute
+
 // A Run is one command, from sending it to its outcome.
 type Run struct {
 	*Client
@@ -79,6 +82,7 @@ func (r *Run) prepare() (err error) {
 	}
 	header := http.Header{"Prefer": {"respond-async"}, "Idempotency-Key": {cmp.Or(r.Key, rand.Text())}}
 	r.submission = request{method: http.MethodPost, path: "v1/commands", header: header, body: wordsBody(r.Words), once: true}
+	r.submission.lapses = time.Now().Round(0).Add(keyLasts) // by the wall clock, which goes on while a laptop sleeps
 	if len(r.Files) == 0 {
 		return nil
 	}
@@ -89,7 +93,9 @@ func (r *Run) carryOut(ctx context.Context) (result, error) {
 	starting, giveUp := context.WithCancel(context.WithoutCancel(ctx))
 	defer giveUp()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(startGrace, giveUp) })()
-	first, err := r.ask(starting, r.submission)
+	submission := r.submission
+	submission.unwanted = ctx.Err
+	first, err := r.ask(starting, submission)
 	if err != nil || !first.pending {
 		return first, err
 	}
@@ -113,19 +119,29 @@ func (r *Run) carryOut(ctx context.Context) (result, error) {
 	return r.await(ctx)
 }
 
-// confirm says yes to a command that asks first, if the person does. Otherwise it withdraws it.
+// confirm says yes to a command that asks first, if the person does and has not interrupted. Otherwise it withdraws it.
 func (r *Run) confirm(ctx context.Context, held result) (result, error) {
 	answering := context.WithoutCancel(ctx)
-	if !r.Yes && !r.agrees(ctx, held) {
-		_, _ = r.command(answering, "bot:request", "delete", held.request) // it lapses by itself too
+	withdraw := func() { _, _ = r.command(answering, "bot:request", "delete", held.request) } // it lapses by itself too
+	switch {
+	case ctx.Err() != nil:
+		withdraw()
+		return result{}, errors.New("that command was given up before it was confirmed, so it was not run")
+	case !r.Yes && !r.agrees(ctx, held):
+		withdraw()
 		return result{}, errors.New("that command asks first, and was not confirmed, so it was not run; --yes confirms it")
 	}
 	answer, err := r.command(answering, "bot:request", "confirm", held.request)
-	if answer.Error == bot.Conflict { // an earlier try has confirmed it; if it has ended instead, the wait will say so
+	switch {
+	case err != nil:
+		return answer, r.lostSight(err)
+	case answer.Error == bot.Conflict: // an earlier try has confirmed it; if it has ended instead, the wait will say so
 		held.Text = "Request " + held.request + " waits for no confirmation."
 		return held, nil
+	case answer.Error == bot.Denied: // or it could still run, after a status that says it did not
+		withdraw()
 	}
-	return answer, err
+	return answer, nil
 }
 
 func (r *Run) agrees(ctx context.Context, held result) bool {

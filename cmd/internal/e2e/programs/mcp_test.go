@@ -207,3 +207,25 @@ func TestTheDoorOfMCP(t *testing.T) {
 	b.Do("ada", "!!block create lin")
 	equal(t, "the status once blocked", lin.post("tools/list", "{}").Status, http.StatusForbidden)
 }
+
+func TestAnAgentReadsNoPrivateOutputOfItsPerson(t *testing.T) {
+	t.Parallel()
+	config := strings.Replace(bottest.ReadFile(t, "testdata/grantbot.yml"), "private: true", `private: true, confirm: true`, 1)
+	b := start(t, "")
+	b.Write("grantbot.yml", config+"mcp: {}\n")
+	b.Restart()
+	lin, person := b.agent(""), b.Token("lin", "")
+	confirmed := func(asked bottest.Result) (request, job string) {
+		request = bottest.Field[string](t, asked.Data, "request")
+		has(t, b.Post(person, "request confirm "+request).Body, "hunter2")
+		return fmt.Sprintf(`{"id": %q}`, request), fmt.Sprintf(`{"id": %q}`, bottest.Field[string](t, asked.Data, "job"))
+	}
+	request, job := confirmed(b.Post(person, "app key"))
+	for tool, id := range map[string]string{"request_get": request, "job_get": job, "job_log": job} {
+		equal(t, "the secret being in "+tool, strings.Contains(lin.call(tool, id).Body, "hunter2"), false)
+	}
+	request, job = confirmed(lin.call("app_key", "{}"))
+	for tool, id := range map[string]string{"request_get": request, "job_get": job, "job_log": job} {
+		has(t, lin.call(tool, id).Body, "hunter2")
+	}
+}

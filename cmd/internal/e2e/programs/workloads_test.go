@@ -189,7 +189,7 @@ func TestAWorkloadAsksAndItsRuleMustStand(t *testing.T) {
 func TestRulesReadClaims(t *testing.T) {
 	t.Parallel()
 	b, ci := startWithCI(t)
-	b.Write("auth.d/50-main.yml", "kind: rule\nanswer: deny\nwhen: via == \"workload\" && claims.ref != \"refs/heads/main\"\nreason: only from main\n")
+	b.Write("auth.d/50-main.yml", "kind: rule\nanswer: deny\nwhen: claims.iss != \"\" && claims.ref != \"refs/heads/main\"\nreason: only from main\n")
 	b.Restart()
 	equal(t, "main's deploy", b.Post(ci.token(nil), "app deploy staging").OK, true)
 	has(t, b.Post(ci.token(jwt.MapClaims{"ref": "refs/heads/x"}), "app deploy staging").Text, "only from main")
@@ -213,6 +213,10 @@ func TestCheckJudgesWorkloads(t *testing.T) {
 		ours + "claims: {repository: acme/app}":                               {0, "trusts the name in repository"},
 		ours + "claims: {sub: 'repo:acme/app:ref:refs/heads/a@b'}":            {0, "trusts the name in sub"},
 		ours + "claims: {ref: refs/heads/main}":                               {1, "anyone's would get in"},
+		ours + "claims: {actor_id: 1}":                                        {1, "anyone's would get in"},
+		ours + "claims: {actor: octocat}":                                     {1, "anyone's would get in"},
+		ours + "claims: {repository: acme/app, actor_id: 1}":                  {0, "trusts the name in repository"},
+		ours + "claims: {repository_id: 74, actor: octocat}":                  {0, "also pin actor_id"},
 		ours + "claims: {}":                                                   {1, "claims is missing"},
 		ours + "claims: {repository_id: ''}":                                  {1, "has no value"},
 		ours + "claims: {repository_id: 74, ref: 'refs/*'}":                   {1, "matched whole"},
@@ -239,4 +243,20 @@ func TestTheWorkflowExamplePassesActionlint(t *testing.T) {
 	if status, out, errs := bottest.Exec(t, bottest.Root(t), "", actionlint, "docs/examples/actions/deploy.yml"); status != 0 {
 		t.Error(out, errs)
 	}
+}
+
+func TestClaimsGoWithAWorkloadThroughAHook(t *testing.T) {
+	t.Parallel()
+	b, ci := startWithCI(t)
+	b.Write("auth.d/50-main.yml", "kind: rule\nanswer: deny\npermissions: [ops]\nwhen: claims.iss != \"\" && claims.ref != \"refs/heads/main\"\nreason: only from main\n")
+	const hook = "hooks: [{name: ship, run: {noun: app, verb: deploy, args: {env: staging}}}]\n"
+	b.Write("grantbot.yml", bottest.ReadFile(t, b.Dir, "grantbot.yml")+hook)
+	b.Restart()
+	b.Do("ada", "!!role update dev --grants bot:run:hook:call:ship")
+	equal(t, "the call", b.Post(ci.token(jwt.MapClaims{"ref": "refs/heads/x"}), "hook call ship {}").OK, true)
+	bottest.Eventually(t, "the refusal", func() bool {
+		return strings.Contains(string(b.Do("ada", "!!audit list --user deployer").Data), `"denied"`)
+	})
+	equal(t, "the deploys", b.deployed(), "")
+	has(t, b.Post(b.Token("lin", "--agent"), "hook call ship {}").Text, "An agent cannot call a hook.")
 }
