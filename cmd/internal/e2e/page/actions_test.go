@@ -63,9 +63,10 @@ func TestRevoking(t *testing.T) {
 	v.post("/revoke", url.Values{"kind": {"role"}, "id": {"oncall"}, "in": {"chat/#ops"}}, http.StatusOK, "oncall")
 	v.post("/revoke", revoking("identity", "chat/phone"), http.StatusOK, "Unlinked chat/phone")
 	v.post("/revoke", revoking("device", "panel"), http.StatusOK, "Revoked the device panel.")
-	if text := v.get("/", http.StatusOK, "admin"); regexp.MustCompile(`oncall|phone|panel|Page 1`).MatchString(text) {
+	if text := v.get("/", http.StatusOK, "admin"); regexp.MustCompile(`oncall|phone|panel`).MatchString(text) {
 		t.Errorf("something is left: %s", text)
 	}
+	lacks(t, v.get("/?tokens=3", http.StatusOK, "Page 3 of 3"), "oldest")
 	if result := b.Post(bottest.Field[string](t, made, "token"), "whoami"); result.Error != bot.Unauthenticated {
 		t.Errorf("the token still works: %s", result.Body)
 	}
