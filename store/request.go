@@ -39,6 +39,8 @@ type Posted struct {
 type RoleContents struct {
 	Grants []string `json:"grants,omitempty"`
 	Roles  []string `json:"roles,omitempty"` // the IDs of the role and of all that it includes
+
+	Takes *RoleContents `json:"takes,omitempty"` // the same with all that it may take by break-glass, if it may take any
 }
 
 // A HeldCommand is a command with its arguments frozen.

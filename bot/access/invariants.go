@@ -57,10 +57,22 @@ func (tx *Tx) checkAssertions() error {
 }
 
 // brokenAssertion returns a "cannot" that was true before the change and is false after it, or nil.
+// One that has followed a rename is judged by what it said before.
 func (tx *Tx) brokenAssertion() *Assertion {
 	for a := range All[*Assertion](tx.State) {
 		if !a.Can && !tx.Meets(a, tx.Now) && tx.Before.Meets(a, tx.Now) {
 			return a
+		}
+	}
+	if len(tx.renamed) == 0 {
+		return nil
+	}
+	for old := range All[*Assertion](tx.Before) {
+		for _, moved := range tx.renamed.assertions(old) {
+			a := Get[*Assertion](tx.State, moved.Key())
+			if a != nil && !a.Can && !old.Can && !tx.Meets(a, tx.Now) && tx.Before.Meets(old, tx.Now) {
+				return a
+			}
 		}
 	}
 	return nil

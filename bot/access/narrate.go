@@ -105,7 +105,7 @@ func (n narration) role(id string) {
 		return
 	}
 	n.which(id)
-	had, has := n.Before.ContentsOf(id).Roles, n.ContentsOf(id).Roles
+	had, has := contentsOf(n.Before.RoleRights(id).WithTakeable()).Roles, contentsOf(n.RoleRights(id).WithTakeable()).Roles
 	for _, other := range slices.Concat(without(had, has), without(has, had)) {
 		if Get[*Role](n.State, other) != nil {
 			n.which(other)

@@ -116,9 +116,17 @@ func (tx *Tx) dropDeletedIncludes() {
 	}
 }
 
-// ContentsOf returns all that a role gives now, and all that it may take.
+// ContentsOf returns all that a role gives now and, apart from that, all that it may take.
 func (s *State) ContentsOf(roleID string) *store.RoleContents {
-	rights := s.RoleRights(roleID).WithTakeable()
+	given := s.RoleRights(roleID)
+	contents := contentsOf(given)
+	if wider := given.WithTakeable(); len(wider.sources) > len(given.sources) {
+		contents.Takes = contentsOf(wider)
+	}
+	return contents
+}
+
+func contentsOf(rights *Rights) *store.RoleContents {
 	contents := &store.RoleContents{Grants: rights.Grants()}
 	for _, included := range rights.sources {
 		contents.Roles = append(contents.Roles, included.ID)
@@ -127,12 +135,16 @@ func (s *State) ContentsOf(roleID string) *store.RoleContents {
 }
 
 // Assign gives a role, in place of any assignment of it to that subject in that channel with that start.
+// One that only moves the end keeps its date, or a review would take every renewed right for a new one.
 func (tx *Tx) Assign(a Assignment) error {
 	if a.Role == Everyone || a.Role == Member {
 		return bot.Errorf(bot.Invalid, "%s is not assigned: everyone is every caller, and member is whoever is logged in.", a.Role)
 	}
 	if old := Get[*Assignment](tx.State, a.Key()); old == nil || !old.Expires.Equal(a.Expires) {
 		a.Given = tx.Now
+		if old != nil && Live(old.Expires, tx.Now) {
+			a.Given = old.Given
+		}
 		a.By = merge(merge(a.By, tx.Givers(tx.Caller)), tx.behindAssigning(&a))
 		tx.Put(&a)
 	}

@@ -17,10 +17,16 @@ func (tx *Tx) checkTaking(a *Assignment, r *Role) error {
 }
 
 // mustNotHaveTaken refuses to pass anything on with a permission that the caller has only from a role that it took.
-// Otherwise an hour's emergency right could hand out lasting ones.
+// Otherwise an hour's emergency right could hand out lasting ones. A rule that goes by a taken role may be what allows it, so that counts too.
 func (tx *Tx) mustNotHaveTaken(permission, deed string) error {
-	if given := tx.rights.WithoutTaken(); given != tx.rights && tx.rights.Holds(permission) && !given.Holds(permission) {
+	given := tx.rights.WithoutTaken()
+	isOnlyTaken := func(r *Role) bool { return !given.Includes(r.ID) }
+	switch {
+	case given == tx.rights || given.Holds(permission):
+	case tx.rights.Holds(permission):
 		return errOnlyTaken(permission, deed)
+	case slices.ContainsFunc(tx.namedRoles(tx.rights), isOnlyTaken):
+		return bot.Errorf(bot.Denied, "While you have a role that you took and that the config names, only a role that you were given lets you %s.", deed)
 	}
 	return nil
 }

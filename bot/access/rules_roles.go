@@ -59,13 +59,32 @@ func (tx *Tx) checkNarrowing(was *Role) error {
 
 // checkRenaming keeps a role from slipping out from under the permissions and the config that go by its name.
 func (tx *Tx) checkRenaming(was, is *Role) error {
-	if tx.isNamed(was) || tx.isNamed(is) {
+	isGiven := func(r *Role) bool { return tx.around.GivesRole != nil && tx.around.GivesRole(r.Name) }
+	if tx.isNamed(was) || tx.isNamed(is) || isGiven(was) || isGiven(is) {
 		return bot.Errorf(bot.Denied, "%s cannot be renamed to %s, since the config names one of the two.", was.Name, is.Name)
 	}
 	for _, r := range []*Role{was, is} {
 		tx.Need(AssignPermission(r))
 		tx.Need(unassignPermission(r))
 		if err := tx.mustNotHaveTaken(AssignPermission(r), "rename "+was.Name); err != nil {
+			return err
+		}
+	}
+	return tx.checkGainByName(was, is)
+}
+
+// checkGainByName needs the right to assign or unassign a role for good and everywhere, if some role has that right for the new
+// name alone and so gains it. Otherwise an admin for a minute could move any role under a lasting grant of their own.
+func (tx *Tx) checkGainByName(was, is *Role) error {
+	for _, permission := range []func(*Role) string{AssignPermission, unassignPermission} {
+		gains := func(other *Role) bool {
+			had := tx.Before.RoleRights(other.ID)
+			return had.Granted(permission(is)) && !had.Granted(permission(was)) && tx.RoleRights(other.ID).Granted(permission(is))
+		}
+		if !slices.ContainsFunc(tx.Before.Roles(), gains) {
+			continue
+		}
+		if err := tx.mustGive([]string{permission(was)}, term{typed: true}, "rename "+was.Name+", since a grant names "+is.Name+" already"); err != nil {
 			return err
 		}
 	}
@@ -138,6 +157,11 @@ func (tx *Tx) mustGiveUp(named []*Role, channel, deed string) error {
 		}
 		if err := tx.mustTake([]string{unassignPermission(r)}, channel, deed+why); err != nil {
 			return err
+		}
+		if tx.isNamed(r) { // leaving it may lift a limit for good
+			if err := tx.mustNotHaveTaken(unassignPermission(r), deed+why); err != nil {
+				return err
+			}
 		}
 		tx.Need(unassignPermission(r))
 	}

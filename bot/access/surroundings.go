@@ -15,6 +15,8 @@ type Surroundings struct {
 	Owners []string // identities
 	// NamesRole reports whether the config gives a meaning to being in the role with this name, as approvals.by does.
 	NamesRole func(name string) bool
+	// GivesRole reports whether the config gives the role with this name to those who use an outside login.
+	GivesRole func(name string) bool
 	// Groups asks a platform which of some groups an identity is in now. It returns errors.ErrUnsupported if it has no way to ask.
 	Groups func(ctx context.Context, asker *bot.Caller, identity string, among []string) ([]string, error)
 }

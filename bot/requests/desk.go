@@ -5,6 +5,7 @@
 package requests
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"slices"
@@ -308,7 +309,7 @@ func grant(tx *access.Tx, r *Request) (*Request, error) {
 // hasGained reports whether a role gives anything that it did not when it was asked for. An approver approves what was
 // shown; otherwise an asker who can edit the role could add to it between the approver's look and the click.
 func hasGained(shown, now *store.RoleContents) bool {
-	if shown == nil {
+	if shown == nil || now.Takes != nil && hasGained(cmp.Or(shown.Takes, shown), now.Takes) {
 		return true
 	}
 	had, err := shiro.New(shown.Grants...)

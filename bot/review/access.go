@@ -22,6 +22,9 @@ type Source struct {
 	Trail   *audit.Trail
 	Catalog func() *bot.Catalog
 	Owners  []string // identities
+
+	DeviceGrants []string      // what the devices' shared password allows, if one is set
+	Retention    time.Duration // of the trail
 }
 
 // An accessRow is one way in which someone can run one command.
@@ -73,6 +76,11 @@ func (s Source) Access(ctx context.Context, w io.Writer, format string) error {
 	e := accessExport{s, t, state, s.Engine.Now(), state.SeenInGroups()}
 	for _, identity := range s.Owners {
 		if err := t.write(accessRow{Who: e.personName(identity), Kind: "owner", Identities: named(state, identity), Permission: "*", How: "config"}); err != nil {
+			return err
+		}
+	}
+	for _, grant := range s.DeviceGrants {
+		if err := t.write(accessRow{Who: "(the devices' password)", Kind: "device", Permission: grant, How: "config"}); err != nil {
 			return err
 		}
 	}
@@ -203,21 +211,42 @@ func (e accessExport) asUser(row accessRow, id string) accessRow {
 
 // rows writes a row for each ability. subject is whose blocks count.
 func (e accessExport) rows(base accessRow, subject string, abilities []ability) error {
-	blocks := e.state.Reach(e.now, subject)
+	blocks := e.state.BlocksOn(e.now, subject)
 	for _, a := range abilities {
 		row := base
 		row.Command, row.Permission, row.Through = a.Name, a.Permission, a.through
 		if a.breakGlass {
 			row.How = "may take"
 		}
-		if b := blocks.Block(cmp.Or(a.Sample(), "*")); b != nil {
-			row.Blocked = cmp.Or(moment(b.Expires), "for good")
-		}
+		row.Blocked = blockedUntil(blocks, a)
 		if err := e.write(row); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// blockedUntil returns the last end of the blocks that stop an ability, or "". One that is no single command, such as *,
+// is stopped only by a block on all of it: a block on one command must not make an admin look harmless.
+func blockedUntil(blocks []*access.Block, a ability) string {
+	stops := func(grant string) bool {
+		if a.Name != "" {
+			return shiro.Overlaps(grant, a.Sample())
+		}
+		isFree := func(part string) bool { return !shiro.Implies(grant, part) }
+		return !slices.ContainsFunc(shiro.Expand(cmp.Or(a.Permission, "*")), isFree)
+	}
+	var last time.Time
+	for _, b := range blocks {
+		switch {
+		case !slices.ContainsFunc(b.Grants, stops):
+		case b.Expires.IsZero():
+			return "for good"
+		case b.Expires.After(last):
+			last = b.Expires
+		}
+	}
+	return moment(last)
 }
 
 func (e accessExport) personName(identity string) string {

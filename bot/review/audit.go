@@ -46,6 +46,9 @@ type auditRow struct {
 	ID         string `json:"id"`
 }
 
+// WarningHeader is the HTTP header that carries an AuditWarning.
+const WarningHeader = "Grantbot-Warning"
+
 // An auditLine is an entry as `audit list` gives it, with names.
 type auditLine struct {
 	audit.Entry
@@ -83,6 +86,17 @@ func (s Source) Audit(ctx context.Context, w io.Writer, format, since, until str
 		}
 		filter.Before = next
 	}
+}
+
+// AuditWarning says that entries may be missing, if since is further back than the trail is kept. Otherwise it returns "".
+func (s Source) AuditWarning(since string) string {
+	now := s.Engine.Now()
+	filter, err := between(since, "", now)
+	kept := now.Add(-s.Retention)
+	if err != nil || since == "" || !filter.Since.Before(kept) {
+		return ""
+	}
+	return "audit.retention is " + bot.Span(s.Retention) + ", so entries from before " + bot.When(kept) + " may have been deleted."
 }
 
 func between(since, until string, now time.Time) (f audit.Filter, err error) {

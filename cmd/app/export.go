@@ -13,6 +13,7 @@ import (
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/review"
+	"github.com/grantbot/grantbot/config"
 )
 
 type exportCmd struct {
@@ -43,11 +44,25 @@ func (c *exportAuditCmd) Run(v *invocation) error {
 	if c.Remote.URL != "" {
 		return v.download(c.Remote, "audit", url.Values{"format": {c.Format}, "since": {c.Since}, "until": {c.Until}})
 	}
-	return v.export(func(source review.Source) error { return source.Audit(v.ctx, v.Stdout, c.Format, c.Since, c.Until) })
+	return v.export(func(source review.Source) error {
+		v.warnOfExport(source.AuditWarning(c.Since))
+		return source.Audit(v.ctx, v.Stdout, c.Format, c.Since, c.Until)
+	})
+}
+
+func (v *invocation) warnOfExport(warning string) {
+	if warning != "" {
+		_, _ = fmt.Fprintln(v.Stderr, "Warning:", warning)
+	}
 }
 
 func (b *Bot) reviewSource() review.Source {
-	return review.Source{Engine: b.core.Engine, Trail: b.core.Trail, Catalog: b.gate.Catalog, Owners: b.core.Owners}
+	source := review.Source{Engine: b.core.Engine, Trail: b.core.Trail, Catalog: b.gate.Catalog, Owners: b.core.Owners}
+	source.Retention = time.Duration(b.config.Audit.Retention)
+	if b.config.Devices.Password != "" {
+		source.DeviceGrants = config.Strings(b.config.Devices.Grants)
+	}
+	return source
 }
 
 // export works on the store. It refuses a folder with none, whose export would say that nobody has anything.
@@ -74,14 +89,15 @@ func (v *invocation) download(r remote, what string, query url.Values) error {
 	const maxSilence = 2 * time.Minute
 	ctx, cancel := context.WithCancel(v.ctx)
 	defer cancel()
-	body, err := r.call(ctx, v, http.MethodGet, "/v1/export/"+what+"?"+query.Encode(), nil)
+	response, err := r.send(ctx, v, http.MethodGet, "/v1/export/"+what+"?"+query.Encode(), nil)
 	if err != nil {
 		return err
 	}
-	defer body.Close()
+	defer response.Body.Close()
+	v.warnOfExport(response.Header.Get(review.WarningHeader))
 	for buffer := make([]byte, 64<<10); ; {
 		silence := time.AfterFunc(maxSilence, cancel)
-		n, readErr := body.Read(buffer)
+		n, readErr := response.Body.Read(buffer)
 		silence.Stop()
 		if _, err := v.Stdout.Write(buffer[:n]); err != nil {
 			return err

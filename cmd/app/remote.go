@@ -31,6 +31,15 @@ func (r remote) AfterApply() error {
 
 // call sends a request to the running bot, and returns the body of a success. The caller closes it.
 func (r remote) call(ctx context.Context, v *invocation, method, path string, body io.Reader) (io.ReadCloser, error) {
+	response, err := r.send(ctx, v, method, path, body)
+	if err != nil {
+		return nil, err
+	}
+	return response.Body, nil
+}
+
+// send is call for those who need the headers too.
+func (r remote) send(ctx context.Context, v *invocation, method, path string, body io.Reader) (*http.Response, error) {
 	token := r.Token
 	if token == "" {
 		token, _ = v.Env("GRANTBOT_TOKEN")
@@ -59,7 +68,7 @@ func (r remote) call(ctx context.Context, v *invocation, method, path string, bo
 		return nil, fmt.Errorf("cannot reach %s: %w", base.Host, errors.Unwrap(err))
 	}
 	if response.StatusCode == http.StatusOK {
-		return response.Body, nil
+		return response, nil
 	}
 	defer response.Body.Close()
 	var failure struct {

@@ -12,12 +12,25 @@ import (
 
 // surroundings is what the access rules need from the config and the listeners.
 func (b *Bot) surroundings() access.Surroundings {
-	return access.Surroundings{Owners: b.core.Owners, NamesRole: b.namesRole, Groups: b.groupsOf}
+	return access.Surroundings{Owners: b.core.Owners, NamesRole: b.namesRole, GivesRole: b.givesRole, Groups: b.groupsOf}
 }
 
 // namesRole reports whether a command's approvals or a rule of the chain go by a role, as they are declared now.
 func (b *Bot) namesRole(name string) bool {
 	return b.core.Chain.NamesRole(name) || slices.ContainsFunc(b.gate.Catalog().Specs(), func(spec *bot.Spec) bool { return spec.NamesRole(name) })
+}
+
+// givesRole reports whether the roles of an outside login have a name.
+func (b *Bot) givesRole(name string) bool {
+	isSame := func(given string) bool { return bot.FoldName(given) == bot.FoldName(name) }
+	for _, login := range b.config.Logins {
+		for _, names := range login.Roles {
+			if slices.ContainsFunc(names, isSame) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // groupsOf asks an identity's listener for its groups. One that can tell them only for a channel is asked about the asker's.

@@ -3,7 +3,6 @@ package web
 import (
 	"cmp"
 	"context"
-	"io"
 	"net/http"
 	"net/url"
 
@@ -13,14 +12,17 @@ import (
 )
 
 // An exporter writes one export, with the settings in a query.
-type exporter func(ctx context.Context, w io.Writer, format string, query url.Values) error
+type exporter func(ctx context.Context, w *download, format string, query url.Values) error
 
 // Export adds the routes under /v1/export. Each needs the permission of the command that shows the same. Call it before Run.
 func (s *Server) Export(source review.Source) {
-	who := func(ctx context.Context, w io.Writer, format string, _ url.Values) error {
+	who := func(ctx context.Context, w *download, format string, _ url.Values) error {
 		return source.Access(ctx, w, format)
 	}
-	trail := func(ctx context.Context, w io.Writer, format string, query url.Values) error {
+	trail := func(ctx context.Context, w *download, format string, query url.Values) error {
+		if warning := source.AuditWarning(query.Get("since")); warning != "" {
+			w.w.Header().Set(review.WarningHeader, warning)
+		}
 		return source.Audit(ctx, w, format, query.Get("since"), query.Get("until"))
 	}
 	s.mount(

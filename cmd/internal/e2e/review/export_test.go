@@ -153,3 +153,48 @@ func TestAuditExport(t *testing.T) {
 		t.Errorf("with no store: status %d, %q", status, stderr)
 	}
 }
+
+func TestAccessExportUnderstatesNothing(t *testing.T) {
+	t.Parallel()
+	b := bottest.Start(t, bottest.Setup{Config: bottest.API + `devices: {password: "a long shared password", grants: ["ops:main:door"]}` + commands})
+	b.Play(`
+ada> !!role create talker --commands echo
+ada> !!role assign admin @kim
+ada> !!block create @kim --commands echo
+ada> !!role assign talker @lin --for 30d
+(20d later)
+ada> !!role assign talker @lin --for 30d
+ada> !!block create @lin --commands echo --for 1h
+ada> !!block create @lin --grants bot:util --for 2h`)
+	var got []string
+	for _, r := range sheet(t, output(t, b, "export", "access", "--url", b.URL("api"), "--token", b.Admin())) {
+		got = append(got, strings.Join([]string{r["who"], r["permission"], r["since"], r["blocked"]}, "|"))
+	}
+	for _, want := range []string{
+		"kim|*|2030-01-01T09:00:00Z|",
+		"kim|bot:util:echo:run|2030-01-01T09:00:00Z|for good",
+		"lin|bot:util:echo:run|2030-01-01T09:00:00Z|2030-01-21T11:00:00Z",
+		"(the devices' password)|ops:main:door||",
+	} {
+		if !slices.Contains(got, want) {
+			t.Errorf("no row is %s", want)
+		}
+	}
+}
+
+func TestAuditExportWarnsOfRetention(t *testing.T) {
+	t.Parallel()
+	b := bottest.Start(t, bottest.Setup{Config: bottest.API + "audit: {retention: 30d}\n"})
+	check := func(from ...string) {
+		t.Helper()
+		for since, warns := range map[string]bool{"30d": false, "31d": true} {
+			status, _, stderr := b.CLI("", append([]string{"export", "audit", "--since", since}, from...)...)
+			if status != 0 || strings.Contains(stderr, "audit.retention is 30d") != warns {
+				t.Errorf("since %s, %d more arguments: status %d, %q", since, len(from), status, stderr)
+			}
+		}
+	}
+	check("--url", b.URL("api"), "--token", b.Admin())
+	b.Stop()
+	check()
+}
