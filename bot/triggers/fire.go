@@ -181,13 +181,12 @@ func configuredName(schedule *Schedule) string {
 func (f *firing) fillIn(c *configured) {
 	schedule := &f.schedule
 	schedule.Order, schedule.Permission, schedule.To, schedule.CatchUp = c.order, c.permission, c.to, c.CatchUp
-	from := bot.FromSchedule()
-	schedule.Maker = store.Party{LoggedIn: true, Kind: from.Kind, Listener: from.Name, Format: string(bot.FormatText)}
+	as := &bot.Message{Caller: bot.Caller{Listener: bot.FromSchedule()}, Format: bot.FormatText}
 	user, err := f.tx.ServiceUser(c.As)
-	f.noUser = err
 	if err == nil {
-		schedule.Maker.User = user.ID
+		as.Caller.UserID = user.ID
 	}
+	schedule.Maker, f.noUser = f.tx.PartyOf(as), err
 }
 
 // handle returns what came of the latest time.

@@ -140,3 +140,16 @@ func TestAScheduleStaysWithinItsToken(t *testing.T) {
 	w.told("#ops", "has ended. That token has expired or been revoked.")
 	w.has(w.Do("lin", "!!schedule list").Text, "There is no schedule")
 }
+
+func TestAScheduleOfTheConfigGoesOnOnceItsUserIsEnabledAgain(t *testing.T) {
+	w := start(t, hourly(""), goOn)
+	w.release("a")
+	w.makeRobot()
+	w.Do("ada", "!!user update robot --disabled")
+	w.Advance(time.Hour)
+	w.told("#ops", "was not run", "disabled")
+	w.Do("ada", "!!user update robot --no-disabled")
+	w.Advance(time.Hour)
+	w.told("#ops", "succeeded")
+	w.onlyRan("a")
+}
