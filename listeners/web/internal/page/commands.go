@@ -156,8 +156,8 @@ func (v *visit) argsOf(spec *bot.Spec) bot.Args {
 			args[a.Name] = []string{text}
 		case a.List:
 			for line := range strings.Lines(text) {
-				if line = strings.TrimSpace(line); line != "" {
-					args[a.Name] = append(args[a.Name], line)
+				if value := strings.TrimSpace(line); value != "" {
+					args[a.Name] = append(args[a.Name], value)
 				}
 			}
 		default:
