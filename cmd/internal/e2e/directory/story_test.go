@@ -37,6 +37,9 @@ func TestAJoinerAndALeaverInChromium(t *testing.T) {
 	bottest.Must(t, chromedp.Do(tab, click("[name=login]")))
 	load("Authorize", chromedp.KeyEvent("a1"+kb.Tab+"any"+kb.Enter))
 	load("Link it", click("[type=submit]"))
+	// The button takes no click while its question is new.
+	_, err := chromedp.Run(tab, chromedp.Evaluate[int]("document.getAnimations().map(a => a.finish()).length"))
+	bottest.Must(t, err)
 	load("Linked chat/lin to alice", click(".primary"))
 	deploys(t, b, "lin", true)
 	token := b.Token("lin", "")
