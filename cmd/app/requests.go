@@ -16,7 +16,7 @@ func (b *Bot) newDesk() *requests.Desk {
 		Kinds: b.core.Kinds, Leases: b.leases,
 	}
 	for _, settings := range b.config.Listeners { // whichever replica runs it
-		desk.PageURL = cmp.Or(desk.PageURL, settings.HTTP.PublicURL)
+		desk.PageURL = cmp.Or(desk.PageURL, settings.PublicURL)
 	}
 	for name := range b.core.Kinds {
 		desk.Listeners[name] = nil

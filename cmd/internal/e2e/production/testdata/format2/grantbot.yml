@@ -6,7 +6,7 @@ controllers:
     commands:
       - {noun: app, verb: deploy, summary: Deploy., args: [{name: ref}], run: [./deploy.sh, "{ref}"], approvals: {count: 1}}
 logins:
-  - {kind: colloquy, name: nis, address: "127.0.0.1:36797"}
+  - {kind: colloquy, name: nis, address: "127.0.0.1:44859"}
   - {kind: oidc, name: sso, issuer: "http://127.0.0.1:0", client_id: grantbot}
 scim: {login: sso, token: a-scim-token-for-tests}
 hooks:
