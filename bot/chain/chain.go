@@ -47,6 +47,10 @@ type Verdict struct {
 	Answer Answer `json:"answer"`
 	Reason string `json:"reason,omitempty"` // the link's own text, to be shown as text
 	Silent bool   `json:"-"`
+
+	// These are set by a link that passes in a survey, and might answer otherwise for a run.
+	MightAllow bool `json:"-"`
+	MightDeny  bool `json:"-"`
 }
 
 // A Link is one step of the chain. It is safe for concurrent use.

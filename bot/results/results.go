@@ -129,13 +129,15 @@ type MatrixRow struct {
 	Cells      []MatrixCell   `json:"cells"`             // one for each role
 	Roles      []string       `json:"roles,omitempty"`   // with --search: the roles of every page that allow it
 	Stopped    *chain.Verdict `json:"stopped,omitempty"` // with --search: set if a link now denies it for each of those
+	Unasked    []string       `json:"unasked,omitempty"` // with --search: the links that only a run asks, and that may decide otherwise
 }
 
 // A MatrixCell says whether, and how, a role allows a command.
 type MatrixCell struct {
 	Allowed bool           `json:"allowed"`
 	Paths   []access.Path  `json:"paths,omitempty"`
-	Link    *chain.Verdict `json:"link,omitempty"` // set if a link now decides otherwise for a member with only this role
+	Link    *chain.Verdict `json:"link,omitempty"`    // set if a link now decides otherwise for a member with only this role
+	Unasked []string       `json:"unasked,omitempty"` // the links that only a run asks, and that may decide otherwise
 }
 
 // Tokens is the result of token list.

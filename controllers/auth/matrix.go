@@ -133,36 +133,50 @@ func (m matrix) row(ctx context.Context, spec *bot.Spec, form chain.Form, basic 
 		paths := c.own.Paths(permission)
 		cell := results.MatrixCell{Allowed: len(paths) > 0, Paths: paths[:min(len(paths), 10)]}
 		if len(row.Links) > 0 {
-			cell.Link = m.overruled(ctx, spec, form, c)
+			cell.Link, cell.Unasked = m.overruled(ctx, spec, form, c)
 		}
 		row.Cells = append(row.Cells, cell)
 	}
 	return row
 }
 
-// listRoles gives a row the roles that allow it, and says if a link stops them all.
+// listRoles gives a row the roles that allow it, and says if a link stops them all, or may decide otherwise for any role.
 func (m matrix) listRoles(ctx context.Context, spec *bot.Spec, form chain.Form, row *results.MatrixRow, columns []column) {
-	allStopped := len(row.Links) > 0
+	allStopped := true
 	for _, c := range columns {
+		var verdict *chain.Verdict
+		var unasked []string
+		if len(row.Links) > 0 {
+			verdict, unasked = m.overruled(ctx, spec, form, c)
+		}
+		row.Unasked = append(row.Unasked, unasked...)
 		if !c.own.Granted(form.Sample()) {
 			continue
 		}
 		row.Roles = append(row.Roles, c.name)
 		if allStopped {
-			row.Stopped = m.overruled(ctx, spec, form, c)
-			allStopped = row.Stopped != nil
+			row.Stopped, allStopped = verdict, verdict != nil
 		}
 	}
+	slices.Sort(row.Unasked)
+	row.Unasked = slices.Compact(row.Unasked)
 }
 
-// overruled returns the verdict of a link that now decides otherwise than the roles do, or nil. Slow links are not asked.
-func (m matrix) overruled(ctx context.Context, spec *bot.Spec, form chain.Form, c column) *chain.Verdict {
+// overruled returns the verdict of a link that now decides otherwise than the roles do, or nil. Links that are slow, or that
+// go by a run's other arguments, give no answer here. It names those of them that could turn the result around.
+func (m matrix) overruled(ctx context.Context, spec *bot.Spec, form chain.Form, c column) (_ *chain.Verdict, unasked []string) {
 	q := chain.Question{Rights: c.asMember, Permission: form.Sample(), Args: argsOf(spec, form), Survey: true}
-	verdict := m.Chain.Decide(ctx, q)
-	if (verdict.Answer == chain.Allow) == c.asMember.Granted(q.Permission) {
-		return nil
+	verdict, steps := m.Chain.Explain(ctx, q)
+	allowed := verdict.Answer == chain.Allow
+	for _, step := range steps {
+		if allowed && step.MightDeny || !allowed && step.MightAllow {
+			unasked = append(unasked, step.Link)
+		}
 	}
-	return &verdict
+	if allowed == c.asMember.Granted(q.Permission) {
+		return nil, unasked
+	}
+	return &verdict, unasked
 }
 
 // argsOf returns a form's arguments if it settles them all, and else nil.
@@ -182,6 +196,9 @@ func holderLines(rows []results.MatrixRow) (lines []string) {
 		line := bot.Code(row.Command) + ": " + cmp.Or(some(row.Roles, 20), "no role")
 		if row.Stopped != nil {
 			line += "; " + bot.Code(row.Stopped.Link) + " stops it now"
+		}
+		if len(row.Unasked) > 0 {
+			line += "; " + bot.Codes(row.Unasked) + " may decide otherwise"
 		}
 		lines = append(lines, line)
 	}

@@ -135,7 +135,9 @@ func (l *link) makeRule() error {
 			pass.Reason = "it goes by --" + name + ", which was not given"
 		}
 		switch holds, err := when.Holds(facts); {
-		case q.Survey && (err != nil || verdict.Answer == chain.Deny && when.NeedsArgs(spec, facts)):
+		case q.Survey && (err != nil || (verdict.Answer == chain.Deny || !holds) && when.NeedsArgs(spec, facts)):
+			pass.MightAllow = verdict.Answer == chain.Allow
+			pass.MightDeny = verdict.Answer == chain.Deny || err != nil && chain.Answer(l.OnError) == chain.Deny
 		case err != nil:
 			return pass, fmt.Errorf("when: %w", err)
 		case holds:

@@ -97,7 +97,7 @@ func (s *slow) makeExec() error {
 
 func (s *slow) ask(ctx context.Context, q chain.Question) (chain.Verdict, error) {
 	if q.Survey {
-		return chain.Verdict{Answer: chain.Pass}, nil
+		return chain.Verdict{Answer: chain.Pass, MightAllow: true, MightDeny: true}, nil
 	}
 	facts, _ := s.facts(q)
 	if s.Cache == 0 {

@@ -109,7 +109,7 @@ func (s *site) protect(h http.Header, caching string) {
 func (s *site) serve(handler func(*visit) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		s.protect(w.Header(), "no-store")
-		v := &visit{site: s, w: w, r: r}
+		v := &visit{site: s, w: w, r: r, offers: map[string]bool{}}
 		switch err := v.begin(); {
 		case err != nil && v.stale && v.repeatsLogin():
 		case err != nil:

@@ -122,23 +122,27 @@ type assigning struct {
 	Roles           []string // to suggest
 }
 
-// assignable returns the roles that the visitor may assign, as far as they may list them.
+// assignable returns the roles that the visitor holds the right to assign, as far as they may list them.
+// It does not ask the chain, which could call a service for each role.
 func (v *visit) assignable() (names []string) {
-	if !v.may("bot:auth:role:list") {
+	rights, err := v.Host.Engine.Rights(&v.caller)
+	if err != nil || !v.may("bot:auth:role:list") {
 		return nil
 	}
+	rights = rights.WithoutTaken()
 	list, _ := glance[results.Roles](v, "role list", bot.Args{"limit": {"1000"}}) // they are only suggestions
 	for _, role := range list.Roles {
-		if v.mayAssign(role.Name) {
+		if !isBasic(role.Name) && rights.Holds(assignPermission(role.Name)) {
 			names = append(names, role.Name)
 		}
 	}
 	return names
 }
 
-func (v *visit) mayAssign(role string) bool {
-	return role != access.Everyone && role != access.Member && v.may("bot:auth:role:assign:"+bot.FoldName(role))
-}
+// isBasic reports whether a role is one that is had without being assigned.
+func isBasic(role string) bool { return role == access.Everyone || role == access.Member }
+
+func assignPermission(role string) string { return "bot:auth:role:assign:" + bot.FoldName(role) }
 
 func (v *visit) person() error {
 	user, err := fetch[results.User](v, "user get", v.fields("name"))
@@ -194,7 +198,7 @@ func (v *visit) role() error {
 		}
 		view.Rows = append(view.Rows, row)
 	}
-	if v.mayAssign(role.Name) {
+	if !isBasic(role.Name) && v.may(assignPermission(role.Name)) {
 		view.Assign = &assigning{stamp: v.stamp(), Role: role.Name, Back: here}
 	}
 	return v.show("role", "The role "+role.Name, view)

@@ -33,8 +33,9 @@ type visit struct {
 	r      *http.Request
 	secret string
 	caller bot.Caller
-	key    string // of the form that it sends; see formKey
-	stale  bool   // that form is from this site, but was given to another secret
+	key    string          // of the form that it sends; see formKey
+	stale  bool            // that form is from this site, but was given to another secret
+	offers map[string]bool // what may has answered
 
 	reloads, placesNotice bool // as in frame
 }
@@ -154,8 +155,14 @@ func dataOf[T any](reply bot.Reply, err error) (data T, _ error) {
 }
 
 // may says whether something is worth offering. The gate decides again when it is used.
+// A visit asks once about each permission, since a link of the chain may call a service for it.
 func (v *visit) may(permission string) bool {
-	return v.Host.Pipeline.Gate.Allows(v.r.Context(), &v.caller, permission)
+	allowed, asked := v.offers[permission]
+	if !asked {
+		allowed = v.Host.Pipeline.Gate.Allows(v.r.Context(), &v.caller, permission)
+		v.offers[permission] = allowed
+	}
+	return allowed
 }
 
 // act runs a command that changes something, and sends the browser back, or to the account page, with the result.
