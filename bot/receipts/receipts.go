@@ -55,7 +55,23 @@ func (b *Book) Once(ctx context.Context, key string, act func() []byte) ([]byte,
 		}
 		time.Sleep(lookEvery)
 	}
-	return nil, bot.Errorf(bot.Conflict, "That form has been sent already, and has no result yet. It was not done again.")
+	return nil, errUnanswered()
+}
+
+// Await is Find, after waiting for any other who is acting on the key. It writes nothing.
+func (b *Book) Await(ctx context.Context, key string) ([]byte, error) {
+	id := b.id(key)
+	for range patience / lookEvery {
+		if ctx.Err() != nil || access.Get[*store.Claim](b.Engine.LastKnown(), id) == nil {
+			return b.Find(ctx, key)
+		}
+		time.Sleep(lookEvery)
+	}
+	return nil, errUnanswered()
+}
+
+func errUnanswered() error {
+	return bot.Errorf(bot.Conflict, "That form has been sent already, and has no result yet. It was not done again.")
 }
 
 func (b *Book) claim(ctx context.Context, id string) error {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/cmd/internal/bottest"
@@ -103,4 +104,26 @@ func TestOnTwoReplicas(t *testing.T) {
 	tab.load("Approved by joy.", navigate(first.URL("api")+"/audit?search=deploy+prod&since=today"))
 	tab.press("[href*='receiver=lin']", "lin gains shipper.")
 	tab.wants("chat/kim · in chat/#general")
+}
+
+func TestAFloodOfFormsHasNothingDoneTwice(t *testing.T) {
+	t.Parallel()
+	b := team(t, "")
+	v := visitAs(t, b, "kim")
+	early := v.numbered(running("token create"))
+	made := v.do(http.MethodPost, "/run", early, nil, http.StatusOK, "Made token")
+	late := v.numbered(running("token create"))
+	for range 299 {
+		v.do(http.MethodPost, "/run", early, nil, http.StatusOK, made)
+	}
+	v.do(http.MethodPost, "/run", early, nil, http.StatusOK, made)
+	v.do(http.MethodPost, "/run", late, nil, http.StatusTooManyRequests, "this one was not acted on. Send it again in 12s.")
+	tokens := bottest.Field[[]struct{ ID string }](t, b.Do("kim", "!!token list").Data, "tokens")
+	if len(tokens) != 1 {
+		t.Fatalf("%d tokens were made", len(tokens))
+	}
+	v.post("/revoke", v.numbered(revoking("token", tokens[0].ID)), http.StatusOK, "Revoked 1 token.")
+	b.Advance(12 * time.Second)
+	v.do(http.MethodPost, "/run", late, nil, http.StatusOK, "Made token")
+	v.post("/logout", v.numbered(url.Values{}), http.StatusOK, "You are logged out.")
 }

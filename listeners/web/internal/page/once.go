@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/limit"
@@ -67,14 +68,22 @@ func (v *visit) once(handler func(*visit) error) (err error) {
 	if v.key, err = v.formKey(); err != nil {
 		return err
 	}
-	if v.key == "" || v.Receipts == nil || !v.mayKeepAnswer() {
+	if v.key == "" || v.Receipts == nil {
 		return handler(v)
 	}
 	var first *answer
-	kept, err := v.Receipts.Once(v.r.Context(), v.key, func() []byte {
-		first = v.record(handler)
-		return v.encode(first)
-	})
+	var kept []byte
+	if wait := v.waitToKeep(); wait == 0 {
+		kept, err = v.Receipts.Once(v.r.Context(), v.key, func() []byte {
+			first = v.record(handler)
+			return v.encode(first)
+		})
+	} else {
+		kept, err = v.Receipts.Await(v.r.Context(), v.key)
+		if err == nil && kept == nil {
+			return v.unkept(handler, wait)
+		}
+	}
 	if first == nil && err == nil {
 		err = json.Unmarshal(kept, &first)
 	}
@@ -88,13 +97,25 @@ func (v *visit) once(handler func(*visit) error) (err error) {
 	return nil
 }
 
-// mayKeepAnswer bounds what a flood of forms can have the store keep. Past that, forms still work.
-func (v *visit) mayKeepAnswer() bool {
+// waitToKeep bounds what a flood of forms can have the store keep. It returns 0 if this one's answer may be kept.
+func (v *visit) waitToKeep() time.Duration {
 	now := v.Host.Engine.Now()
 	if v.caller.UserID != "" {
-		return v.senders.Take(v.caller.UserID, now) == 0
+		return v.senders.Take(v.caller.UserID, now)
 	}
-	return v.senders.Take(limit.Network(v.Message(v.r).Remote), now) == 0 && v.strangers.Take("", now) == 0
+	if wait := v.senders.Take(limit.Network(v.Message(v.r).Remote), now); wait > 0 {
+		return wait
+	}
+	return v.strangers.Take("", now)
+}
+
+// unkept answers a new form whose answer cannot be kept, so that a repeat would not be known. It acts only where
+// twice does no more than once, and a refusal would let a flood keep people from logging in or out, or from revoking.
+func (v *visit) unkept(handler func(*visit) error, wait time.Duration) error {
+	if v.caller.UserID == "" || slices.Contains([]string{"POST /login", "POST /logout", "POST /revoke"}, v.r.Pattern) {
+		return handler(v)
+	}
+	return bot.Errorf(bot.Limited, "You have sent too many forms, so this one was not acted on. Send it again in %s.", bot.Span((wait + time.Second - 1).Truncate(time.Second)))
 }
 
 func (v *visit) record(handler func(*visit) error) *answer {
