@@ -74,8 +74,11 @@ func TestAnApproverAndAnAuditor(t *testing.T) {
 	tab.logIn(b, "kim")
 	tab.press("[href=audit]", "Audit trail")
 	tab.fill("search", "deploy prod")
-	tab.press("[action=audit] button", "Approved by joy.")
-	tab.press("[href*='since=yesterday']", "Approved by joy.")
+	tab.press("[value=today]", "Nothing in the audit trail matches.")
+	tab.press("[value=yesterday]", "Approved by joy.")
+	if tab.shows("audit week") {
+		t.Error("the day has replaced what was typed")
+	}
 	tab.inspect("trail")
 	tab.press("[href*='receiver=lin']", "kim role assign --name shipper --who chat/lin")
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/results"
 )
 
@@ -134,12 +135,21 @@ func (v *visit) ownRoles(me results.Session) section {
 			it.Key = keyOf(h.Role, "in", h.Channel, "from", startOf(h.From), "only", onlyFlag(h.Taken))
 			it.Effect = "You lose what it gives there, and may need someone else to give it back. Your other assignments of it stay."
 			if !h.Taken && !v.may("bot:auth:role:unassign:"+bot.FoldName(h.Role)) {
-				it.Locked = "Only its managers can revoke it."
+				it.Locked = "Only its managers can revoke it." + v.resignHint(h)
 			}
 		}
 		s.Items = append(s.Items, it)
 	}
 	return s
+}
+
+// resignHint names the command that gives up a role in every place at once, if the visitor has it.
+func (v *visit) resignHint(h access.Holding) string {
+	spec := v.Host.Pipeline.Gate.Catalog().Find("bot:account", "resign")
+	if !h.From.IsZero() || !v.may(spec.Permission()) {
+		return ""
+	}
+	return fmt.Sprintf(" `!!%s %s` gives it up.", cmp.Or(spec.Short, spec.Name()), h.Role)
 }
 
 func (v *visit) identities(me results.Session) section {

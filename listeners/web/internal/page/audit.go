@@ -44,13 +44,6 @@ type trailView struct {
 	LinksJobs          bool
 }
 
-// Day returns the same search within one day.
-func (t trailView) Day(day string) string {
-	filter := maps.Clone(t.Filter)
-	filter["since"], filter["until"] = []string{day}, []string{day}
-	return "audit?" + filter.Encode()
-}
-
 func (t trailView) from(field, id string) string {
 	if id == "" {
 		return ""
@@ -61,7 +54,11 @@ func (t trailView) from(field, id string) string {
 }
 
 func (v *visit) auditFilter() bot.Args {
-	return v.fields("search", "user", "receiver", "role", "permission", "since", "until", "type", "all")
+	filter := v.fields("search", "user", "receiver", "role", "permission", "since", "until", "type", "all")
+	if day := v.field("day"); day != "" {
+		filter["since"], filter["until"] = []string{day}, []string{day}
+	}
+	return filter
 }
 
 // auditArgs leaves out the commands that only read, unless they are asked for.
