@@ -3,7 +3,6 @@ package access
 import (
 	"cmp"
 	"crypto/rand"
-	"encoding/json"
 	"reflect"
 	"slices"
 	"time"
@@ -130,10 +129,7 @@ func (tx *Tx) encode() (rows []store.Row, described []audit.Change, err error) {
 			return nil, nil, err
 		}
 		rows = append(rows, row)
-		c := audit.Change{Kind: row.Kind, ID: row.ID}
-		if c.Before, err = public(before); err == nil {
-			c.After, err = public(after)
-		}
+		c, err := audit.ChangeOf(before, after)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -144,13 +140,3 @@ func (tx *Tx) encode() (rows []store.Row, described []audit.Change, err error) {
 	return rows, described, nil
 }
 
-func public(r store.Record) (json.RawMessage, error) {
-	if guarded, ok := r.(store.Guarded); ok {
-		r = guarded.Public()
-	}
-	if r == nil {
-		return nil, nil
-	}
-	encoded, err := json.Marshal(r)
-	return json.RawMessage(bot.Redact(string(encoded))), err
-}

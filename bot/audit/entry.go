@@ -82,13 +82,6 @@ type Named struct {
 	Name string `json:"name,omitempty"`
 }
 
-// A Change is one record as it was and as it became. A side that is empty did not exist.
-type Change struct {
-	Kind   string          `json:"kind"`
-	ID     string          `json:"id"`
-	Before json.RawMessage `json:"before,omitempty"`
-	After  json.RawMessage `json:"after,omitempty"`
-}
 
 // By starts an entry about a caller.
 func By(c *bot.Caller) Entry {

@@ -17,6 +17,7 @@ import (
 type reversal struct {
 	before, after access.Record
 	entry         *audit.Entry
+	unchanged     map[string]audit.Omitted // what the entry leaves out of both sides
 }
 
 // Undo puts back the roles, assignments, blocks and assertions that a change replaced, if each is still
@@ -27,7 +28,8 @@ func Undo(tx *access.Tx, entry *audit.Entry) error {
 		return err
 	}
 	for _, r := range reversals {
-		if now := current(tx.State, cmp.Or(r.before, r.after)); !same(now, r.after, tx.Now) {
+		now := current(tx.State, cmp.Or(r.before, r.after))
+		if !r.complete(now) || !same(now, r.after, tx.Now) {
 			return bot.Errorf(bot.Conflict, "That cannot be undone: %s has been changed since.", name(tx.State, cmp.Or(r.after, r.before)))
 		}
 	}
@@ -71,7 +73,7 @@ func reversalsOf(state *access.State, entry *audit.Entry) (reversals []reversal,
 	}
 	made := map[string]bool{}
 	for _, c := range entry.Changes {
-		r := reversal{entry: entry}
+		r := reversal{entry: entry, unchanged: c.Unchanged}
 		if r.before, err = decode(state, entry, c, c.Before); err == nil {
 			r.after, err = decode(state, entry, c, c.After)
 		}
@@ -149,7 +151,7 @@ func same(a, b access.Record, now time.Time) bool {
 		return a.Expires.Equal(b.(*access.Assignment).Expires)
 	case *access.Block:
 		b := b.(*access.Block)
-		return a.Expires.Equal(b.Expires) && a.Reason == b.Reason && slices.Equal(a.Grants, b.Grants)
+		return a.Expires.Equal(b.Expires) && a.Reason == b.Reason && len(missing(a.Grants, b.Grants))+len(missing(b.Grants, a.Grants)) == 0
 	}
 	return *a.(*access.Assertion) == *b.(*access.Assertion)
 }
