@@ -165,7 +165,7 @@ func (e *Entry) Encode() (store.Entry, error) {
 
 // keys returns all that the entry can be looked up by.
 func (e *Entry) keys() []string {
-	keys := make([]string, 0, 4)
+	keys := make([]string, 0, 5)
 	add := func(key func(string) string, value string) {
 		if value != "" {
 			keys = append(keys, key(value))
@@ -175,6 +175,8 @@ func (e *Entry) keys() []string {
 	add(itself, e.UserID)
 	add(itself, e.Identity)
 	add(nameKey, e.User)
+	add(permissionKey, e.Permission)
+	add(permissionKey, e.Concerns)
 	if e.UserID == "" {
 		add(LoggedOut, e.Identity)
 	}

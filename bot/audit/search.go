@@ -12,9 +12,6 @@ import (
 	"github.com/grantbot/grantbot/store"
 )
 
-// maxScan bounds the work of one search whose filters match little.
-const maxScan = 200_000
-
 // A Filter selects entries. An empty field selects all.
 type Filter struct {
 	// An entry matches if it has one of the Actors, or the Name.
@@ -28,7 +25,7 @@ type Filter struct {
 	Before string // an entry's ID
 	// NoReads leaves out the built-in commands that changed nothing.
 	NoReads bool
-	// Upgraded is when the store last had format 1. Entries from before it are not indexed by receiver, name or role.
+	// Upgraded is when the store last had format 1. Until Reindex has come to them, entries from before it are not found by their keys.
 	Upgraded time.Time
 	// Receivers, if any, selects the changes that were made to one of them: by its ID, or by its name at the time.
 	Receivers []Named
@@ -69,39 +66,19 @@ func (f Filter) roles() (keys []string) {
 	return keys
 }
 
-// ranges returns where to look: under the narrowest index, and in all that lacks it.
-func (f Filter) ranges() (ranges []store.Range) {
-	all := store.Range{Before: f.Before}
+// bounds returns the IDs that the filter leaves: from <= ID < before.
+func (f Filter) bounds() (from, before string) {
+	before = cmp.Or(f.Before, afterIDs)
 	if !f.Since.IsZero() {
-		all.From = firstID(f.Since)
+		from = firstID(f.Since)
 	}
 	if f.after != "" {
-		all.From = max(all.From, f.after+"0")
-	}
-	until := func(r store.Range, end time.Time) store.Range {
-		r.Before = min(firstID(end), cmp.Or(r.Before, "~"))
-		return r
+		from = max(from, f.after+"0")
 	}
 	if !f.Until.IsZero() {
-		all = until(all, f.Until)
+		before = min(before, firstID(f.Until))
 	}
-	keys := f.receivers()
-	if len(keys) == 0 {
-		keys = f.roles()
-	}
-	if len(keys) == 0 {
-		keys = f.people()
-	}
-	if len(keys) == 0 {
-		return []store.Range{all}
-	}
-	for _, key := range keys {
-		ranges = append(ranges, store.Range{Key: key, From: all.From, Before: all.Before})
-	}
-	if !f.Upgraded.IsZero() {
-		ranges = append(ranges, until(all, f.Upgraded))
-	}
-	return ranges
+	return from, before
 }
 
 var idPattern = regexp.MustCompile(`^[0-9a-hjkmnp-tv-z]{15}$`)
@@ -115,41 +92,16 @@ func (t *Trail) Search(ctx context.Context, f Filter, limit int) (found []Entry,
 	if err := t.Flush(ctx); err != nil {
 		t.log.Error("cannot write the audit trail", "err", err)
 	}
-	for _, r := range f.ranges() {
-		r.From = max(r.From, next) // where one scan stops, the page ends for all of them
-		some, stopped, err := t.scan(ctx, r, f, limit)
-		if err != nil {
-			return nil, "", err
-		}
-		found, next = append(found, some...), max(next, stopped)
+	s, err := t.newScan(ctx, f, limit)
+	if err == nil {
+		err = s.run(ctx)
 	}
-	found = slices.DeleteFunc(found, func(e Entry) bool { return e.ID < next })
-	slices.SortFunc(found, func(a, b Entry) int { return cmp.Compare(b.ID, a.ID) })
-	found = slices.CompactFunc(found, func(a, b Entry) bool { return a.ID == b.ID })
-	if len(found) > limit {
-		return found[:limit], found[limit-1].ID, nil
+	if err != nil {
+		return nil, "", err
 	}
-	return found, next, nil
+	return s.found, s.next, nil
 }
 
-// scan returns up to limit matches in a range and, unless it reached the end, the last ID that it passed.
-func (t *Trail) scan(ctx context.Context, r store.Range, f Filter, limit int) (found []Entry, stopped string, err error) {
-	scanned, last := 0, ""
-	err = t.each(ctx, r, func(e Entry) bool {
-		match := f.matches(&e)
-		scanned++
-		if scanned > maxScan || match && len(found) == limit {
-			stopped = last
-			return false
-		}
-		last = e.ID
-		if match {
-			found = append(found, e)
-		}
-		return true
-	})
-	return found, stopped, err
-}
 
 func (f Filter) matches(e *Entry) bool {
 	hasOne := func(wanted []string) bool {
@@ -190,8 +142,13 @@ func (t *Trail) LastUndoable(ctx context.Context, c *bot.Caller) (found *Entry, 
 }
 
 func (t *Trail) each(ctx context.Context, r store.Range, visit func(Entry) bool) error {
+	return decodeEach(func(each func(store.Entry) bool) error { return t.store.Entries(ctx, r, each) }, visit)
+}
+
+// decodeEach visits the entries that read gives.
+func decodeEach(read func(each func(store.Entry) bool) error, visit func(Entry) bool) error {
 	var damaged error
-	err := t.store.Entries(ctx, r, func(stored store.Entry) bool {
+	err := read(func(stored store.Entry) bool {
 		var e Entry
 		e, damaged = Decode(stored)
 		return damaged == nil && visit(e)

@@ -119,3 +119,27 @@ func (b *Bot) keepTidy(ctx context.Context) {
 		}
 	}
 }
+
+// oldReplicasEnd is how long after an upgrade a replica of the older version may still add to the audit trail:
+// the 5 seconds for which it goes on deciding, and time for its last batch.
+const oldReplicasEnd = 15 * time.Second
+
+// indexTrail indexes the audit entries that an older version stored. It tries again each hour until that is done.
+func (b *Bot) indexTrail(ctx context.Context) {
+	var wait time.Duration
+	if _, shared := b.store.(store.Shared); shared {
+		wait = min(oldReplicasEnd, b.core.Engine.LastKnown().UpgradedAt().Add(oldReplicasEnd).Sub(b.core.Engine.Now()))
+	}
+	for ; ; wait = time.Hour {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+		err := b.core.Trail.Reindex(ctx)
+		if err == nil || ctx.Err() != nil {
+			return
+		}
+		b.log.Warn("cannot index the older audit entries, so searches read through them", "err", err)
+	}
+}

@@ -87,7 +87,7 @@ func (b *Bot) wire(ctx context.Context) error {
 func (b *Bot) coreFeature() feature {
 	return feature{
 		controllers: append([]bot.Controller{auth.Access(b.core), util.Controller(b.core.Engine, b.core.Chain)}, b.options.Controllers...),
-		workers:     []func(context.Context){b.keepTidy},
+		workers:     []func(context.Context){b.keepTidy, b.indexTrail},
 	}
 }
 

@@ -29,9 +29,7 @@ func entryWrites(entries []store.Entry) []write {
 		// The head follows its parts and precedes its keys, so a reader never finds half an entry.
 		value := binary.AppendUvarint(make([]byte, 0, len(head)+2), uint64(parts))
 		writes = append(writes, write{entryPrefix + e.ID, append(value, head...)})
-		for _, key := range e.Keys {
-			writes = append(writes, write{indexPrefix + key + "\x00" + e.ID, []byte{0}})
-		}
+		writes = appendKeys(writes, e)
 	}
 	return writes
 }
@@ -69,7 +67,7 @@ func (s *Store) Append(_ context.Context, entries []store.Entry) error {
 func (s *Store) Entries(ctx context.Context, r store.Range, each func(store.Entry) bool) error {
 	prefix, before := entryPrefix, r.Before
 	if r.Key != "" {
-		prefix = indexPrefix + r.Key + "\x00"
+		prefix = under(r.Key)
 	}
 	if before == "" {
 		before = "\xff"

@@ -13,16 +13,13 @@ import (
 
 func queueEntries(queue *pgx.Batch, entries []store.Entry) {
 	for some := range statements(entries, func(e store.Entry) string { return e.ID }, func(e store.Entry) int { return len(e.Value) }) {
-		var ids, values, hashes, keyed [][]byte
+		var ids, values [][]byte
 		for _, e := range some {
 			ids, values = append(ids, []byte(e.ID)), append(values, e.Value)
-			for _, key := range e.Keys {
-				hashes, keyed = append(hashes, hash(key)), append(keyed, []byte(e.ID))
-			}
 		}
 		queue.Queue(`insert into grantbot_entries select * from unnest($1::bytea[], $2::bytea[])
 			on conflict (id) do update set value = excluded.value`, ids, values)
-		queue.Queue("insert into grantbot_entry_keys select * from unnest($1::bytea[], $2::bytea[]) on conflict do nothing", hashes, keyed)
+		queueKeys(queue, some)
 	}
 }
 
@@ -40,16 +37,25 @@ func (s *Store) appendGroup(ctx context.Context, entries []store.Entry) error {
 	return s.send(ctx, &queue)
 }
 
-// Entries implements store.Store. It reads in pages that grow, since most callers stop early.
+// Entries implements store.Store.
 func (s *Store) Entries(ctx context.Context, r store.Range, each func(store.Entry) bool) error {
+	if r.Key != "" {
+		return s.EntriesUnder(ctx, []string{r.Key}, r, each)
+	}
+	return s.readPages(ctx, r, each, "select id, value from grantbot_entries where id >= $1 and id < $2 order by id desc limit $3")
+}
+
+// readPages runs a query for pages that grow, since most callers stop early. Its first arguments are the range and the page's size.
+// A row with no value is a key whose entry is gone.
+func (s *Store) readPages(ctx context.Context, r store.Range, each func(store.Entry) bool, query string, more ...any) error {
 	r.Before = cmp.Or(r.Before, "\xff")
 	for limit := 32; ; limit = min(4*limit, 1024) {
-		page, err := s.page(ctx, r, limit)
+		page, err := s.page(ctx, query, append([]any{[]byte(r.From), []byte(r.Before), limit}, more...))
 		if err != nil {
 			return err
 		}
 		for _, entry := range page {
-			if !each(entry) {
+			if entry.Value != nil && !each(entry) {
 				return nil
 			}
 			r.Before = entry.ID
@@ -60,16 +66,9 @@ func (s *Store) Entries(ctx context.Context, r store.Range, each func(store.Entr
 	}
 }
 
-func (s *Store) page(ctx context.Context, r store.Range, limit int) (page []store.Entry, err error) {
+func (s *Store) page(ctx context.Context, query string, args []any) (page []store.Entry, err error) {
 	ctx, cancel := context.WithTimeout(ctx, maxWait)
 	defer cancel()
-	query := "select id, value from grantbot_entries where id >= $1 and id < $2 order by id desc limit $3"
-	args := []any{[]byte(r.From), []byte(r.Before), limit}
-	if r.Key != "" {
-		query = `select id, value from grantbot_entry_keys join grantbot_entries using (id)
-			where hash = $4 and id >= $1 and id < $2 order by id desc limit $3`
-		args = append(args, hash(r.Key))
-	}
 	err = transact(ctx, s.pool, pgx.TxOptions{AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
 		rows, _ := tx.Query(ctx, query, args...) // ForEachRow returns the error
 		var id, value []byte

@@ -23,6 +23,7 @@ func Run(t *testing.T, place func(*testing.T) func() (store.Store, error)) {
 		"concurrent updates": testConcurrentUpdates, "large batch": testLargeBatch,
 		"entries": testEntries, "prune": testPrune, "unknown revision": testUnknownRevision,
 		"long keys": testLongKeys, "many entries": testManyEntries, "shelf": testShelf,
+		"listed keys": testListedKeys, "entries under keys": testEntriesUnder, "added keys": testAddedKeys,
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := &fixture{T: t, open: place(t)}
