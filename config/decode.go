@@ -19,6 +19,7 @@ type Source struct {
 	Env func(name string) (string, bool)
 
 	warnings *[]error // where they go, if anywhere
+	isPart   bool     // of a large policy: it is not mended, and has no anchors
 }
 
 // A Pos is a place in a file. Decode fills in any struct field of this type.

@@ -96,8 +96,8 @@ func skipDirectives(text string) string {
 	return text
 }
 
-// loadLeniently loads a file, and mends it and loads it again for as long as that helps.
-func loadLeniently(text string, s standIns) ([]*yaml.Node, error) {
+// loadLeniently loads a file, and mends it and loads it again for as long as that helps, up to so many bytes in all.
+func loadLeniently(text string, s standIns, maxReread int) ([]*yaml.Node, error) {
 	for reread := 0; ; reread += len(text) {
 		documents, err := load(text)
 		var mended string
@@ -106,7 +106,7 @@ func loadLeniently(text string, s standIns) ([]*yaml.Node, error) {
 		} else {
 			mended = spaceColons(text, documents)
 		}
-		if mended == text || reread+len(text) > maxRereadBytes {
+		if mended == text || reread+len(text) > maxReread {
 			return documents, err
 		}
 		text = mended

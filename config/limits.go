@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// These bound the memory and time that any YAML can cost. Each leaves room for a policy of MaxPolicyBytes.
+// These bound the memory and time that any YAML can cost. A large policy is read in parts, and each is held to them.
 const (
 	maxFileBytes = 16 << 20
 	maxItems     = 1_000_000 // as countItems counts them

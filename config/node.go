@@ -50,6 +50,7 @@ type converter struct {
 	standIns standIns
 	anchors  map[*yaml.Node]anchored
 	total    extent // of all that has been converted
+	isPart   bool   // of a large policy, in which each part could otherwise expand as far as a whole file
 }
 
 type extent struct{ values, bytes int }
@@ -70,6 +71,8 @@ func (c *converter) convert(in *yaml.Node) (out *node, depth int, err error) {
 	switch {
 	case !hasPlainTag(in):
 		err = c.at(in).Errorf(quoteTag)
+	case in.Anchor != "" && c.isPart:
+		err = c.at(in).Errorf("a policy of over %d MiB can have no anchors", MaxPolicyBytes>>20)
 	case in.Kind == yaml.AliasNode:
 		depth, err = c.copyAnchor(out, in)
 	case in.Kind == yaml.SequenceNode:

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// MaxPolicyBytes is the most that a policy file may be.
+// MaxPolicyBytes is the most of a policy file that is read at once. DecodePolicy takes a larger one in parts.
 const MaxPolicyBytes = 4 << 20
 
 // A Policy is a policy file: who holds what, and what must stay true of that.

@@ -34,14 +34,18 @@ func parse(src Source) (*node, error) {
 	if line := findLongLookahead(text); line > 0 {
 		return nil, Pos{src.Name, line}.Errorf("what starts here may run on for over %d KiB; write it with a key or an item to a line", maxLookahead>>10)
 	}
-	documents, err := loadLeniently(text, standIns)
+	mending := maxRereadBytes
+	if src.isPart {
+		mending = 0
+	}
+	documents, err := loadLeniently(text, standIns, mending)
 	switch {
 	case err != nil:
 		return nil, syntaxError(src.Name, text, err)
 	case len(documents) == 0:
 		return &node{shape: null, line: 1}, nil
 	}
-	c := converter{file: src.Name, standIns: standIns, anchors: map[*yaml.Node]anchored{}}
+	c := converter{file: src.Name, standIns: standIns, anchors: map[*yaml.Node]anchored{}, isPart: src.isPart}
 	root, _, err := c.convert(documents[0])
 	if err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,12 +15,13 @@ import (
 
 // Parse reads a policy file. The name is for its errors.
 func Parse(name, text string) (*config.Policy, error) {
-	if len(text) > config.MaxPolicyBytes {
-		return nil, bot.Errorf(bot.TooLarge, "That policy is over the limit of 4 MiB.")
-	}
-	file, err := config.Decode[config.Policy](config.Source{Name: name, Data: []byte(text)})
+	file, err := config.DecodePolicy(name, text)
 	if err != nil {
-		return nil, &bot.Error{Kind: bot.Invalid, Msg: "That policy cannot be read.", Output: bot.Redact(err.Error())}
+		kind := bot.Invalid
+		if errors.Is(err, config.ErrPolicyTooLarge) {
+			kind = bot.TooLarge
+		}
+		return nil, &bot.Error{Kind: kind, Msg: "That policy cannot be read.", Output: bot.Redact(err.Error())}
 	}
 	return file, nil
 }
@@ -47,7 +49,7 @@ type applier struct {
 // The notes say where the result still differs from the file.
 func Apply(tx *access.Tx, file *config.Policy, options Options) (notes []string, err error) {
 	a := &applier{Tx: tx, Options: options, listed: map[string]bool{}}
-	for _, step := range []func(*config.Policy) error{a.renames, a.roles, a.users, a.groups, a.blocks, a.assertions} {
+	for _, step := range []func(*config.Policy) error{a.checkGrowth, a.renames, a.roles, a.users, a.groups, a.blocks, a.assertions} {
 		if err := step(file); err != nil {
 			return nil, err
 		}

@@ -34,11 +34,17 @@ func Export(state *access.State, now time.Time) string {
 	section("blocks", blockEntries(state, now))
 	assertions, untrue := assertionEntries(state, now)
 	section("assertions", assertions)
-	for _, a := range untrue {
+	for _, a := range untrue[:min(len(untrue), maxLeftOut)] {
 		out.WriteString("# Left out, since it is no longer true: " + access.Statement(a) + "\n")
+	}
+	if len(untrue) > maxLeftOut {
+		fmt.Fprintf(&out, "# And %d more.\n", len(untrue)-maxLeftOut)
 	}
 	return out.String()
 }
+
+// maxLeftOut bounds the comments at the end of an export, which are read in one piece.
+const maxLeftOut = 1000
 
 // An entry is the lines of one item of a section.
 type entry []string

@@ -14,8 +14,8 @@ import (
 	"github.com/grantbot/grantbot/config"
 )
 
-// maxPolicyAnswer bounds what is read from --url. It has room for an export far over what can be applied at once.
-const maxPolicyAnswer = 256 << 20
+// maxPolicyAnswer bounds what is read from --url. An export is in its answer twice, and escaped.
+const maxPolicyAnswer = 4 * config.MaxLargePolicyBytes
 
 type policyCmd struct {
 	Export policyExportCmd `cmd:"" help:"Write the policy to standard output."`
@@ -53,7 +53,7 @@ func (f policyFile) read(v *invocation) (string, error) {
 		defer func() { _ = file.Close() }() // it was only read
 		in = file
 	}
-	data, err := io.ReadAll(io.LimitReader(in, config.MaxPolicyBytes+1))
+	data, err := io.ReadAll(io.LimitReader(in, config.MaxLargePolicyBytes+1))
 	if err != nil {
 		return "", err
 	}

@@ -17,7 +17,7 @@ import (
 type policyCommands struct{ Core }
 
 func (p policyCommands) specs() []bot.Spec {
-	file := bot.Arg{Name: "policy", MaxBytes: config.MaxPolicyBytes, Summary: "The policy file's text."}
+	file := bot.Arg{Name: "policy", MaxBytes: config.MaxLargePolicyBytes, Summary: "The policy file's text."}
 	optionalFile := file
 	optionalFile.Optional, optionalFile.Summary = true, "A policy file's text; else the assertions that have been applied."
 	return []bot.Spec{{
@@ -44,6 +44,10 @@ type exportedPolicy struct {
 
 func (p policyCommands) export(context.Context, *bot.Call) (bot.Reply, error) {
 	text := policy.Export(p.Engine.LastKnown(), p.Engine.Now())
+	if err := config.CheckPolicySize(text); err != nil {
+		return bot.Reply{}, bot.Errorf(bot.TooLarge, "This policy would make a file that cannot be applied, since %v. "+
+			"`grantbot backup` copies a store of any size, and `grantbot export access` lists who has what.", err)
+	}
 	reply, err := bot.Answer("", exportedPolicy{text})
 	reply.Output, reply.Private = text, true // it names everyone, with their identities
 	return reply, err

@@ -9,15 +9,19 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/chain"
+	"github.com/grantbot/grantbot/config"
 )
 
 const (
 	maxBody = 1 << 20
 	// maxFileBody has room for a 4 MiB policy file once it is escaped as JSON.
 	maxFileBody = 9 << 20
+	// maxPolicyBody has room for the largest one.
+	maxPolicyBody = 2*config.MaxLargePolicyBytes + maxBody
 )
 
 // message starts a Message from nobody.
@@ -114,7 +118,7 @@ func (s *Server) commands(w http.ResponseWriter, r *http.Request) {
 		discard, err = s.readUpload(w, r, m)
 		defer discard()
 	} else if err == nil {
-		err = s.readCommand(r, m)
+		err = s.readCommand(r, m, s.roomForBody(w, r, m))
 	}
 	if err != nil {
 		s.host.Pipeline.TurnedAway(err)
@@ -124,8 +128,19 @@ func (s *Server) commands(w http.ResponseWriter, r *http.Request) {
 	s.run(w, r, m)
 }
 
-func (s *Server) readCommand(r *http.Request, m *bot.Message) error {
-	body, size, err := readJSON[commandBody](r, maxFileBody)
+// roomForBody returns the most that a command's body may be. Only someone who may send a policy
+// can make the bot hold a large one, and they get an upload's time to send it.
+func (s *Server) roomForBody(w http.ResponseWriter, r *http.Request, m *bot.Message) int64 {
+	may := func(permission string) bool { return s.host.Pipeline.Gate.Allows(r.Context(), &m.Caller, permission) }
+	if r.ContentLength <= maxFileBody || !may("bot:auth:policy:apply") && !may("bot:auth:policy:test") {
+		return maxFileBody
+	}
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(uploadTimeout)) // the read reports a dead connection
+	return maxPolicyBody
+}
+
+func (s *Server) readCommand(r *http.Request, m *bot.Message, room int64) error {
+	body, size, err := readJSON[commandBody](r, room)
 	if err == nil && size <= maxBody && body.Text != nil && body.Noun+body.Verb == "" && body.Args == nil && body.Words == nil {
 		m.Text = *body.Text
 		return nil
@@ -186,7 +201,7 @@ func argValues(raw json.RawMessage) (values []string, ok bool) {
 }
 
 func errBodyTooLarge() error {
-	return bot.Errorf(bot.TooLarge, "The request is over the limit of 1 MiB (4 MiB for a policy file).")
+	return bot.Errorf(bot.TooLarge, "The request is over the limit of 1 MiB (128 MiB for a policy file, from someone who may apply or test one).")
 }
 
 // bytesOutsideStrings measures the part of JSON that costs many times its size to decode. A file adds nothing to it.

@@ -96,7 +96,7 @@ func (s *Server) readFields(fields map[string][]string, m *bot.Message) error {
 		m.Text = values.Get("text")
 		return nil
 	case len(values) == 1 && len(values["command"]) == 1:
-		return s.readCommand(&http.Request{Body: io.NopCloser(strings.NewReader(values.Get("command")))}, m)
+		return s.readCommand(&http.Request{Body: io.NopCloser(strings.NewReader(values.Get("command")))}, m, maxFileBody)
 	}
 	return bot.Errorf(bot.Invalid, "Beside its files, a form has either the field `text`, or `noun`, `verb` and a field for each argument.")
 }
