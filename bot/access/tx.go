@@ -139,4 +139,3 @@ func (tx *Tx) encode() (rows []store.Row, described []audit.Change, err error) {
 	}
 	return rows, described, nil
 }
-

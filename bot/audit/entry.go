@@ -82,7 +82,6 @@ type Named struct {
 	Name string `json:"name,omitempty"`
 }
 
-
 // By starts an entry about a caller.
 func By(c *bot.Caller) Entry {
 	e := Entry{

@@ -102,7 +102,6 @@ func (t *Trail) Search(ctx context.Context, f Filter, limit int) (found []Entry,
 	return s.found, s.next, nil
 }
 
-
 func (f Filter) matches(e *Entry) bool {
 	hasOne := func(wanted []string) bool {
 		return len(wanted) == 0 || slices.ContainsFunc(e.keys(), func(key string) bool { return slices.Contains(wanted, key) })

@@ -13,8 +13,8 @@ const listed = store.ListedPrefix
 
 func (f *fixture) index() store.Index { return f.Store.(store.Index) }
 
-// wantKeys lists from a key, and goes from each key in skips to its value. Keys are given without their prefix.
-func (f *fixture) wantKeys(from string, skips map[string]string, want ...string) {
+// wantListed lists from a key, and goes from each key in skips to its value. Keys are given without their prefix.
+func (f *fixture) wantListed(from string, skips map[string]string, want ...string) {
 	f.Helper()
 	var got []string
 	f.must(f.index().ListKeys(f.Context(), from, func(key string) (string, bool) {
@@ -40,7 +40,7 @@ func (f *fixture) wantUnder(keys []string, r store.Range, want ...string) {
 }
 
 func testListedKeys(f *fixture) {
-	f.wantKeys("", nil)
+	f.wantListed("", nil)
 	longest := "l"
 	for len(longest) < store.MaxListedKey {
 		longest += rand.Text()
@@ -57,9 +57,9 @@ func testListedKeys(f *fixture) {
 	}
 	f.must(f.Append(f.Context(), entries))
 	for range 2 {
-		f.wantKeys("", nil, all[:len(all)-1]...)
-		f.wantKeys(listed+"a", map[string]string{"a": "ab", "ab": "n100", "n100": "n1985", "n199": "t"}, "a", "ab", "n100", "n199", "ü")
-		f.wantKeys("z", nil)
+		f.wantListed("", nil, all[:len(all)-1]...)
+		f.wantListed(listed+"a", map[string]string{"a": "ab", "ab": "n100", "n100": "n1985", "n199": "t"}, "a", "ab", "n100", "n199", "ü")
+		f.wantListed("z", nil)
 		f.reopen()
 	}
 	f.wantEntries(store.Range{Key: listed + "a"}, fmt.Sprintf("%04d=x", len(all)+1), "0001=x")
@@ -94,7 +94,7 @@ func testAddedKeys(f *fixture) {
 	}
 	f.must(f.index().AddKeys(f.Context(), added))
 	f.reopen()
-	f.wantKeys("", nil, "new")
+	f.wantListed("", nil, "new")
 	f.wantUnder([]string{listed + "new"}, store.Range{}, "1=a")
 	f.wantEntries(store.Range{Key: "ada"}, "1=a")
 	f.wantEntries(store.Range{}, "2=b", "1=a")
