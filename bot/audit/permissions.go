@@ -33,12 +33,14 @@ type pattern [][]string
 
 func patternOf(grant string) (p pattern) {
 	for section := range strings.SplitSeq(shiro.Fold(grant), ":") {
-		var values []string
-		for value := range strings.SplitSeq(section, ",") {
-			values = append(values, value+" ")
+		values, listed := []string{}, strings.Split(section, ",")
+		for _, value := range listed {
+			if shiro.IsValue(value) { // no key has another, and one with a space would sort out of its place
+				values = append(values, value+" ")
+			}
 		}
 		slices.Sort(values)
-		if slices.Contains(values, "* ") {
+		if slices.Contains(listed, "*") {
 			values = nil
 		}
 		p = append(p, values)
