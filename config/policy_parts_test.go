@@ -44,7 +44,7 @@ func TestFaultsOfALargePolicy(t *testing.T) {
 		{users + "  - name: &a a", "f.yml:8802: a policy of over 4 MiB can have no anchors", false},
 		{"roles: [{name: a}]\n" + users + "roles: [{name: b}]", "f.yml:8803: roles is given twice", false},
 		{users + "---\nroles: [{name: b}]", "f.yml:8803: a second YAML document", false},
-		{"blocks:\n  - reason: \"a\n" + manyUsers() + "\"", "f.yml:2: not valid YAML: a quote", false},
+		{"blocks:\n  - reason: 'a\n" + manyUsers() + "'", "f.yml:2: not valid YAML: a quote", false},
 		{"x-" + users, "f.yml:1: there is nothing in it", false},
 		{"users: [\n" + strings.Repeat(padding, 2200) + "]", "from line 1 on, it goes for over 4 MiB", true},
 		{"users: [" + strings.Repeat("a,", maxItems+1) + "]", "or a million keys and items", true},

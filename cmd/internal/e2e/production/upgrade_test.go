@@ -2,6 +2,7 @@ package production
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
 	"path/filepath"
 	"strings"
@@ -87,11 +88,21 @@ func testUpgradeKeepsACannot(u upgrade) {
 }
 
 func testUndoAcrossAnUpgrade(u upgrade) {
+	var grants []string
+	for i := range 100 {
+		grants = append(grants, fmt.Sprint("app:", i))
+	}
+	u.old.run("role create large --grants " + strings.Join(grants, " ") + "\nrole update large --add app:old\n")
 	u.old.run("role update everyone --commands echo")
 	u.current.run("undo")
 	everyone := u.current.run("role get everyone")
 	wantWords(u, everyone, "bot:run:lock:list")
 	wantNoWords(u, everyone, "echo")
+
+	// The old entry has the large role whole, and the new one has not.
+	u.current.run("role update large --remove app:7")
+	wantWords(u, u.current.run("undo"), "add `app:7`")
+	wantWords(u, u.current.run("undo"), "remove `app:old`")
 }
 
 // Entries of format 1 have no index of receivers or roles.
@@ -109,6 +120,9 @@ func testOldEntriesAreFound(u upgrade) {
 	byBoth := u.current.run("audit list --user lin --role ops")
 	wantWords(u, byBoth, "policy apply")
 	wantNoWords(u, byBoth, "role assign")
+	byPermission := u.current.run("audit list --permission bot:auth:role:assign,unassign:dev")
+	wantWords(u, byPermission, "role assign --name dev --who sam", "role assign --name dev --who lin", "sam loses dev")
+	wantNoWords(u, byPermission, "--name ops")
 
 	u.current.run("user delete sam\nuser create sam\nrole delete ops\n")
 	wantWords(u, u.current.run("audit list --user sam --role ops"), "role assign --name ops --who sam")
@@ -134,6 +148,7 @@ func testRestoreUpgrades(u upgrade) {
 	fresh := emptyInstall(u, signed, nil)
 	wantWords(u, fresh.run("", "restore", filepath.Join(u.old.dir, "bot.backup")), "from format 1 to format 2")
 	wantWords(u, fresh.run("role get everyone"), "bot:run:lock:list")
+	wantWords(u, fresh.run("audit list --permission bot:auth:role:assign:admin"), "role assign --name admin --who root")
 }
 
 // An old replica never writes a row again, and stops deciding within seconds, so it cannot miss a revocation for long.
