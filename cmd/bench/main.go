@@ -38,6 +38,7 @@ type benchmark struct {
 
 func benchmarks() []benchmark {
 	return []benchmark{
+		{"trail", (*bench).trail}, {"export", (*bench).export},
 		{"irc", (*bench).irc}, {"check", (*bench).check}, {"decide", (*bench).decide}, {"assign", (*bench).assign},
 		{"jobs", (*bench).jobs}, {"history", (*bench).history}, {"idle", (*bench).idle}, {"scale", (*bench).scale}, {"strangers", (*bench).strangers},
 	}
