@@ -65,8 +65,10 @@ func (b *bench) pageOfEdits() ([]row, error) {
 		if _, err := b.runOn(p, jwts[0], file.String(), "policy", "apply", "-"); err != nil {
 			return nil, err
 		}
-		if _, err := p.load(1, edits, func(i int) []byte { return post(jwts[0], fmt.Sprint("role update large --add ops:new:app", i)) }); err != nil {
-			return nil, err
+		for i := range edits {
+			if _, err := p.answer(post(jwts[0], fmt.Sprint("role update large --add ops:new:app", i))); err != nil {
+				return nil, err
+			}
 		}
 		list := post(jwts[0], fmt.Sprint("audit list --type change --limit ", edits))
 		size, err := p.sizeOfPage(list, edits)
@@ -90,25 +92,37 @@ func (b *bench) pageOfEdits() ([]row, error) {
 	}, nil
 }
 
-// sizeOfPage returns the bytes in the answer to `audit list`, which must have so many entries.
-func (p *process) sizeOfPage(request []byte, entries int) (int, error) {
+// answer returns the body of a successful answer, of any length.
+func (p *process) answer(request []byte) ([]byte, error) {
 	c, err := p.dial()
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	defer func() { _ = c.Close() }() // nothing is lost
 	if _, err := c.Write(request); err != nil {
-		return 0, err
+		return nil, err
 	}
 	response, err := http.ReadResponse(c.reader, nil)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	body, err := io.ReadAll(response.Body)
+	if response.StatusCode != http.StatusOK {
+		err = fmt.Errorf("got status %d: %.500s", response.StatusCode, body)
+	}
+	return body, errors.Join(err, response.Body.Close())
+}
+
+// sizeOfPage returns the bytes in the answer to `audit list`, which must have so many entries.
+func (p *process) sizeOfPage(request []byte, entries int) (int, error) {
+	body, err := p.answer(request)
+	if err != nil {
+		return 0, err
+	}
 	var page struct {
 		Data struct{ Entries []struct{} }
 	}
-	if err := errors.Join(err, response.Body.Close(), json.Unmarshal(body, &page)); err != nil {
+	if err := json.Unmarshal(body, &page); err != nil {
 		return 0, err
 	}
 	if len(page.Data.Entries) != entries {
