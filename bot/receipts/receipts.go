@@ -34,6 +34,8 @@ type Book struct {
 	Shelf  store.Shelf
 	Digest func(string) string // the install's keyed hash
 	Log    *slog.Logger
+
+	memory memory
 }
 
 func (b *Book) id(key string) string { return b.Digest("\x00receipt id " + key) }
@@ -42,7 +44,7 @@ func (b *Book) id(key string) string { return b.Digest("\x00receipt id " + key) 
 func onDay(day time.Time, id string) string { return prefix + day.Format(time.DateOnly) + " " + id }
 
 // Once returns the answer that a key has, or else that of act, which it keeps unless it is nil. While another is acting
-// on the key it waits. Where the store takes no claim it acts all the same: a full disk must not keep anyone from revoking.
+// on the key it waits. Where the store takes no claim it is OnceHere: a full disk must not keep anyone from revoking.
 func (b *Book) Once(ctx context.Context, key string, act func() []byte) ([]byte, error) {
 	id := b.id(key)
 	for range patience / lookEvery {
@@ -50,24 +52,57 @@ func (b *Book) Once(ctx context.Context, key string, act func() []byte) ([]byte,
 		if ctx.Err() != nil && err != nil {
 			return nil, ctx.Err()
 		}
-		if !errors.Is(err, errClaimed) {
+		if err == nil {
 			return b.settle(context.WithoutCancel(ctx), key, act)
+		}
+		if !errors.Is(err, errClaimed) {
+			return b.OnceHere(ctx, key, act)
+		}
+		if sealed := b.memory.find(id); sealed != nil { // the store could not take the answer, so the claim has stayed
+			return b.open(key, sealed)
 		}
 		time.Sleep(lookEvery)
 	}
 	return nil, errUnanswered()
 }
 
-// Await is Find, after waiting for any other who is acting on the key. It writes nothing.
-func (b *Book) Await(ctx context.Context, key string) ([]byte, error) {
+// OnceHere is Once, but writes nothing to the store. Only this process knows a new answer, and only while it is among the latest.
+func (b *Book) OnceHere(ctx context.Context, key string, act func() []byte) ([]byte, error) {
 	id := b.id(key)
+	if err := b.awaitClaim(ctx, id); err != nil {
+		return nil, err
+	}
+	turn := b.memory.slot(id)
+	turn.Lock()
+	defer turn.Unlock()
+	answer, err := b.Find(ctx, key)
+	if err == nil && answer == nil {
+		answer = act()
+		turn.keep(b.seal(key, answer))
+	}
+	return answer, err
+}
+
+// awaitClaim waits until whoever has a claim on an id has answered.
+func (b *Book) awaitClaim(ctx context.Context, id string) error {
 	for range patience / lookEvery {
-		if ctx.Err() != nil || access.Get[*store.Claim](b.Engine.LastKnown(), id) == nil {
-			return b.Find(ctx, key)
+		if ctx.Err() != nil || b.memory.find(id) != nil || access.Get[*store.Claim](b.Engine.LastKnown(), id) == nil {
+			return ctx.Err()
 		}
 		time.Sleep(lookEvery)
 	}
-	return nil, errUnanswered()
+	return errUnanswered()
+}
+
+func (b *Book) seal(key string, answer []byte) []byte {
+	if answer == nil {
+		return nil
+	}
+	return seal.For(b.Digest, prefix+key).Seal(nil, nil, answer, nil)
+}
+
+func (b *Book) open(key string, sealed []byte) ([]byte, error) {
+	return seal.For(b.Digest, prefix+key).Open(nil, nil, sealed, nil)
 }
 
 func errUnanswered() error {
@@ -87,13 +122,14 @@ func (b *Book) claim(ctx context.Context, id string) error {
 // settle is for whoever has the claim. An earlier holder gave it up in the change that stored its answer, so that shows now.
 func (b *Book) settle(ctx context.Context, key string, act func() []byte) ([]byte, error) {
 	id := b.id(key)
+	turn := b.memory.slot(id)
+	turn.Lock()
+	defer turn.Unlock()
 	var sealed []byte
 	answer, err := b.Find(ctx, key)
 	if err == nil && answer == nil {
 		answer = act()
-		if answer != nil {
-			sealed = seal.For(b.Digest, prefix+key).Seal(nil, nil, answer, nil)
-		}
+		sealed = b.seal(key, answer)
 	}
 	unstored := b.Engine.Maintain(ctx, &bot.Caller{}, "", func(tx *access.Tx) error {
 		tx.Delete(&store.Claim{ID: id})
@@ -103,7 +139,8 @@ func (b *Book) settle(ctx context.Context, key string, act func() []byte) ([]byt
 		return nil
 	})
 	if unstored != nil {
-		b.Log.Warn("cannot keep a form's answer", "err", unstored)
+		b.Log.Warn("cannot store a form's answer", "err", unstored)
+		turn.keep(sealed)
 	}
 	return answer, err
 }
@@ -111,6 +148,9 @@ func (b *Book) settle(ctx context.Context, key string, act func() []byte) ([]byt
 // Find returns the answer that a key has, or nil.
 func (b *Book) Find(ctx context.Context, key string) ([]byte, error) {
 	id, now := b.id(key), b.Engine.Now()
+	if sealed := b.memory.find(id); sealed != nil {
+		return b.open(key, sealed)
+	}
 	days := []string{onDay(now.Add(time.Minute), id), onDay(now, id), onDay(now.Add(-keptFor), id)} // another replica's clock may be ahead
 	for _, start := range slices.Compact(days) {
 		var sealed []byte
@@ -122,7 +162,7 @@ func (b *Book) Find(ctx context.Context, key string) ([]byte, error) {
 			return nil, &bot.Error{Kind: bot.Unavailable, Msg: "The store cannot be read, so nothing was done. Try again shortly.", Err: err}
 		}
 		if sealed != nil {
-			return seal.For(b.Digest, prefix+key).Open(nil, nil, sealed, nil)
+			return b.open(key, sealed)
 		}
 	}
 	return nil, nil

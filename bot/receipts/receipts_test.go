@@ -47,22 +47,35 @@ func newBook(t *testing.T) (*receipts.Book, *disk) {
 	return &receipts.Book{Engine: engine, Shelf: s, Digest: func(text string) string { return text }, Log: log}, d
 }
 
-func TestAwaitGetsTheAnswerOfOneWhoIsActing(t *testing.T) {
+func TestARepeatGetsTheAnswerOfOneWhoIsActing(t *testing.T) {
 	t.Parallel()
-	book, _ := newBook(t)
-	if answer, err := book.Await(t.Context(), "form"); answer != nil || err != nil {
-		t.Fatalf("a new key has %q, %v", answer, err)
-	}
-	awaited := make(chan string)
-	_, err := book.Once(t.Context(), "form", func() []byte {
-		go func() {
-			answer, _ := book.Await(t.Context(), "form")
-			awaited <- string(answer)
-		}()
-		return []byte("first")
-	})
-	if answer := <-awaited; answer != "first" || err != nil {
-		t.Errorf("got %q, %v", answer, err)
+	book, disk := newBook(t)
+	type sender func(context.Context, string, func() []byte) ([]byte, error)
+	for key, c := range map[string]struct {
+		first, repeat         sender
+		fullBefore, fullAfter bool
+	}{
+		"both stored":          {first: book.Once, repeat: book.Once},
+		"only the first":       {first: book.Once, repeat: book.OnceHere},
+		"neither":              {first: book.OnceHere, repeat: book.OnceHere},
+		"only the repeat":      {first: book.OnceHere, repeat: book.Once},
+		"on a full disk":       {book.Once, book.Once, true, true},
+		"on a disk that fills": {book.Once, book.Once, false, true},
+		"on one that empties":  {book.Once, book.Once, true, false},
+	} {
+		disk.full.Store(c.fullBefore)
+		repeated := make(chan string)
+		_, err := c.first(t.Context(), key, func() []byte {
+			disk.full.Store(c.fullAfter)
+			go func() {
+				answer, _ := c.repeat(t.Context(), key, func() []byte { return []byte("second") })
+				repeated <- string(answer)
+			}()
+			return []byte("first")
+		})
+		if answer := <-repeated; answer != "first" || err != nil {
+			t.Errorf("%s: got %q, %v", key, answer, err)
+		}
 	}
 }
 
@@ -91,8 +104,10 @@ func TestOnAFullDisk(t *testing.T) {
 	send("early", &access.Role{ID: "b", Name: "b"}, "done") // its first answer
 	send("give", &access.Role{ID: "c", Name: "c"}, "refused")
 	send("take away", &access.Block{ID: "d"}, "done")
+	send("take away", &access.Role{ID: "b", Name: "b"}, "done") // its first answer
 	disk.full.Store(false)
-	send("give", &access.Role{ID: "c", Name: "c"}, "done")
+	send("give", &access.Role{ID: "c", Name: "c"}, "refused")
+	send("give anew", &access.Role{ID: "c", Name: "c"}, "done")
 	if book.Engine.LastKnown().Role("b") != nil {
 		t.Error("a repeat was acted on")
 	}

@@ -122,7 +122,10 @@ func TestAFloodOfFormsHasNothingDoneTwice(t *testing.T) {
 	if len(tokens) != 1 {
 		t.Fatalf("%d tokens were made", len(tokens))
 	}
-	v.post("/revoke", v.numbered(revoking("token", tokens[0].ID)), http.StatusOK, "Revoked 1 token.")
+	revoke := v.numbered(revoking("token", tokens[0].ID))
+	for range 2 {
+		v.do(http.MethodPost, "/revoke", revoke, nil, http.StatusOK, "Revoked 1 token.")
+	}
 	b.Advance(12 * time.Second)
 	v.do(http.MethodPost, "/run", late, nil, http.StatusOK, "Made token")
 	v.post("/logout", v.numbered(url.Values{}), http.StatusOK, "You are logged out.")

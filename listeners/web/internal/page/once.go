@@ -72,18 +72,14 @@ func (v *visit) once(handler func(*visit) error) (err error) {
 		return handler(v)
 	}
 	var first *answer
-	var kept []byte
-	if wait := v.waitToKeep(); wait == 0 {
-		kept, err = v.Receipts.Once(v.r.Context(), v.key, func() []byte {
-			first = v.record(handler)
-			return v.encode(first)
-		})
-	} else {
-		kept, err = v.Receipts.Await(v.r.Context(), v.key)
-		if err == nil && kept == nil {
-			return v.unkept(handler, wait)
-		}
+	actOnce := v.Receipts.Once
+	if wait := v.waitToKeep(); wait > 0 {
+		actOnce, handler = v.Receipts.OnceHere, v.inFlood(handler, wait)
 	}
+	kept, err := actOnce(v.r.Context(), v.key, func() []byte {
+		first = v.record(handler)
+		return v.encode(first)
+	})
 	if first == nil && err == nil {
 		err = json.Unmarshal(kept, &first)
 	}
@@ -109,13 +105,16 @@ func (v *visit) waitToKeep() time.Duration {
 	return v.strangers.Take("", now)
 }
 
-// unkept answers a new form whose answer cannot be kept, so that a repeat would not be known. It acts only where
-// twice does no more than once, and a refusal would let a flood keep people from logging in or out, or from revoking.
-func (v *visit) unkept(handler func(*visit) error, wait time.Duration) error {
+// inFlood returns the handler for a form whose answer will not be stored, so that another replica would not know a repeat. It acts
+// only where twice does no more than once, and a refusal would let a flood keep people from logging in or out, or from revoking.
+func (v *visit) inFlood(handler func(*visit) error, wait time.Duration) func(*visit) error {
 	if v.caller.UserID == "" || slices.Contains([]string{"POST /login", "POST /logout", "POST /revoke"}, v.r.Pattern) {
-		return handler(v)
+		return handler
 	}
-	return bot.Errorf(bot.Limited, "You have sent too many forms, so this one was not acted on. Send it again in %s.", bot.Span((wait + time.Second - 1).Truncate(time.Second)))
+	wait = (wait + time.Second - 1).Truncate(time.Second)
+	return func(*visit) error {
+		return bot.Errorf(bot.Limited, "You have sent too many forms, so this one was not acted on. Send it again in %s.", bot.Span(wait))
+	}
 }
 
 func (v *visit) record(handler func(*visit) error) *answer {
