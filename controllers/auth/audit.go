@@ -28,7 +28,8 @@ func (t trail) specs() []bot.Spec {
 			{Name: "since", Type: bot.Text, Flag: true, Summary: "How far back, such as 2h, today or 2026-01-31."},
 			{Name: "until", Type: bot.Text, Flag: true, Summary: "Up to when, such as 1h, yesterday or 2026-01-31; a day counts whole."},
 			{Name: "all", Type: bot.Bool, Flag: true, Summary: "Also show help, whoami and other reads; on unless in chat."},
-			{Name: "type", Flag: true, Choices: []string{string(audit.Changed), string(audit.Ran), string(audit.Refused)}, Summary: "Only entries of one type."},
+			{Name: "type", Flag: true, Choices: []string{string(audit.Changed), string(audit.Ran), string(audit.Refused), roleChanges, groupChanges},
+				Summary: "Only entries of one type, or only changes of roles, or of groups' roles."},
 			{Name: "before", Flag: true, Summary: "Go on from this entry's id."},
 			{Name: "after", Flag: true, Summary: "Go back from this entry's id, to newer ones."},
 			limitArg(),
@@ -45,7 +46,7 @@ func (t trail) list(ctx context.Context, call *bot.Call) (bot.Reply, error) {
 	if err != nil {
 		return bot.Reply{}, err
 	}
-	page, err := t.page(ctx, f, strings.ToLower(call.Args.Get("after")), size)
+	page, err := t.pageOfType(ctx, f, strings.ToLower(call.Args.Get("after")), size)
 	if err != nil {
 		return bot.Reply{}, err
 	}

@@ -50,3 +50,23 @@ func TestThePageShowsNamesAsText(t *testing.T) {
 	v.get("/", http.StatusOK, "In #pager")
 	v.get("/", http.StatusOK, "@<b>Kim</b> on chat")
 }
+
+// Each deploy leaves changes that concern its asker. They must not bury the one that gave the role.
+func TestWhoGaveARoleShowsAmongManyRequests(t *testing.T) {
+	t.Parallel()
+	b := deployers(t, bottest.API+deploys)
+	b.Do("kim", "!!role assign release &leads")
+	for range 3 {
+		b.Play(`
+			lin> !!app deploy api prod
+			bot> Request ` + "`{id}`" + `…
+			joy> !!request deny {id}
+			lin> !!token create
+		`)
+	}
+	b.Do("lin", "!!app deploy api staging")
+	v := visitAs(t, b, "kim")
+	v.get("/audit?search=deploy+staging", http.StatusOK, "Who gave roles to lin")
+	lacks(t, v.get(v.link("receiver=lin"), http.StatusOK, "lin gains shipper."), "app deploy", "token")
+	lacks(t, v.get(v.link("to groups"), http.StatusOK, "kim role assign --name release --who chat/&leads"), "shipper", "joy")
+}

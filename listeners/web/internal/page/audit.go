@@ -69,7 +69,8 @@ func (v *visit) auditArgs(limit string) bot.Args {
 }
 
 func (v *visit) audit() error {
-	view := trailView{Filter: url.Values(v.auditFilter()), Types: []audit.Type{audit.Changed, audit.Ran, audit.Refused}, LinksJobs: v.may("bot:run:job:others")}
+	view := trailView{Filter: url.Values(v.auditFilter()), Types: []audit.Type{audit.Changed, audit.Ran, audit.Refused, "roles", "groups"}}
+	view.LinksJobs = v.may("bot:run:job:others")
 	args := v.auditArgs("50")
 	maps.Copy(args, v.fields("before", "after"))
 	data, err := fetch[results.Entries](v, "audit list", args)
