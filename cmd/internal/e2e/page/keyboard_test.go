@@ -10,6 +10,7 @@ import (
 	"time"
 
 	cdpbrowser "github.com/chromedp/cdproto/browser"
+	cdppage "github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -131,4 +132,23 @@ func endSessions(tab browser, b *bottest.Bot) {
 	tab.press("[href$='kind=everywhere']", "Log out everywhere?")
 	tab.press(".danger", "You are logged out everywhere.")
 	other.loggedOut()
+}
+
+func TestAQueuedJobThatStartsInSilence(t *testing.T) {
+	t.Parallel()
+	const migrate = "      - {noun: db, verb: migrate, lock: db, queue: 1h, run: [sh, -c, 'while [ ! -e go ]; do sleep 0.05; done']}\n"
+	tab, b := chromium(t), deployers(t, bottest.API+deploys+migrate)
+	defer b.Write("go", "")
+	b.Do("ada", "!!lock create db --for 1h")
+	tab.logIn(b, "kim")
+	tab.load("Run", navigate(b.URL("api")+"/run?command=db+migrate"))
+	_, err := chromedp.Call(tab.ctx, cdppage.AddScriptToEvaluateOnNewDocument, cdppage.AddScriptToEvaluateOnNewDocumentParams{
+		Source: "const timers = []; setTimeout = fire => timers.push(fire)", // the test is the page's clock
+	})
+	bottest.Must(t, err)
+	tab.press(".primary", "is queued")
+	b.Do("ada", "!!lock delete db")
+	bottest.Eventually(t, "the job to start", func() bool { return strings.Contains(b.Do("kim", "!!job list").Text, "running") })
+	evaluate[int](tab, "timers.map(fire => fire()).length")
+	tab.await("running")
 }

@@ -171,7 +171,8 @@ func TestAskingForARole(t *testing.T) {
 	b := deployers(t, bottest.API+deploys)
 	joy, kim := visitAs(t, b, "joy"), visitAs(t, b, "kim")
 	lacks(t, joy.get("/requests", http.StatusOK, "shipper Ask for it"), "release", "admin")
-	joy.post("/run", running("request create", "a.role", "shipper", "a.for", "1h", "a.reason", "<b>cover", "back", "requests"), http.StatusOK, "Waiting for others")
+	joy.post("/run", running("request create", "a.role", "shipper", "a.for", "1h", "a.reason", "<b>cover", "back", "requests"), http.StatusOK, "joy asks for the role shipper for 1h.")
+	joy.get("/requests", http.StatusOK, "Waiting for others")
 	request := joy.link(`request\?id`)
 	lacks(t, joy.get(request, http.StatusOK, "Withdraw it"), "Approve")
 	visitAs(t, b, "lin").get(request, http.StatusForbidden, "You need")
@@ -325,6 +326,7 @@ func TestAMistypedAddress(t *testing.T) {
 	if back := v.link("Back to the start"); back != "/.././" {
 		t.Errorf("the way back is %s", back)
 	}
+	v.get("/run", http.StatusOK, "Your team's")
 	if result := bottest.Fetch(t, http.MethodGet, v.site+"/jobz", "", ""); result.Error != bot.NotFound {
 		t.Errorf("a program got %s", result.Body)
 	}

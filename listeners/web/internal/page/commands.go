@@ -131,6 +131,9 @@ func (v *visit) inputOf(spec *bot.Spec, a bot.Arg) input {
 }
 
 func (v *visit) askRun() error {
+	if v.field("command") == "" { // the address that a result leaves in the browser's bar and history
+		return v.redirect("commands")
+	}
 	spec, err := v.spec()
 	if err != nil {
 		return err
@@ -264,6 +267,10 @@ func (v *visit) conclude(spec *bot.Spec, reply bot.Reply) error {
 	var made struct{ Job, Request string }
 	if reply.Pending || spec.Job != nil {
 		_ = json.Unmarshal(reply.Data, &made) // a refusal has no data
+	}
+	if spec.Permission() == "bot:auth:request:create" && reply.Error == "" {
+		asked, _ := dataOf[results.Request](reply, nil) // without an id, the reply is shown
+		made.Request = asked.ID
 	}
 	switch {
 	case made.Request != "" && v.may("bot:auth:request:get"):

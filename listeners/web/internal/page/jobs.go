@@ -118,6 +118,7 @@ func (v *visit) job() error {
 	view.Log, view.Follows = log.Log, live && err == nil
 	if err != nil {
 		view.LogNote = bot.AsError(err).Msg
+		view.Says = strings.TrimSuffix(view.Says, "\n"+view.LogNote)
 	} else if len(reply.Files) > 0 {
 		view.LogNote = "These are its last " + shownLines + " lines."
 	}

@@ -24,4 +24,7 @@ let leaving = false
 addEventListener('beforeunload', () => { leaving = true })
 const reloadAfter = wait => () => setTimeout(() => leaving || location.reload(), wait)
 
+// A job that starts and prints nothing gives the log no sign of it.
+setTimeout(() => state.textContent === 'running' || leaving || location.reload(), 30000)
+
 follow().then(reloadAfter(200), reloadAfter(5000))
