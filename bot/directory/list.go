@@ -48,7 +48,7 @@ func (s *Service) list(ctx context.Context, src *source, force bool) error {
 // believable refuses an answer that is more likely a fault, such as a reader that has lost its rights, than the truth.
 func believable(state *access.State, src *source, accounts []*access.Account, people map[string]Person, groups []Group) error {
 	var leavers []string
-	enabled := 0
+	var enabled, wereMembers, areMembers int
 	for _, a := range accounts {
 		u := state.UserOf(a.ID)
 		if len(state.Disablings(u.ID)) > 0 {
@@ -57,7 +57,13 @@ func believable(state *access.State, src *source, accounts []*access.Account, pe
 		enabled++
 		if people[a.StableID].Inactive != "" {
 			leavers = append(leavers, u.Name)
+			continue
 		}
+		wereMembers += min(1, len(a.Groups))
+		areMembers += min(1, len(people[a.StableID].Groups))
+	}
+	if wereMembers > 1 && areMembers == 0 && len(groups) > 0 {
+		return errors.New("it lists nobody in any group; if that is right, sync with --force")
 	}
 	if len(groups) == 0 && len(groupsOf(state, src.Name)) > 1 {
 		return errors.New("it lists no group at all; if that is right, sync with --force")

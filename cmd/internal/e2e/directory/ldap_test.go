@@ -128,6 +128,18 @@ func TestAPartialOrFailedListingTakesNothing(t *testing.T) {
 	deploys(t, b, "bob", true)
 }
 
+func TestAListingWithNoMembersTakesNothing(t *testing.T) {
+	s, b := corp(t, "alice", "bob")
+	b.Do("ada", "!!role assign deployer corp/&staff")
+	s.set("cn=ops", "member", dn("cn=reader"))
+	s.set("cn=staff", "member", dn("cn=reader"))
+	s.set("cn=dev", "memberUid", "nobody")
+	wants(t, b.Ask("ada", "!!directory sync corp").Text, "nobody in any group")
+	deploys(t, b, "bob", true)
+	b.Do("ada", "!!directory sync corp --force")
+	deploys(t, b, "bob", false)
+}
+
 func TestASyncThatWouldDisableManyHalts(t *testing.T) {
 	s, b := corp(t, "alice", "bob", "carol")
 	s.addPerson("cn=ada", "ada")
