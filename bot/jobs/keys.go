@@ -84,8 +84,8 @@ func (s *Service) lookUpKey(ctx context.Context, call *bot.Call) (claim keyClaim
 		if taken.Command != claim.command {
 			return claim, bot.Errorf(bot.Conflict, "That idempotency key was used for another command, or with other arguments, as job %s. Nothing was run.", bot.Code(taken.Job))
 		}
-		lapsed, err := s.hasLapsed(ctx, call, taken)
-		if !lapsed {
+		job, err := s.jobWithKey(ctx, taken)
+		if !hasLapsed(call, taken, job, now) {
 			claim.first = taken.Job
 		}
 		return claim, err
@@ -93,17 +93,28 @@ func (s *Service) lookUpKey(ctx context.Context, call *bot.Call) (claim keyClaim
 	return claim, nil
 }
 
-// hasLapsed reports whether a key with a short life is free again: its time is up, and its job has ended.
-func (s *Service) hasLapsed(ctx context.Context, call *bot.Call, taken takenKey) (bool, error) {
-	if call.KeyLasts == 0 || s.Engine.Now().Sub(taken.Time) < call.KeyLasts {
-		return false, nil
-	}
+// jobWithKey returns the job that took a key, or nil if it has been pruned. A change is on the shelf a moment before
+// its State is published, so a job that seems to be missing is looked for again once that change is through.
+func (s *Service) jobWithKey(ctx context.Context, taken takenKey) (*Job, error) {
 	state, err := s.Engine.CatchUp()
 	if err != nil {
-		return false, err
+		return nil, err
 	}
-	job, err := s.lookUp(ctx, state, taken.Job)
-	return job == nil || !job.Ended.IsZero(), err
+	if job, err := s.lookUp(ctx, state, taken.Job); job != nil || err != nil {
+		return job, err
+	}
+	if err := s.Engine.Maintain(ctx, &bot.Caller{}, "", func(*access.Tx) error { return nil }); err != nil {
+		return nil, err
+	}
+	return s.lookUp(ctx, s.Engine.LastKnown(), taken.Job)
+}
+
+// hasLapsed reports whether a key with a short life is free again: its time is up, and its job has ended.
+func hasLapsed(call *bot.Call, taken takenKey, job *Job, now time.Time) bool {
+	if call.KeyLasts == 0 || now.Sub(taken.Time) < call.KeyLasts {
+		return false
+	}
+	return job == nil || !job.Ended.IsZero()
 }
 
 // take gives the key to a job, in the change that makes the job. It fails if the key has to be looked up again.
