@@ -36,6 +36,9 @@ func (*User) Kind() string { return "user" }
 // Key implements Record.
 func (u *User) Key() string { return u.ID }
 
+// Is reports whether another record, which may be nil, is of the same user.
+func (u *User) Is(other *User) bool { return other != nil && other.ID == u.ID }
+
 // Public implements Guarded.
 func (u *User) Public() Record {
 	public := *u

@@ -2,6 +2,7 @@ package store
 
 import (
 	"encoding/json"
+	"slices"
 	"time"
 )
 
@@ -106,6 +107,11 @@ func (*Request) Kind() string { return "request" }
 
 // Key implements Record.
 func (r *Request) Key() string { return r.ID }
+
+// Settled reports whether a request has ended, and everybody has been told: the last stage of a message is the final status.
+func (r *Request) Settled() bool {
+	return r.Outcome != nil && !r.Tell && !r.Announce && !slices.ContainsFunc(r.Messages, func(m Posted) bool { return m.Stage != r.Status })
+}
 
 // Owner implements Owned.
 func (r *Request) Owner() string { return r.Asker.User }

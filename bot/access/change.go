@@ -248,7 +248,7 @@ func (j *job) build(tx *Tx) (err error) {
 		tx.dropDeletedIncludes()
 		refusal = tx.enforce()
 	}
-	more := slices.DeleteFunc(tx.needs, func(p string) bool { return slices.Contains(j.cleared, p) })
+	more := distinct(without(tx.needs, j.cleared))
 	denied := bot.AsError(refusal)
 	switch {
 	case len(more) > 0:

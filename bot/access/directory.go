@@ -127,9 +127,8 @@ func (tx *Tx) SaveAccount(a Account) *Account {
 	a.Withheld = nil
 	unchecked := a
 	tx.Put(&unchecked)
-	name := bot.FoldName(tx.UserOf(a.ID).Name)
-	for cannot := range All[*Assertion](tx.State) {
-		if cannot.Can || cannot.User != name || tx.Meets(cannot, tx.Now) {
+	for cannot := range tx.assertedOfUser(tx.UserOf(a.ID).Name).Values() {
+		if cannot.Can || tx.Meets(cannot, tx.Now) {
 			continue
 		}
 		for _, group := range slices.Concat(a.Groups, a.Provisioned) {
@@ -165,16 +164,13 @@ func (tx *Tx) MoveAccount(from, to *User, by store.Givers) error {
 
 // MayMoveAccount says why MoveAccount would fail. The user that goes must have nothing of its own to lose, or to shed.
 func (s *State) MayMoveAccount(from, to *User) error {
-	asserted := false
-	for a := range All[*Assertion](s) {
-		asserted = asserted || a.User == bot.FoldName(from.Name)
-	}
+	asserted := s.assertedOfUser(from.Name).Len() > 0
 	switch {
 	case s.AccountOf(from.ID) == nil:
 		return bot.Errorf(bot.Conflict, "That link is for an account in a directory, and %s is not one. Log out, and open it again.", from.Name)
 	case to.Tie != "" || to.Authenticator != "" || to.Service:
 		return bot.Errorf(bot.Conflict, "%s has an outside login already, or is a service user. Ask an admin.", to.Name)
-	case asserted || len(s.assigned.Get(from.ID))+len(s.IdentitiesOf(from.ID))+len(from.Former) > 0:
+	case asserted || s.assigned.has(from.ID) || len(s.IdentitiesOf(from.ID))+len(from.Former) > 0:
 		return bot.Errorf(bot.Conflict, "That account has the user %s, with roles, identities or assertions of its own. Ask an admin to delete one of the two users.", from.Name)
 	}
 	return nil

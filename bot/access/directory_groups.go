@@ -155,7 +155,7 @@ func (tx *Tx) adopt(waiting string, g *Group) {
 	if Get[*Group](tx.State, waiting) != nil || stableID.MatchString(g.Name) {
 		return
 	}
-	for _, a := range tx.assigned.Get(waiting) {
+	for _, a := range slices.Collect(tx.assignedTo(waiting)) {
 		moved := *a
 		moved.Subject = g.ID
 		tx.Delete(a)

@@ -48,7 +48,7 @@ func (tx *Tx) PutBlock(b *Block) {
 	if u == nil {
 		return
 	}
-	for _, r := range tx.owned.Get(u.ID) {
+	for _, r := range tx.allOwned(u.ID) {
 		switch r.(type) {
 		case *Session, *Token, *Login, *Device, *store.Code:
 			tx.Delete(r)

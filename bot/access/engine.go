@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -55,6 +56,7 @@ func Open(ctx context.Context, s store.Store, trail *audit.Trail, now func() tim
 	shared, isShared := s.(store.Shared)
 	e := &Engine{store: s, trail: trail, now: now, log: log, shared: isShared, changed: make(chan struct{}), jobs: make(chan *job)}
 	e.polled, e.wake = make(chan struct{}), make(chan struct{}, 1)
+	e.uses.seed, e.uses.many, e.uses.unstored = maphash.MakeSeed(), make(chan struct{}, 1), map[string]*store.Use{}
 	e.state.Store(&State{})
 	e.Attach(Surroundings{})
 	if err := e.refresh(ctx); err != nil {
@@ -160,11 +162,9 @@ func (e *Engine) refresh(ctx context.Context) error {
 // read publishes from, with all that the store has had since, in place of base.
 func (e *Engine) read(ctx context.Context, base, from *State) error {
 	asOf, next := e.now(), from.fork()
-	revision, err := e.store.Read(ctx, from.revision, next.apply)
-	if err != nil {
+	if err := next.load(ctx, e.store); err != nil {
 		return err
 	}
-	next.revision = revision
 	e.publish(base, next, asOf)
 	return nil
 }

@@ -11,7 +11,7 @@ import (
 // ChannelsWith returns the other channels in which the caller's own roles, or its groups', give it a permission.
 func (r *Rights) ChannelsWith(permission string) (channels []string) {
 	for _, subject := range slices.Concat([]string{r.Caller.UserID}, r.Caller.Groups, r.State.lastGroups(r.Caller.UserID)) {
-		for _, a := range r.State.assigned.Get(subject) {
+		for a := range r.State.assignedTo(subject) {
 			if a.Channel != "" && a.Channel != r.Caller.Channel {
 				channels = append(channels, a.Channel)
 			}

@@ -25,10 +25,7 @@ func (r *Rights) Holdings() (held []Holding) {
 		if s.ID == "" { // an outside login's own grants
 			continue
 		}
-		h := Holding{Role: s.Name, Channel: s.channel(), Expires: s.expires, Taken: s.taken()}
-		for i := s.parent; i >= 0; i = r.sources[i].parent {
-			h.Through = append([]string{r.sources[i].Name}, h.Through...)
-		}
+		h := Holding{Role: s.Name, Through: r.through(s), Channel: s.channel(), Expires: s.expires, Taken: s.taken()}
 		if s.via == nil {
 			h.Login, h.Basic = s.borrowed, !s.borrowed
 		} else {

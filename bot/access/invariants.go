@@ -21,24 +21,34 @@ func (tx *Tx) mayLoseAdmin() bool {
 }
 
 // hasAdmin reports whether some unblocked user has * for good and everywhere.
-// It looks at the roles with *, and at their holders only until it finds one.
+// It looks at the roles with *, the usual one first, and at their holders only until it finds one.
 func (s *State) hasAdmin(now time.Time) bool {
-	free := func(userID string) bool { return Get[*User](s, userID) != nil && len(s.BlocksOn(now, userID)) == 0 }
+	everything := s.granting("*")
+	makesAdmin := func(r *role) bool { return everything.finds(r) && s.hasLastingHolder(r.ID, now) }
+	if usual := s.roles.Get(Admin); usual != nil && makesAdmin(usual) {
+		return true
+	}
 	for r := range s.roles.Values() {
-		if !r.allows("*") && (len(r.Includes)+len(r.Manages) == 0 || !s.RoleRights(r.ID).Granted("*")) {
-			continue
+		if makesAdmin(r) {
+			return true
 		}
-		if r.ID == Everyone || r.ID == Member {
-			for u := range All[*User](s) {
-				if free(u.ID) {
-					return true
-				}
-			}
-		}
-		for a := range s.holders.Get(r.ID).Values() {
-			if a.Expires.IsZero() && a.Channel == "" && Started(a, now) && free(a.Subject) {
+	}
+	return false
+}
+
+// hasLastingHolder reports whether some unblocked user has a role for good and everywhere.
+func (s *State) hasLastingHolder(roleID string, now time.Time) bool {
+	free := func(userID string) bool { return Get[*User](s, userID) != nil && len(s.BlocksOn(now, userID)) == 0 }
+	if roleID == Everyone || roleID == Member {
+		for u := range All[*User](s) {
+			if free(u.ID) {
 				return true
 			}
+		}
+	}
+	for a := range s.Holders(roleID, now) {
+		if a.Expires.IsZero() && a.Channel == "" && Started(a, now) && free(a.Subject) {
+			return true
 		}
 	}
 	return false
@@ -59,7 +69,7 @@ func (tx *Tx) checkAssertions() error {
 // brokenAssertion returns a "cannot" that was true before the change and is false after it, or nil.
 // One that has followed a rename is judged by what it said before.
 func (tx *Tx) brokenAssertion() *Assertion {
-	for a := range All[*Assertion](tx.State) {
+	for _, a := range tx.assertionsAtRisk() {
 		if !a.Can && !tx.Meets(a, tx.Now) && tx.Before.Meets(a, tx.Now) {
 			return a
 		}

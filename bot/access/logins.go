@@ -3,7 +3,6 @@ package access
 import (
 	"slices"
 
-	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/store"
 )
 
@@ -25,9 +24,8 @@ func (tx *Tx) StartLogin(login Login) (_ *Login, withheld []string) {
 	}
 	login.ID = NewID()
 	var cannots []*Assertion
-	name := bot.FoldName(tx.SubjectName(login.User))
-	for a := range All[*Assertion](tx.State) {
-		if !a.Can && a.User == name {
+	for a := range tx.assertedOfUser(tx.SubjectName(login.User)).Values() {
+		if !a.Can {
 			cannots = append(cannots, a)
 		}
 	}

@@ -32,10 +32,15 @@ func earlier(a, b time.Time) time.Time {
 
 // UserNamed returns the user with a name, in any case, or nil.
 func (s *State) UserNamed(name string) *User {
-	if u := s.names.Get(bot.Skeleton(name)); u != nil && bot.FoldName(u.Name) == bot.FoldName(name) {
+	if u := s.userLookingLike(name); u != nil && bot.FoldName(u.Name) == bot.FoldName(name) {
 		return u
 	}
 	return nil
+}
+
+// userLookingLike returns the user whose name could be taken for this one, or nil.
+func (s *State) userLookingLike(name string) *User {
+	return Get[*User](s, s.names.Get(bot.Skeleton(name)))
 }
 
 // UserOf returns the user that an identity is linked to, or nil.
@@ -133,7 +138,7 @@ func (s *State) Roles() []*Role {
 	for r := range s.roles.Values() {
 		roles = append(roles, r.Role)
 	}
-	slices.SortFunc(roles, func(a, b *Role) int { return cmp.Compare(bot.FoldName(a.Name), bot.FoldName(b.Name)) })
+	sortRoles(roles)
 	return roles
 }
 
@@ -161,7 +166,7 @@ func (s *State) RoleNames(ids []string) []string {
 
 // Assignments returns a subject's assignments that have not expired, by role name, channel and start.
 func (s *State) Assignments(subject string, now time.Time) []*Assignment {
-	found := slices.DeleteFunc(slices.Clone(s.assigned.Get(subject)), func(a *Assignment) bool {
+	found := slices.DeleteFunc(slices.Collect(s.assignedTo(subject)), func(a *Assignment) bool {
 		return !Live(a.Expires, now) || s.Role(a.Role) == nil
 	})
 	slices.SortFunc(found, func(a, b *Assignment) int {
@@ -173,8 +178,8 @@ func (s *State) Assignments(subject string, now time.Time) []*Assignment {
 // Holders yields a role's assignments that have not expired, in no fixed order.
 func (s *State) Holders(roleID string, now time.Time) iter.Seq[*Assignment] {
 	return func(yield func(*Assignment) bool) {
-		for a := range s.holders.Get(roleID).Values() {
-			if Live(a.Expires, now) && !yield(a) {
+		for key := range s.holders.Get(roleID).All() {
+			if a := Get[*Assignment](s, key); Live(a.Expires, now) && !yield(a) {
 				return
 			}
 		}

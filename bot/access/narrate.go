@@ -87,12 +87,28 @@ func (n narration) which(id string) string {
 
 // whichAll is which, and also notes the roles that come with it: someone who gains it gains those too.
 func (n narration) whichAll(state *State, id string) string {
-	for _, s := range state.RoleRights(id).sources {
-		if state.Role(s.ID) != nil {
+	n.noteRoles(n.unjudged(question{rule: "tell of an assignment", state: state}, state.roles.Get(id)))
+	return n.which(id)
+}
+
+func (n narration) noteRoles(rights *Rights) {
+	for _, s := range rights.sources {
+		if rights.State.Role(s.ID) != nil {
 			n.which(s.ID)
 		}
 	}
-	return n.which(id)
+}
+
+// noteIncludes notes the roles that come with one side of a role, and not with the other, which may be nil.
+func (n narration) noteIncludes(state *State, side, other *Role) {
+	if side == nil {
+		return
+	}
+	gives := state.roles.Get(side.ID)
+	if other != nil {
+		gives = including(without(side.Includes, other.Includes), without(side.Manages, other.Manages))
+	}
+	n.noteRoles(n.unjudged(question{rule: "tell of a role", state: state}, gives).WithTakeable())
 }
 
 func (n narration) role(id string) {
@@ -105,12 +121,8 @@ func (n narration) role(id string) {
 		return
 	}
 	n.which(id)
-	had, has := contentsOf(n.Before.RoleRights(id).WithTakeable()).Roles, contentsOf(n.RoleRights(id).WithTakeable()).Roles
-	for _, other := range slices.Concat(without(had, has), without(has, had)) {
-		if Get[*Role](n.State, other) != nil {
-			n.which(other)
-		}
-	}
+	n.noteIncludes(n.Before, was, is)
+	n.noteIncludes(n.State, is, was)
 	var holders []string
 	for a := range n.Holders(id, n.Now) {
 		if len(holders) == maxHoldersNoted {

@@ -118,7 +118,7 @@ func (s *State) Resume(p Party, owner bool, now time.Time) (bot.Caller, error) {
 // ownership, token, outside login or device. Sessions and parties both meet it at each use.
 func (s *State) credentialStands(c *bot.Caller, now time.Time) error {
 	u := Get[*User](s, c.UserID)
-	lostLink := c.Proof == bot.ByLink && u != nil && (u.Authenticator != "" || c.UID != "" && s.UserOf(c.Identity()) != u)
+	lostLink := c.Proof == bot.ByLink && u != nil && (u.Authenticator != "" || c.UID != "" && !u.Is(s.UserOf(c.Identity())))
 	if lostLink || c.Proof == bot.ByOwner && !c.Owner {
 		return bot.Errorf(bot.Denied, "%s no longer stands for %s.", bot.Code(cmp.Or(c.Identity(), c.Listener.Name)), c.User)
 	}

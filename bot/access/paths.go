@@ -28,14 +28,11 @@ func (r *Rights) Paths(permission string) []Path {
 		if !s.allows(permission) {
 			continue
 		}
-		p := Path{Roles: []string{s.Name}, Channel: s.channel(), Expires: s.expires, Taken: s.taken(), TakeAs: s.takenAs}
+		p := Path{Roles: append(r.through(s), s.Name), Channel: s.channel(), Expires: s.expires, Taken: s.taken(), TakeAs: s.takenAs}
 		if s.via != nil {
 			p.From = s.via.From
 		}
 		p.Grant = s.Grants[slices.IndexFunc(s.Grants, func(g string) bool { return shiro.Implies(g, permission) })]
-		for i := s.parent; i >= 0; i = r.sources[i].parent {
-			p.Roles = slices.Insert(p.Roles, 0, r.sources[i].Name)
-		}
 		if s.via != nil && bot.IsGroup(s.via.Subject) {
 			p.Group = s.via.Subject
 		}
@@ -44,11 +41,24 @@ func (r *Rights) Paths(permission string) []Path {
 	return paths
 }
 
+// through names the role that is held, and then each that it includes on the way to a source.
+func (r *Rights) through(s source) (names []string) {
+	for i := s.parent; i >= 0; i = r.sources[i].parent {
+		names = append(names, r.sources[i].Name)
+	}
+	slices.Reverse(names)
+	return names
+}
+
 // RoleRights returns what the roles give by themselves, with what they include.
 func (s *State) RoleRights(roleIDs ...string) *Rights {
 	r := &Rights{State: s, Caller: &bot.Caller{}}
+	var met roleSet
+	if len(roleIDs) > fewRoles {
+		met = roleSet{}
+	}
 	for _, id := range roleIDs {
-		r.add(source{role: s.roles.Get(id)})
+		r.addUnmet(source{role: s.roles.Get(id)}, met)
 	}
 	return r
 }
@@ -81,6 +91,15 @@ func (s *State) Reach(now time.Time, subjects ...string) *Rights {
 		}
 	}
 	return r
+}
+
+// roleIDs returns the set of which Includes is true.
+func (r *Rights) roleIDs() map[string]bool {
+	ids := make(map[string]bool, len(r.sources))
+	for _, s := range r.sources {
+		ids[s.ID] = true
+	}
+	return ids
 }
 
 // Includes reports whether a role is among those that count.

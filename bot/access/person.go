@@ -27,10 +27,7 @@ func (s *State) PersonOf(ids ...string) Person {
 		if u := Get[*User](s, id); u != nil {
 			found = append(found, u.Former...)
 		}
-		for _, u := range s.formerOf.Get(id) {
-			found = append(found, u.ID)
-		}
-		return found
+		return slices.AppendSeq(found, s.formerOf.under(id))
 	}
 	return Person{current: reachable(ids, linked), ever: reachable(ids, everLinked)}
 }

@@ -69,13 +69,10 @@ func (r *Rights) WithoutTaken() *Rights {
 // Assigners returns the users and groups who may assign a role now, by ID: first those who have that right by name, and then admins.
 func (s *State) Assigners(r *Role, now time.Time) (subjects []string) {
 	var managers, admins []string
-	for _, other := range s.Roles() {
-		gives := s.RoleRights(other.ID)
-		if !gives.Granted(AssignPermission(r)) {
-			continue
-		}
+	everything := s.granting("*")
+	for _, other := range s.RolesGranting(AssignPermission(r)) {
 		found := &managers
-		if gives.Granted("*") {
+		if everything.finds(s.roles.Get(other.ID)) {
 			found = &admins
 		}
 		if other.ID == Everyone || other.ID == Member {

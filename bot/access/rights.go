@@ -116,36 +116,8 @@ func (s *State) Supposed(c *bot.Caller, now time.Time) (*Rights, error) {
 	return r, nil
 }
 
-// add adds a role, and all that it includes.
-func (r *Rights) add(root source) {
-	if root.role == nil {
-		return
-	}
-	first := len(r.sources)
-	root.parent = -1
-	r.sources = append(r.sources, root)
-	for i := first; i < len(r.sources); i++ {
-		include := func(child *role) {
-			if child != nil && !slices.ContainsFunc(r.sources[first:], func(s source) bool { return s.role == child }) {
-				root.role, root.parent = child, i
-				r.sources = append(r.sources, root)
-			}
-		}
-		current := r.sources[i].role
-		for _, id := range current.Includes {
-			include(r.State.roles.Get(id))
-		}
-		for _, id := range current.Manages {
-			if managed := r.State.roles.Get(id); managed != nil {
-				include(managed)
-				include(managed.manager)
-			}
-		}
-	}
-}
-
 func (r *Rights) addAssigned(subject string, counts func(*Assignment) bool) {
-	for _, a := range r.State.assigned.Get(subject) {
+	for a := range r.State.assignedTo(subject) {
 		if Live(a.Expires, r.Now) && counts(a) {
 			r.add(source{role: r.State.roles.Get(a.Role), via: a, expires: a.Expires, borrowed: bot.IsGroup(subject)})
 		}
@@ -153,7 +125,7 @@ func (r *Rights) addAssigned(subject string, counts func(*Assignment) bool) {
 }
 
 func (r *Rights) addLogin(login *Login) {
-	own := &role{Role: &Role{Name: "login " + login.Via, Grants: login.Grants}, trie: r.State.tries.Get(login.ID)}
+	own := &role{Role: &Role{Name: "login " + login.Via, Grants: login.Grants}, trie: r.State.trieOf(login.Grants)}
 	r.add(source{role: own, expires: login.Expires, borrowed: true})
 	for _, id := range login.Roles {
 		r.add(source{role: r.State.roles.Get(id), expires: login.Expires, borrowed: true})
@@ -166,7 +138,7 @@ func (r *Rights) addToken(id string) error {
 		if t == nil || t.User != r.Caller.UserID || !Live(t.Expires, r.Now) {
 			return bot.Errorf(bot.Unauthenticated, "That token has expired or been revoked.")
 		}
-		if trie := r.State.tries.Get(id); trie != nil {
+		if trie := r.State.trieOf(t.Grants); trie != nil {
 			r.ceilings = append(r.ceilings, ceiling{trie, t.Grants})
 		}
 		r.blocks = append(r.blocks, r.State.BlocksOn(r.Now, t.Origin)...)
@@ -190,7 +162,7 @@ func (r *Rights) addDevice(d *bot.Device) (err error) {
 		if device == nil || device.Approver != d.Approver || !Live(device.Expires, r.Now) {
 			return bot.Errorf(bot.Unauthenticated, "That device has been revoked.")
 		}
-		if trie := r.State.tries.Get(device.Key()); trie != nil {
+		if trie := r.State.trieOf(device.Grants); trie != nil {
 			r.ceilings = append(r.ceilings, ceiling{trie, device.Grants})
 		}
 		id, token, login = device.Parent, device.Token, device.Login
@@ -262,18 +234,52 @@ func anySource(*source) bool { return true }
 
 // lacks returns the first part of the grants that is not held through a source that counts, or "".
 func (r *Rights) lacks(grants []string, counts func(*source) bool) string {
+	return r.lacksBy(grants, r.granter(len(grants), counts))
+}
+
+func (r *Rights) lacksBy(grants []string, granted func(permission string) bool) string {
 	if r.Caller.ActsAsOwner() {
 		return ""
 	}
 	for _, grant := range grants {
 		for _, part := range shiro.Expand(grant) {
-			held := slices.ContainsFunc(r.sources, func(s source) bool { return s.allows(part) && counts(&s) })
-			if !held || !r.Within(part) || r.Block(part) != nil || r.Sponsor != nil && !r.Sponsor.Holds(part) {
+			if !granted(part) || !r.Within(part) || r.Block(part) != nil || r.Sponsor != nil && !r.Sponsor.Holds(part) {
 				return part
 			}
 		}
 	}
 	return ""
+}
+
+// granter returns a test of whether a source that counts has a permission. For many questions to many roles, it joins them in one trie.
+func (r *Rights) granter(questions int, counts func(*source) bool) func(permission string) bool {
+	const many = 64
+	if questions <= many || len(r.sources) <= many {
+		return func(permission string) bool {
+			for i := range r.sources {
+				if r.sources[i].allows(permission) && counts(&r.sources[i]) {
+					return true
+				}
+			}
+			return false
+		}
+	}
+	var grants []string
+	met := roleSet{}
+	for i, s := range r.sources {
+		if !met[s.role] && counts(&r.sources[i]) {
+			met[s.role] = true
+			grants = append(grants, s.Grants...)
+		}
+	}
+	joined, err := shiro.New(grants...)
+	return func(permission string) bool { return err == nil && joined.Check(permission) }
+}
+
+// Holder returns Holds, for someone who has so many questions. It answers quickly however many roles there are.
+func (r *Rights) Holder(questions int) func(grant string) bool {
+	granted := r.granter(questions, anySource)
+	return func(grant string) bool { return r.lacksBy([]string{grant}, granted) == "" }
 }
 
 // RoleNames returns the names of the roles that count, included ones too, sorted.

@@ -29,6 +29,24 @@ func (tx *Tx) CreateRole(name string) (*Role, error) {
 
 // SaveRole stores a role that is new, changed or brought back, and notes who added what.
 func (tx *Tx) SaveRole(r *Role) error {
+	_, err := tx.SaveRoles([]*Role{r})
+	return err
+}
+
+// SaveRoles is SaveRole for many, at a cost that does not grow with how deep they include each other. It says which one failed.
+func (tx *Tx) SaveRoles(roles []*Role) (failed int, err error) {
+	for i, r := range roles {
+		if err := tx.putRole(r); err != nil {
+			return i, err
+		}
+	}
+	if i := tx.firstInCircle(roles); i >= 0 {
+		return i, bot.Errorf(bot.Invalid, "That would make %s include itself.", roles[i].Name)
+	}
+	return 0, nil
+}
+
+func (tx *Tx) putRole(r *Role) error {
 	if other := tx.roleNames.Get(bot.Skeleton(r.Name)); other != nil && other.ID != r.ID {
 		return bot.Errorf(bot.Conflict, "There is already a role %s.", other.Name)
 	}
@@ -45,12 +63,13 @@ func (tx *Tx) SaveRole(r *Role) error {
 	}
 	saved := *r
 	saved.By = nil
+	hadGrant := setOf(cmp.Or(old, &Role{}).Grants)
 	for _, part := range parts {
 		var by store.Givers
 		if old != nil {
 			by = old.By[part]
 		}
-		if by == nil && (old == nil || !old.Joinable && part == joinableKey || !slices.Contains(old.Grants, part)) {
+		if by == nil && (old == nil || !old.Joinable && part == joinableKey || !hadGrant[part]) {
 			by = merge(r.By[part], givers)
 		}
 		if len(by) == 0 {
@@ -62,9 +81,6 @@ func (tx *Tx) SaveRole(r *Role) error {
 		saved.By[part] = by
 	}
 	tx.Put(&saved)
-	if tx.RoleRights(slices.Concat(r.Includes, r.Manages)...).Includes(r.ID) {
-		return bot.Errorf(bot.Invalid, "That would make %s include itself.", r.Name)
-	}
 	return nil
 }
 

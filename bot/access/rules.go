@@ -70,10 +70,27 @@ func sides[T store.Record](before, after store.Record) (T, T) {
 	return b, a
 }
 
-func without(all, some []string) []string {
-	drop := make(map[string]bool, len(some))
-	for _, s := range some {
-		drop[s] = true
+func setOf(items []string) map[string]bool {
+	set := make(map[string]bool, len(items))
+	for _, item := range items {
+		set[item] = true
 	}
+	return set
+}
+
+func without(all, some []string) []string {
+	drop := setOf(some)
 	return slices.DeleteFunc(slices.Clone(all), func(s string) bool { return drop[s] })
+}
+
+// distinct keeps the first of equal items.
+func distinct(items []string) (kept []string) {
+	seen := map[string]bool{}
+	for _, item := range items {
+		if !seen[item] {
+			seen[item] = true
+			kept = append(kept, item)
+		}
+	}
+	return kept
 }

@@ -57,19 +57,15 @@ func (s *State) CheckEligible() error {
 	if s.takeable.Len() == 0 {
 		return nil
 	}
-	open := []string{Everyone, Member}
-	for r := range s.roles.Values() {
-		if r.Joinable {
-			open = append(open, r.ID)
-		}
-	}
-	anyone := s.RoleRights(open...)
-	for _, r := range s.Roles() {
+	anyone := s.basics().roleIDs()
+	offered := slices.Concat(slices.Collect(s.takeable.Values())...)
+	sortRoles(offered)
+	for _, r := range offered {
 		switch eligible := s.Role(r.BreakGlass); {
 		case eligible == nil:
 		case r.ID == Everyone || r.ID == Member:
 			return bot.Errorf(bot.Invalid, "%s is not assigned, so it cannot be taken.", r.Name)
-		case anyone.Includes(eligible.ID):
+		case anyone[eligible.ID]:
 			return bot.Errorf(bot.Invalid, "A role that may take another by break-glass cannot be one that anyone can have: not everyone, member, a joinable role, or one that these include.")
 		case eligible.BreakGlass != "":
 			return bot.Errorf(bot.Invalid, "A role that may take another by break-glass cannot itself be one that is taken.")
@@ -78,13 +74,22 @@ func (s *State) CheckEligible() error {
 	return nil
 }
 
-// rolesThatAreRights returns the named roles among some rights, and those that may take another. Neither need have a grant.
+// rolesThatAreRights returns the named roles among some rights, and then those that may take another. Neither need have a grant.
 func (tx *Tx) rolesThatAreRights(rights *Rights) []*Role {
 	found := tx.namedRoles(rights)
 	for _, s := range rights.sources {
-		if r := rights.State.Role(s.ID); r != nil && len(rights.State.takeable.Get(r.ID)) > 0 && !slices.Contains(found, r) {
-			found = append(found, r)
+		if tx.isARight(rights.State, s.role) && !tx.isNamedAndGiven(s.Role) {
+			found = append(found, s.Role)
 		}
 	}
 	return found
+}
+
+func (tx *Tx) isARight(state *State, r *role) bool {
+	return state.Role(r.ID) != nil && (tx.isNamedAndGiven(r.Role) || len(state.takeable.Get(r.ID)) > 0)
+}
+
+// givesARight reports whether rolesThatAreRights would find any among all that a role gives.
+func (tx *Tx) givesARight(state *State, roleID string) bool {
+	return tx.reaches(question{rule: "is a right", state: state}, roleID, func(r *role) bool { return tx.isARight(state, r) })
 }

@@ -121,19 +121,23 @@ func (tx *Tx) checkProtected(subjects []string, deed string) error {
 
 // beyondBasics returns the subjects' sources, less what everyone, member and joinable roles give.
 func (tx *Tx) beyondBasics(s *State, subjects []string) []source {
-	basic := []string{Everyone, Member}
-	for r := range s.roles.Values() {
-		if r.Joinable {
-			basic = append(basic, r.ID)
-		}
-	}
-	basics := s.RoleRights(basic...)
+	basics, theirs := s.basics(), s.Reach(tx.Now, subjects...).sources
+	isBasic, anyoneHolds := basics.roleIDs(), basics.Holder(len(theirs))
 	var beyond []source
-	for _, src := range s.Reach(tx.Now, subjects...).sources {
-		if !basics.Includes(src.ID) {
-			src.role = &role{Role: &Role{ID: src.ID, Grants: slices.DeleteFunc(slices.Clone(src.Grants), basics.Holds)}}
+	for _, src := range theirs {
+		if !isBasic[src.ID] {
+			src.role = &role{Role: &Role{ID: src.ID, Grants: slices.DeleteFunc(slices.Clone(src.Grants), anyoneHolds)}}
 			beyond = append(beyond, src)
 		}
 	}
 	return beyond
+}
+
+// basics returns what anyone can have: everyone, member and the joinable roles.
+func (s *State) basics() *Rights {
+	ids := []string{Everyone, Member}
+	for r := range s.joinable.Values() {
+		ids = append(ids, r.ID)
+	}
+	return s.RoleRights(ids...)
 }

@@ -10,6 +10,9 @@ import (
 // AssignPermission returns the permission that it takes to give a role.
 func AssignPermission(r *Role) string { return "bot:auth:role:assign:" + bot.FoldName(r.Name) }
 
+// ManageGrant returns what a role that manages another has, beside all that the other gives.
+func ManageGrant(r *Role) string { return "bot:auth:role:assign,unassign:" + bot.FoldName(r.Name) }
+
 func unassignPermission(r *Role) string { return "bot:auth:role:unassign:" + bot.FoldName(r.Name) }
 
 func (tx *Tx) checkRole(before, after *Role) error {
@@ -45,15 +48,18 @@ func (tx *Tx) narrows(was, is *Role) bool {
 // checkNarrowing needs all that a role gave, everywhere, to narrow or delete it. A role that gave * needs a lasting *,
 // or an admin for one minute could remove the lasting ones.
 func (tx *Tx) checkNarrowing(was *Role) error {
-	had, deed := tx.Before.RoleRights(was.ID), "narrow or delete "+was.Name
-	if err := tx.mustTake(had.Grants(), "", deed); err != nil {
+	deed := "narrow or delete " + was.Name
+	if err := tx.mustTake(tx.unjudged(question{rule: "narrow", state: tx.Before}, tx.Before.roles.Get(was.ID)).Grants(), "", deed); err != nil {
 		return err
 	}
-	if had.Granted("*") {
+	if tx.reaches(question{rule: "gave *", state: tx.Before}, was.ID, func(r *role) bool { return r.allows("*") }) {
 		return tx.MustBeAdmin(deed)
 	}
-	has := tx.RoleRights(was.ID)
-	lost := slices.DeleteFunc(tx.rolesThatAreRights(had), func(r *Role) bool { return has.Includes(r.ID) })
+	if !tx.givesARight(tx.Before, was.ID) {
+		return nil
+	}
+	has := tx.RoleRights(was.ID).roleIDs()
+	lost := slices.DeleteFunc(tx.rolesThatAreRights(tx.Before.RoleRights(was.ID)), func(r *Role) bool { return has[r.ID] })
 	return tx.mustGiveUp(lost, "", deed)
 }
 
@@ -77,11 +83,11 @@ func (tx *Tx) checkRenaming(was, is *Role) error {
 // name alone and so gains it. Otherwise an admin for a minute could move any role under a lasting grant of their own.
 func (tx *Tx) checkGainByName(was, is *Role) error {
 	for _, permission := range []func(*Role) string{AssignPermission, unassignPermission} {
+		had, has := tx.Before.granting(permission(was)), tx.granting(permission(is))
 		gains := func(other *Role) bool {
-			had := tx.Before.RoleRights(other.ID)
-			return had.Granted(permission(is)) && !had.Granted(permission(was)) && tx.RoleRights(other.ID).Granted(permission(is))
+			return !had.finds(tx.Before.roles.Get(other.ID)) && tx.Role(other.ID) != nil && has.finds(tx.roles.Get(other.ID))
 		}
-		if !slices.ContainsFunc(tx.Before.Roles(), gains) {
+		if !slices.ContainsFunc(tx.Before.RolesGranting(permission(is)), gains) {
 			continue
 		}
 		if err := tx.mustGive([]string{permission(was)}, term{typed: true}, "rename "+was.Name+", since a grant names "+is.Name+" already"); err != nil {
@@ -107,21 +113,22 @@ func (tx *Tx) checkWidening(was, is *Role) error {
 		return err
 	}
 
-	gained := tx.RoleRights()
-	gained.add(source{role: &role{Role: &Role{Includes: without(is.Includes, old.Includes), Manages: without(is.Manages, old.Manages)}}})
+	added := including(without(is.Includes, old.Includes), without(is.Manages, old.Manages))
+	includesMore := len(tx.RoleNames(slices.Concat(added.Includes, added.Manages))) > 0
 	opened := is.Joinable && !old.Joinable || is.Requestable && (!old.Requestable || outlasts(is.Max, old.Max))
 	backWithHolders := was == nil && tx.HolderCount(is.ID) > 0
 	if opened || backWithHolders {
-		gained = tx.RoleRights(is.ID)
+		added = tx.roles.Get(is.ID)
 	}
 	if backWithHolders {
 		tx.Need(AssignPermission(is))
 	}
-	if len(grants) > 0 || len(gained.sources) > 1 || opened || backWithHolders {
+	if len(grants) > 0 || includesMore || opened || backWithHolders {
 		if err := tx.mustNotHaveTaken(tx.permission, deed); err != nil {
 			return err
 		}
 	}
+	gained := tx.unjudged(question{"widen", tx.State, lasting}, added)
 	if err := tx.mustGive(gained.Grants(), lasting, deed); err != nil {
 		return err
 	}
@@ -138,10 +145,15 @@ func (tx *Tx) checkWidening(was, is *Role) error {
 // Such a role may have no grant, so holding all that it gives proves nothing: it takes the right to assign it.
 func (tx *Tx) isNamed(r *Role) bool { return tx.around.NamesRole != nil && tx.around.NamesRole(r.Name) }
 
-// namedRoles returns the named roles among those that count for some rights. Everybody is in everyone and member already.
+// isNamedAndGiven is isNamed, but for everyone and member, which everybody is in already.
+func (tx *Tx) isNamedAndGiven(r *Role) bool {
+	return r.ID != Everyone && r.ID != Member && tx.isNamed(r)
+}
+
+// namedRoles returns the named roles among those that count for some rights.
 func (tx *Tx) namedRoles(rights *Rights) (named []*Role) {
 	for _, s := range rights.sources {
-		if r := rights.State.Role(s.ID); r != nil && r.ID != Everyone && r.ID != Member && tx.isNamed(r) {
+		if r := rights.State.Role(s.ID); r != nil && tx.isNamedAndGiven(r) {
 			named = append(named, r)
 		}
 	}
@@ -170,11 +182,14 @@ func (tx *Tx) mustGiveUp(named []*Role, channel, deed string) error {
 
 // assignedToSelf reports whether the caller is assigned the role, or one that includes it or may take it. Widening such a role is giving to oneself.
 func (tx *Tx) assignedToSelf(roleID string) bool {
-	own := &Rights{State: tx.State, Now: tx.Now}
-	for _, id := range tx.self().ever {
-		own.addAssigned(id, func(*Assignment) bool { return true })
+	if tx.ownRoles == nil {
+		own := &Rights{State: tx.State, Now: tx.Now}
+		for _, id := range tx.self().ever {
+			own.addAssigned(id, func(*Assignment) bool { return true })
+		}
+		tx.ownRoles = own.WithTakeable().roleIDs()
 	}
-	return own.WithTakeable().Includes(roleID)
+	return tx.ownRoles[roleID]
 }
 
 // checkAssignment needs the right to assign a role, and all that it gives, as long and as widely as it is given.
@@ -208,11 +223,11 @@ func (tx *Tx) mustAssign(r *Role, given term, deed string) error {
 	if err := cmp.Or(tx.mustNotHaveTaken(AssignPermission(r), deed), tx.mustNotHaveTaken(tx.permission, deed)); err != nil {
 		return err
 	}
-	gives := tx.RoleRights(r.ID)
+	gives := tx.unjudged(question{"assign", tx.State, given}, tx.roles.Get(r.ID))
 	if err := tx.mustGive(gives.Grants(), given, deed); err != nil {
 		return err
 	}
-	if len(tx.rolesThatAreRights(gives)) == 0 || !tx.rights.Holds(AssignPermission(r)) { // a link may allow it, and links know no terms
+	if !tx.givesARight(tx.State, r.ID) || !tx.rights.Holds(AssignPermission(r)) { // a link may allow it, and links know no terms
 		return nil
 	}
 	// A named role may have no grant, so the right to assign it must last instead. Otherwise an admin for a minute could approve for good.
@@ -222,24 +237,31 @@ func (tx *Tx) mustAssign(r *Role, given term, deed string) error {
 // checkUnassigning mirrors assigning: it needs the right to unassign the role, and all that it gives, where it gave it.
 // Anyone may give up a role of their own, unless the config names it: a rule may deny things to those who are in it.
 func (tx *Tx) checkUnassigning(a *Assignment) error {
-	r, had := tx.Before.Role(a.Role), tx.Before.RoleRights(a.Role)
+	r := tx.Before.roles.Get(a.Role)
 	deed := "unassign " + r.Name
-	if !bot.IsGroup(a.Subject) && Get[*User](tx.State, a.Subject) == nil { // the rest is judged as the user's deletion
-		return tx.mustGiveUp(tx.namedRoles(had), a.Channel, "delete "+tx.Before.SubjectName(a.Subject))
+	named := func() []*Role {
+		if !tx.givesARight(tx.Before, r.ID) {
+			return nil
+		}
+		return tx.namedRoles(tx.Before.RoleRights(r.ID))
 	}
-	if a.Subject == tx.Caller.UserID && (a.Taken != nil || len(tx.namedRoles(had)) == 0) {
+	if !bot.IsGroup(a.Subject) && Get[*User](tx.State, a.Subject) == nil { // the rest is judged as the user's deletion
+		return tx.mustGiveUp(named(), a.Channel, "delete "+tx.Before.SubjectName(a.Subject))
+	}
+	if a.Subject == tx.Caller.UserID && (a.Taken != nil || len(named()) == 0) {
 		return nil
 	}
-	tx.Need(unassignPermission(r))
-	grants := had.Grants()
-	if tx.rights.Holds(unassignPermission(r)) {
-		grants = append(grants, unassignPermission(r))
+	unassign := unassignPermission(r.Role)
+	tx.Need(unassign)
+	grants := tx.unjudged(question{"unassign", tx.Before, term{channel: a.Channel}}, r).Grants()
+	if tx.rights.Holds(unassign) {
+		grants = append(grants, unassign)
 	}
 	if err := tx.mustTake(grants, a.Channel, deed); err != nil {
 		return err
 	}
 	if tx.self().HasBeen(a.Subject) {
-		if err := tx.mustGiveUp(tx.namedRoles(had), a.Channel, deed); err != nil {
+		if err := tx.mustGiveUp(named(), a.Channel, deed); err != nil {
 			return err
 		}
 	}

@@ -6,14 +6,13 @@
 package access
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"iter"
 	"slices"
 
-	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access/internal/table"
 	"github.com/grantbot/grantbot/bot/internal/pmap"
-	"github.com/grantbot/grantbot/bot/limit"
 	"github.com/grantbot/grantbot/bot/shiro"
 	"github.com/grantbot/grantbot/store"
 )
@@ -37,28 +36,39 @@ type (
 )
 
 // A State is every record at one moment, with the indexes that decisions need.
+// Two reads of one record need not give the same pointer: compare keys.
 type State struct {
 	revision store.Revision
 	edit     *pmap.Edit
-	compiled *limit.Cache[grantSet] // shared by all States
 
-	users, identities, sessions, tokens pmap.Map[store.Record]
-	others                              pmap.Map[pmap.Map[store.Record]] // by kind
-	skipped                             pmap.Map[string]                 // the kinds of row that this version does not know
+	users, identities, sessions, tokens, assignments table.Table
+	others                                           pmap.Map[table.Table] // by kind
+	skipped                                          pmap.Map[string]      // the kinds of row that this version does not know
 
-	names      pmap.Map[*User] // by skeleton
+	names      pmap.Text       // user IDs, by the name's skeleton
 	roles      pmap.Map[*role] // live ones, by ID
 	roleNames  pmap.Map[*role]
-	assigned   pmap.Map[[]*Assignment]         // by subject
-	holders    pmap.Map[pmap.Map[*Assignment]] // by role
-	groups     pmap.Map[string]                // those that have an assignment
-	takeable   pmap.Map[[]*Role]               // by the role whose holders may take them
-	formerOf   pmap.Map[[]*User]               // by an identity that they have unlinked
-	blocksOn   pmap.Map[[]*Block]              // by user ID or identity
-	owned      pmap.Map[[]store.Record]        // by user ID
-	groupNames pmap.Map[[]*Group]              // by groupNameKey
-	alike      pmap.Map[int]                   // how many labels look the same, by lookOf
-	tries      pmap.Map[*shiro.Trie]           // of tokens, logins and devices, by ID; nil for *
+	assigned   keyLists            // of assignments, by subject
+	holders    pmap.Map[pmap.Text] // the keys of assignments, by role
+	groups     pmap.Map[string]    // those that have an assignment
+	takeable   pmap.Map[[]*Role]   // by the role whose holders may take them
+	joinable   pmap.Map[*Role]     // by ID
+	formerOf   keyLists            // of users, by an identity that they have unlinked
+	blocksOn   pmap.Map[[]*Block]  // by user ID or identity
+	owned      pmap.Map[owners]    // by kind
+	groupNames pmap.Map[[]*Group]  // by groupNameKey
+	alike      pmap.Map[int]       // how many labels look the same, by lookOf
+	grantSets  pmap.Map[grantSet]  // of tokens, logins and devices, by grantSetKey
+
+	asserted  pmap.Map[pmap.Map[*Assertion]] // by subjectOf
+	unsettled pmap.Map[*store.Request]
+	jobsAsked pmap.Map[*store.Request] // by the ID of the job
+}
+
+// owners has the keys of one kind of record, by the ID of the user that they belong to.
+type owners struct {
+	kind string
+	keys keyLists
 }
 
 // A role is a live Role, compiled.
@@ -89,16 +99,37 @@ func All[T store.Record](s *State) iter.Seq[T] {
 
 // Owned returns a user's records of a type, such as its tokens or identities.
 func Owned[T store.Record](s *State, userID string) []T {
+	var none T
 	var found []T
-	for _, r := range s.owned.Get(userID) {
-		if record, ok := r.(T); ok {
-			found = append(found, record)
-		}
+	for id := range s.owned.Get(none.Kind()).keys.under(userID) {
+		found = append(found, Get[T](s, id))
 	}
 	return found
 }
 
-func (s *State) hotTable(kind string) *pmap.Map[store.Record] {
+// allOwned is Owned for every type, by kind.
+func (s *State) allOwned(userID string) (found []store.Record) {
+	for of := range s.owned.Values() {
+		for id := range of.keys.under(userID) {
+			found = append(found, s.table(of.kind).Get(id))
+		}
+	}
+	slices.SortStableFunc(found, func(a, b store.Record) int { return cmp.Compare(a.Kind(), b.Kind()) })
+	return found
+}
+
+// assignedTo yields all of a subject's assignments, whether or not they count.
+func (s *State) assignedTo(subject string) iter.Seq[*Assignment] {
+	return func(yield func(*Assignment) bool) {
+		for key := range s.assigned.under(subject) {
+			if !yield(Get[*Assignment](s, key)) {
+				return
+			}
+		}
+	}
+}
+
+func (s *State) hotTable(kind string) *table.Table {
 	switch kind {
 	case "user":
 		return &s.users
@@ -108,11 +139,13 @@ func (s *State) hotTable(kind string) *pmap.Map[store.Record] {
 		return &s.sessions
 	case "token":
 		return &s.tokens
+	case "assignment":
+		return &s.assignments
 	}
 	return nil
 }
 
-func (s *State) table(kind string) pmap.Map[store.Record] {
+func (s *State) table(kind string) table.Table {
 	if hot := s.hotTable(kind); hot != nil {
 		return *hot
 	}
@@ -123,177 +156,30 @@ func (s *State) table(kind string) pmap.Map[store.Record] {
 func (s *State) fork() *State {
 	next := *s
 	next.edit = &pmap.Edit{}
-	if next.compiled == nil {
-		next.compiled = limit.NewCache[grantSet](2048)
-	}
 	return &next
 }
 
-// apply takes in a row from the store. One of an unknown kind stays in the store, unused.
-func (s *State) apply(row store.Row) error {
-	if row.Value == nil {
-		return s.set(row.Kind, row.ID, nil)
+// set replaces the record with an entry's key, or deletes it if the entry has no record.
+func (s *State) set(kind string, entry table.Entry) error {
+	records := s.table(kind)
+	if old := records.Get(entry.Key); old != nil {
+		s.unindex(entry.Key, old)
 	}
-	r, err := store.Decode(row)
-	if errors.Is(err, store.ErrUnknownKind) {
-		s.skipped.Set(s.edit, row.Kind, row.Kind)
-		return nil
-	}
-	if err != nil {
-		return err
-	}
-	s.compact(r)
-	return s.set(r.Kind(), r.Key(), r) // the key shares the record's memory, where the row's would double it
-}
-
-// set replaces a record, or with nil deletes it.
-func (s *State) set(kind, id string, r store.Record) error {
-	table := s.table(kind)
-	if old := table.Get(id); old != nil {
-		s.unindex(id, old)
-	}
-	if r == nil {
-		table.Delete(s.edit, id)
+	if entry.Record == nil {
+		records.Delete(s.edit, entry.Key)
 	} else {
-		table.Set(s.edit, id, r)
+		records.Set(s.edit, entry)
 	}
 	if hot := s.hotTable(kind); hot != nil {
-		*hot = table
+		*hot = records
 	} else {
-		s.others.Set(s.edit, kind, table)
+		s.others.Set(s.edit, kind, records)
 	}
-	if r == nil {
+	if entry.Record == nil {
 		return nil
 	}
-	if err := s.index(id, r); err != nil {
-		return fmt.Errorf("%s %s: %w", kind, id, err)
+	if err := s.index(entry.Key, entry.Record); err != nil {
+		return fmt.Errorf("%s %s: %w", kind, entry.Key, err)
 	}
 	return nil
-}
-
-func (s *State) index(id string, r store.Record) error {
-	if o, ok := r.(store.Owned); ok && o.Owner() != "" {
-		addTo(&s.owned, s.edit, o.Owner(), r)
-	}
-	switch r := r.(type) {
-	case *User:
-		s.names.Set(s.edit, bot.Skeleton(r.Name), r)
-		for _, identity := range r.Former {
-			addTo(&s.formerOf, s.edit, identity, r)
-		}
-	case *Role:
-		if !r.Deleted.IsZero() {
-			return nil
-		}
-		compiled, err := compile(r)
-		if err != nil {
-			return err
-		}
-		s.roles.Set(s.edit, id, compiled)
-		if r.BreakGlass != "" {
-			addTo(&s.takeable, s.edit, r.BreakGlass, r)
-		}
-		s.roleNames.Set(s.edit, bot.Skeleton(r.Name), compiled)
-	case *Assignment:
-		addTo(&s.assigned, s.edit, r.Subject, r)
-		if bot.IsGroup(r.Subject) {
-			s.groups.Set(s.edit, r.Subject, r.Subject)
-		}
-		holders := s.holders.Get(r.Role)
-		holders.Set(s.edit, id, r)
-		s.holders.Set(s.edit, r.Role, holders)
-	case *Block:
-		for _, bound := range r.Binds {
-			addTo(&s.blocksOn, s.edit, bound, r)
-		}
-	case *store.Label:
-		s.countLook(r, 1)
-	case *Group:
-		s.indexGroup(r, true)
-	case *Token:
-		return s.indexGrants(id, r.Grants)
-	case *Login:
-		return s.indexGrants(id, r.Grants)
-	case *Device:
-		return s.indexGrants(id, r.Grants)
-	}
-	return nil
-}
-
-func (s *State) indexGrants(id string, grants []string) error {
-	if slices.Contains(grants, "*") {
-		return nil
-	}
-	set, err := s.grantSet(grants)
-	s.tries.Set(s.edit, id, set.trie)
-	return err
-}
-
-// unindex leaves a name alone if another record has it by now: rows from another replica come in any order.
-func (s *State) unindex(id string, r store.Record) {
-	if o, ok := r.(store.Owned); ok {
-		removeFrom(&s.owned, s.edit, o.Owner(), r)
-	}
-	switch r := r.(type) {
-	case *User:
-		if name := bot.Skeleton(r.Name); s.names.Get(name) == r {
-			s.names.Delete(s.edit, name)
-		}
-		for _, identity := range r.Former {
-			removeFrom(&s.formerOf, s.edit, identity, r)
-		}
-	case *Role:
-		if name := bot.Skeleton(r.Name); s.roleNames.Get(name) == s.roles.Get(id) {
-			s.roleNames.Delete(s.edit, name)
-		}
-		s.roles.Delete(s.edit, id)
-		removeFrom(&s.takeable, s.edit, r.BreakGlass, r)
-	case *Assignment:
-		removeFrom(&s.assigned, s.edit, r.Subject, r)
-		if bot.IsGroup(r.Subject) && s.assigned.Get(r.Subject) == nil {
-			s.groups.Delete(s.edit, r.Subject)
-		}
-		holders := s.holders.Get(r.Role)
-		holders.Delete(s.edit, id)
-		if holders.Len() == 0 {
-			s.holders.Delete(s.edit, r.Role)
-		} else {
-			s.holders.Set(s.edit, r.Role, holders)
-		}
-	case *Block:
-		for _, bound := range r.Binds {
-			removeFrom(&s.blocksOn, s.edit, bound, r)
-		}
-	case *store.Label:
-		s.countLook(r, -1)
-	case *Group:
-		s.indexGroup(r, false)
-	case *Token, *Login, *Device:
-		s.tries.Delete(s.edit, id)
-	}
-}
-
-func addTo[T comparable](index *pmap.Map[[]T], edit *pmap.Edit, key string, item T) {
-	index.Set(edit, key, slices.Concat(index.Get(key), []T{item}))
-}
-
-func removeFrom[T comparable](index *pmap.Map[[]T], edit *pmap.Edit, key string, item T) {
-	items := index.Get(key)
-	switch i := slices.Index(items, item); {
-	case i < 0:
-	case len(items) == 1:
-		index.Delete(edit, key)
-	default:
-		index.Set(edit, key, slices.Concat(items[:i], items[i+1:]))
-	}
-}
-
-func compile(r *Role) (*role, error) {
-	trie, err := shiro.New(r.Grants...)
-	if err != nil {
-		return nil, err
-	}
-	manager := &Role{ID: "manage " + r.ID, Name: "manager of " + r.Name, Grants: []string{"bot:auth:role:assign,unassign:" + bot.FoldName(r.Name)}}
-	managerTrie, err := shiro.New(manager.Grants...)
-	return &role{r, trie, &role{Role: manager, trie: managerTrie}}, err
 }

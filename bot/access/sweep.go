@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
-	"github.com/grantbot/grantbot/bot/internal/pmap"
+	"github.com/grantbot/grantbot/bot/access/internal/table"
 	"github.com/grantbot/grantbot/store"
 )
 
@@ -15,9 +15,9 @@ import (
 func (e *Engine) Sweep(ctx context.Context, keep time.Duration) error {
 	s, now := e.LastKnown(), e.Now()
 	var spent []store.Record
-	tables := append([]pmap.Map[store.Record]{s.sessions, s.tokens}, slices.Collect(s.others.Values())...)
-	for _, table := range tables {
-		for r := range table.Values() {
+	tables := append([]table.Table{s.sessions, s.tokens, s.assignments}, slices.Collect(s.others.Values())...)
+	for _, records := range tables {
+		for r := range records.Values() {
 			if s.spent(r, now, keep) {
 				spent = append(spent, r)
 			}

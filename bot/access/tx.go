@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"crypto/rand"
 	"reflect"
-	"slices"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access/internal/table"
 	"github.com/grantbot/grantbot/bot/audit"
 	"github.com/grantbot/grantbot/store"
 )
@@ -36,6 +36,11 @@ type Tx struct {
 	person     *Person // the caller's, once it is needed
 	around     Surroundings
 
+	// What the rules have worked out about roles, once the edit is over.
+	judged   map[question]roleSet
+	searches map[question]search
+	ownRoles map[string]bool // the IDs of those that the caller is assigned or may take
+
 	seen          bot.Who // someone whose groups came with a mention
 	groupAnswers  map[string]groupsAnswer
 	unasked       unaskedGroups
@@ -48,7 +53,10 @@ type change struct {
 }
 
 func newTx(before *State, caller *bot.Caller, now time.Time) *Tx {
-	return &Tx{State: before.fork(), Before: before, Now: now, Caller: caller, at: map[[2]string]int{}, unasked: unaskedGroups{}}
+	return &Tx{
+		State: before.fork(), Before: before, Now: now, Caller: caller,
+		at: map[[2]string]int{}, unasked: unaskedGroups{}, judged: map[question]roleSet{}, searches: map[question]search{},
+	}
 }
 
 // NewID returns a random ID that is easy to type.
@@ -62,20 +70,21 @@ func NewID() string {
 }
 
 // Put stores a record, which must not be written to afterwards. To change a record, Put a copy.
-func (tx *Tx) Put(r store.Record) { tx.write(r.Kind(), r.Key(), r) }
+func (tx *Tx) Put(r store.Record) { tx.write(r.Kind(), table.Prepare(r)) }
 
 // Delete removes the record with the same key as r.
-func (tx *Tx) Delete(r store.Record) { tx.write(r.Kind(), r.Key(), nil) }
+func (tx *Tx) Delete(r store.Record) { tx.write(r.Kind(), table.Entry{Key: r.Key()}) }
 
-func (tx *Tx) write(kind, id string, r store.Record) {
+func (tx *Tx) write(kind string, entry table.Entry) {
+	id := entry.Key
 	i, ok := tx.at[[2]string{kind, id}]
 	if !ok {
 		i = len(tx.changes)
 		tx.at[[2]string{kind, id}] = i
 		tx.changes = append(tx.changes, change{kind: kind, id: id, before: tx.Before.table(kind).Get(id)})
 	}
-	tx.changes[i].after = r
-	if err := tx.set(kind, id, r); err != nil {
+	tx.changes[i].after = entry.Record
+	if err := tx.set(kind, entry); err != nil {
 		tx.err = err
 	}
 }
@@ -87,11 +96,7 @@ func (tx *Tx) Shelve(items ...store.Item) { tx.items = append(tx.items, items...
 func (tx *Tx) Audit(entry audit.Entry) { tx.entries = append(tx.entries, entry) }
 
 // Need makes the change depend on a further permission, which the whole chain decides.
-func (tx *Tx) Need(permission string) {
-	if !slices.Contains(tx.needs, permission) {
-		tx.needs = append(tx.needs, permission)
-	}
-}
+func (tx *Tx) Need(permission string) { tx.needs = append(tx.needs, permission) }
 
 // Changed yields each record that differs from before. A side that does not exist is nil.
 func (tx *Tx) Changed(yield func(before, after store.Record) bool) {

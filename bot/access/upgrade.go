@@ -94,7 +94,7 @@ func (tx *Tx) upgrade() (leftOut map[string]error) {
 		}
 	}
 	for role := range All[*Role](tx.Before) {
-		if next := upgraded(role, from, added); next != Record(role) {
+		if next, _ := upgraded(role, from, added).(*Role); next != role {
 			tx.Put(next)
 		}
 	}

@@ -18,7 +18,7 @@ func (s *State) checkName(name, userID string) (string, error) {
 	if err != nil {
 		return "", bot.Errorf(bot.Invalid, "%s will not do as a name: %v.", bot.Code(name), err)
 	}
-	if other := s.names.Get(bot.Skeleton(clean)); other != nil && other.ID != userID {
+	if other := s.userLookingLike(clean); other != nil && other.ID != userID {
 		return "", bot.Errorf(bot.Conflict, "The name %s is taken, or looks just like one that is. Choose another.", bot.Code(clean))
 	}
 	return clean, nil
@@ -87,7 +87,7 @@ func (s *State) FreeName(label string) string {
 		stem = "user-" + stem
 	}
 	name := stem
-	for n := 2; s.names.Get(bot.Skeleton(name)) != nil; n++ {
+	for n := 2; s.userLookingLike(name) != nil; n++ {
 		name = stem + "-" + strconv.Itoa(n)
 		if n > 20 {
 			name = stem + "-" + NewID()[:6]
@@ -197,14 +197,12 @@ func (tx *Tx) RenameUser(u *User, name string) (*User, error) {
 	renamed := *u
 	renamed.Name = name
 	tx.Put(&renamed)
-	for a := range All[*Assertion](tx.Before) {
-		if a.User == bot.FoldName(u.Name) {
-			moved := *a
-			moved.User = bot.FoldName(name)
-			tx.Delete(a)
-			if there := Get[*Assertion](tx.State, moved.Key()); there == nil || there.Can { // a "cannot" about the new name stays
-				tx.Put(&moved)
-			}
+	for a := range tx.Before.assertedOfUser(u.Name).Values() {
+		moved := *a
+		moved.User = bot.FoldName(name)
+		tx.Delete(a)
+		if there := Get[*Assertion](tx.State, moved.Key()); there == nil || there.Can { // a "cannot" about the new name stays
+			tx.Put(&moved)
 		}
 	}
 	return &renamed, nil
@@ -212,10 +210,10 @@ func (tx *Tx) RenameUser(u *User, name string) (*User, error) {
 
 // DeleteUser removes a user, its assignments and all that it owns. Its blocks stay.
 func (tx *Tx) DeleteUser(u *User) {
-	for _, a := range tx.assigned.Get(u.ID) {
+	for _, a := range slices.Collect(tx.assignedTo(u.ID)) {
 		tx.Delete(a)
 	}
-	for _, r := range tx.owned.Get(u.ID) {
+	for _, r := range tx.allOwned(u.ID) {
 		tx.Delete(r)
 	}
 	tx.untie(u)

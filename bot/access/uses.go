@@ -2,9 +2,11 @@ package access
 
 import (
 	"context"
+	"hash/maphash"
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
@@ -14,6 +16,8 @@ import (
 const (
 	// maxUses is where the uses by single people in groups stop being added. The others are as many as their records.
 	maxUses = 200_000
+	// manyUses is how many may wait to be stored, in about 50 MiB.
+	manyUses = 200_000
 	// forgetSeen is how long someone who was seen in a group is remembered.
 	forgetSeen = 400 * 24 * time.Hour
 	inGroup    = "group"
@@ -21,7 +25,9 @@ const (
 
 // uses has what has been used lately. A decision only touches memory, and StoreUses writes each thing once an hour at most.
 type uses struct {
-	noted sync.Map // the hour, in Unix seconds, by useKey
+	seed  maphash.Seed
+	noted [1 << 15]atomic.Uint64 // hashes of a use and its hour; one that is pushed out is only looked up again
+	many  chan struct{}
 
 	mu       sync.Mutex
 	unstored map[string]*store.Use
@@ -33,27 +39,42 @@ type useKey struct {
 	group, by string
 }
 
-func (k useKey) use(hour time.Time) *store.Use {
+func (k useKey) use(hour time.Time) store.Use {
 	if k.record == nil {
-		return &store.Use{OfKind: inGroup, Of: k.group, By: k.by, Hour: hour}
+		return store.Use{OfKind: inGroup, Of: k.group, By: k.by, Hour: hour}
 	}
-	return &store.Use{OfKind: k.record.Kind(), Of: k.record.Key(), By: k.by, Hour: hour}
+	return store.Use{OfKind: k.record.Kind(), Of: k.record.Key(), By: k.by, Hour: hour}
 }
 
-func (u *uses) note(key useKey, now time.Time) {
-	hour := now.Truncate(time.Hour)
-	if last, ok := u.noted.Load(key); ok && last == hour.Unix() {
+// noteUse costs one hash for what has been noted this hour.
+func (e *Engine) noteUse(r *Rights, key useKey) {
+	u, hour := &e.uses, r.Now.Truncate(time.Hour)
+	seen := key.use(hour.UTC())
+	hash := maphash.Comparable(u.seed, [...]string{seen.OfKind, seen.Of, seen.By}) + uint64(hour.Unix())
+	slot := &u.noted[hash%uint64(len(u.noted))]
+	if slot.Load() == hash {
 		return
 	}
-	u.noted.Store(key, hour.Unix())
-	use := key.use(hour.UTC())
+	slot.Store(hash)
+	if stored := Get[*store.Use](r.State, seen.Key()); stored == nil || stored.Hour.Before(hour) {
+		u.add(new(seen))
+	}
+}
+
+func (u *uses) add(use *store.Use) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if u.unstored == nil {
-		u.unstored = map[string]*store.Use{}
-	}
 	u.unstored[use.Key()] = use
+	if len(u.unstored) >= manyUses {
+		select {
+		case u.many <- struct{}{}:
+		default:
+		}
+	}
 }
+
+// ManyUses returns a channel that says when StoreUses should not wait for its time, or the uses would fill the memory.
+func (e *Engine) ManyUses() <-chan struct{} { return e.uses.many }
 
 // NoteUse remembers that a caller was allowed a permission: for its token or device, those that they stem from, and its groups.
 // If roles allowed it, each assignment that gives it has been used, since either may be the one that is kept.
@@ -61,19 +82,19 @@ func (u *uses) note(key useKey, now time.Time) {
 func (e *Engine) NoteUse(r *Rights, permission string, byRoles bool) {
 	s, c := r.State, r.Caller
 	for t := Get[*Token](s, c.TokenID); t != nil; t = Get[*Token](s, t.Parent) {
-		e.uses.note(useKey{record: t}, r.Now)
+		e.noteUse(r, useKey{record: t})
 	}
 	if c.Device != nil {
 		for d := s.Device(c.Device.ID); d != nil; d = s.Device(d.Parent) {
-			e.uses.note(useKey{record: d}, r.Now)
+			e.noteUse(r, useKey{record: d})
 			for _, id := range s.lineage(d.Token) {
-				e.uses.note(useKey{record: Get[*Token](s, id)}, r.Now)
+				e.noteUse(r, useKey{record: Get[*Token](s, id)})
 			}
 		}
 	}
 	for _, group := range c.Groups {
 		if c.UID != "" && s.HasRole(group) {
-			e.uses.note(useKey{group: group, by: c.Identity()}, r.Now)
+			e.noteUse(r, useKey{group: group, by: c.Identity()})
 		}
 	}
 	if r.Sponsor != nil {
@@ -96,13 +117,13 @@ func (e *Engine) noteSources(r *Rights, used func(*source) bool) {
 		if s.via == nil || !used(s) {
 			continue
 		}
-		e.uses.note(useKey{record: s.via}, r.Now)
+		e.noteUse(r, useKey{record: s.via})
 		switch {
 		case !s.borrowed:
 		case r.State.IsDirectoryGroup(s.via.Subject):
-			e.uses.note(useKey{record: s.via, by: r.Caller.UserID}, r.Now)
+			e.noteUse(r, useKey{record: s.via, by: r.Caller.UserID})
 		case r.Caller.UID != "":
-			e.uses.note(useKey{record: s.via, by: r.Caller.Identity()}, r.Now)
+			e.noteUse(r, useKey{record: s.via, by: r.Caller.Identity()})
 		}
 	}
 }
@@ -112,7 +133,7 @@ func (e *Engine) LastUsed(r Record) time.Time { return e.LastUsedBy(r, "") }
 
 // LastUsedBy is LastUsed for one person's use of a group's assignment: by identity, or by user ID for a directory's group.
 func (e *Engine) LastUsedBy(r Record, person string) (hour time.Time) {
-	key := useKey{record: r, by: person}.use(hour).Key()
+	key := new(useKey{record: r, by: person}.use(hour)).Key()
 	e.uses.mu.Lock()
 	defer e.uses.mu.Unlock()
 	for _, use := range []*store.Use{e.uses.unstored[key], Get[*store.Use](e.LastKnown(), key)} {
@@ -172,7 +193,9 @@ func (e *Engine) StoreUses(ctx context.Context) error {
 
 // ForgetUses clears away the uses of what is gone, and of people who have long not been seen.
 func (e *Engine) ForgetUses(ctx context.Context) error {
-	e.uses.noted.Clear()
+	for i := range e.uses.noted {
+		e.uses.noted[i].Store(0)
+	}
 	s, now := e.LastKnown(), e.Now()
 	spent := slices.DeleteFunc(slices.Collect(All[*store.Use](s)), func(use *store.Use) bool { return !s.spentUse(use, now) })
 	for some := range slices.Chunk(spent, 500) {

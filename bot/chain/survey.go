@@ -2,6 +2,7 @@ package chain
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strings"
 
@@ -19,37 +20,47 @@ type Form struct {
 // Forms returns the ways to run a command that differ in permission: each choice of a permission
 // argument or, for one with no choices, each value that the grants name and then any other.
 func Forms(spec *bot.Spec, grants []string) []Form {
-	forms := []Form{{spec.Name(), spec.Permission()}}
-	for _, a := range spec.Args {
-		if !a.Permission {
-			continue
+	args := slices.DeleteFunc(slices.Clone(spec.Args), func(a bot.Arg) bool { return !a.Permission })
+	return Form{spec.Name(), spec.Permission()}.with(args, grants)
+}
+
+// with returns the forms that some further arguments make of f. Each value goes on with only the grants that could name the next.
+func (f Form) with(args []bot.Arg, grants []string) (forms []Form) {
+	if len(args) == 0 {
+		return []Form{f}
+	}
+	byValue := grantsByValue(f.Permission, grants)
+	values := args[0].Choices
+	if len(values) == 0 {
+		values = slices.DeleteFunc(slices.Sorted(maps.Keys(byValue)), func(v string) bool { return v == "*" })
+		values = append(values, "*")
+	}
+	folded := map[string][]string{}
+	for value, naming := range byValue {
+		folded[shiro.Fold(value)] = append(folded[shiro.Fold(value)], naming...)
+	}
+	for _, value := range values {
+		next := grants
+		if value != "*" && len(args) > 1 {
+			next = slices.Concat(folded[shiro.Fold(value)], folded["*"])
 		}
-		var longer []Form
-		for _, f := range forms {
-			values := a.Choices
-			if len(values) == 0 {
-				values = append(named(f.Permission, grants), "*")
-			}
-			for _, value := range values {
-				longer = append(longer, Form{f.Name + " " + value, f.Permission + ":" + shiro.Fold(value)})
-			}
-		}
-		forms = longer
+		forms = append(forms, Form{f.Name + " " + value, f.Permission + ":" + shiro.Fold(value)}.with(args[1:], next)...)
 	}
 	return forms
 }
 
-// named returns the values that grants name in the section after prefix.
-func named(prefix string, grants []string) []string {
-	var values []string
-	depth := strings.Count(prefix, ":") + 1
+// grantsByValue returns the grants that go on below prefix, by each value that they name in the section after it.
+func grantsByValue(prefix string, grants []string) map[string][]string {
+	byValue, depth := map[string][]string{}, strings.Count(prefix, ":")+1
 	for _, grant := range grants {
-		if sections := strings.Split(grant, ":"); len(sections) > depth && shiro.Overlaps(grant, prefix) {
-			values = append(values, strings.Split(sections[depth], ",")...)
+		if strings.Count(grant, ":") < depth || !shiro.Overlaps(grant, prefix) {
+			continue
+		}
+		for value := range strings.SplitSeq(strings.Split(grant, ":")[depth], ",") {
+			byValue[value] = append(byValue[value], grant)
 		}
 	}
-	slices.Sort(values)
-	return slices.DeleteFunc(slices.Compact(values), func(v string) bool { return v == "*" })
+	return byValue
 }
 
 // Open reports whether the caller may run some form of a command, as far as a survey can tell.

@@ -57,12 +57,10 @@ func (s *Service) Outputs(ctx context.Context, held *store.HeldCommand) []bot.Bl
 
 // requestFor returns the request of the job with an id, or nil. The request's own id will do too.
 func requestFor(state *access.State, id string) *requests.Request {
-	for r := range access.All[*requests.Request](state) {
-		if r.Command != nil && r.Command.Job != "" && (r.Command.Job == id || r.ID == id) {
-			return r
-		}
+	if r := access.Get[*requests.Request](state, id); r != nil && r.Command != nil && r.Command.Job != "" {
+		return r
 	}
-	return nil
+	return state.RequestOfJob(id)
 }
 
 // heldJob reads a request as the job that has not begun, or never did.

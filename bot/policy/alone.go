@@ -100,18 +100,24 @@ type twoPersonRule struct {
 }
 
 func newTwoPersonRule(state *access.State, spec *bot.Spec, permission string) twoPersonRule {
-	newSide := func(needs string, has func(*access.Rights) bool) side {
-		roles := slices.DeleteFunc(state.Roles(), func(r *access.Role) bool { return !has(state.RoleRights(r.ID)) })
-		return side{has, needs, roles}
-	}
+	granting := state.RolesGranting(permission)
 	rule := twoPersonRule{state: state, count: spec.Approvals.Count}
-	rule.asking = newSide(permission, func(r *access.Rights) bool { return r.WithTakeable().Holds(permission) })
-	rule.approving = newSide(permission, func(r *access.Rights) bool { return r.Holds(permission) })
+	rule.asking = side{func(r *access.Rights) bool { return r.WithTakeable().Holds(permission) }, permission, withTakers(state, granting)}
+	rule.approving = side{func(r *access.Rights) bool { return r.Holds(permission) }, permission, granting}
 	if name := spec.Approvers(permission); name != "" {
 		by := cmp.Or(state.RoleNamed(name), &access.Role{ID: "none", Name: name})
-		rule.approving = newSide(access.AssignPermission(by), func(r *access.Rights) bool { return r.Includes(by.ID) })
+		rule.approving = side{func(r *access.Rights) bool { return r.Includes(by.ID) }, access.AssignPermission(by), state.RolesIncluding(by.ID)}
 	}
 	return rule
+}
+
+// withTakers returns some roles, and those whose holders may take any of them. It also returns all that include either.
+func withTakers(state *access.State, roles []*access.Role) []*access.Role {
+	var ids []string
+	for _, role := range roles {
+		ids = append(ids, role.ID, role.BreakGlass)
+	}
+	return state.RolesIncluding(ids...)
 }
 
 // passedAloneBy holds three ways. Someone who hands out both sides asks from one further account, and approves from others.

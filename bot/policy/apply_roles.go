@@ -29,13 +29,15 @@ func (a *applier) roles(file *config.Policy) error {
 			a.Put(&less)
 		}
 	}
+	var changed []*access.Role
+	var places []config.Pos
 	for i, role := range wanted {
-		if before := a.Before.Role(role.ID); before != nil && sameRole(before, role) && sameRole(a.Role(role.ID), role) {
-			continue
+		if before := a.Before.Role(role.ID); before == nil || !sameRole(before, role) || !sameRole(a.Role(role.ID), role) {
+			changed, places = append(changed, role), append(places, file.Roles[i].Pos)
 		}
-		if err := a.SaveRole(role); err != nil {
-			return at(file.Roles[i].Pos, err)
-		}
+	}
+	if i, err := a.SaveRoles(changed); err != nil {
+		return at(places[i], err)
 	}
 	return nil
 }

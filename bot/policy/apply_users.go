@@ -2,6 +2,7 @@ package policy
 
 import (
 	"cmp"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -58,7 +59,7 @@ func (a *applier) applyUser(entry config.PolicyUser) error {
 		return err
 	}
 	a.setDisabled(u, entry.Disabled)
-	if ownWay && !named && !slices.Equal(a.Before.Assignments(u.ID, a.Now), a.Assignments(u.ID, a.Now)) {
+	if ownWay && !named && !reflect.DeepEqual(a.Before.Assignments(u.ID, a.Now), a.Assignments(u.ID, a.Now)) {
 		a.notes = append(a.notes, "Found by name alone: "+u.Name+" is "+is+".")
 	}
 	return nil

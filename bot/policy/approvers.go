@@ -96,14 +96,18 @@ func grantsByName(spec *bot.Spec, roles []*access.Role) (permissions []string) {
 func (f heldForm) lack(state *access.State, now time.Time) string {
 	name, needed := f.spec.Approvers(f.permission), max(1, f.spec.Approvals.Count)
 	what, qualifies := "hold "+bot.Code(strings.ReplaceAll(f.permission, anyValue, "*"))+", beside the owners", func(r *access.Rights) bool { return r.Granted(f.permission) }
-	if name != "" {
+	var roles []*access.Role
+	if name == "" {
+		roles = state.RolesGranting(f.permission)
+	} else {
 		by := state.RoleNamed(name)
 		if by == nil {
 			return "no approver: there is no role " + bot.Code(name) + "."
 		}
 		what, qualifies = "have the role "+by.Name, func(r *access.Rights) bool { return r.Includes(by.ID) }
+		roles = state.RolesIncluding(by.ID)
 	}
-	switch found := f.countApprovers(state, now, qualifies, needed); {
+	switch found := f.countApprovers(state, now, roles, qualifies, needed); {
 	case found >= needed:
 		return ""
 	case found == 0:
@@ -113,8 +117,8 @@ func (f heldForm) lack(state *access.State, now time.Time) string {
 	}
 }
 
-// countApprovers stops at enough. A group counts as enough, since its members are not known.
-func (f heldForm) countApprovers(state *access.State, now time.Time, qualifies func(*access.Rights) bool, enough int) int {
+// countApprovers looks among the holders of some roles, and stops at enough. A group counts as enough, since its members are not known.
+func (f heldForm) countApprovers(state *access.State, now time.Time, roles []*access.Role, qualifies func(*access.Rights) bool, enough int) int {
 	found := map[string]bool{}
 	try := func(subject, channel string) (isEnough bool) {
 		c := &bot.Caller{UserID: subject, Channel: channel}
@@ -132,10 +136,7 @@ func (f heldForm) countApprovers(state *access.State, now time.Time, qualifies f
 		found[subject] = true
 		return bot.IsGroup(subject) || len(found) >= enough
 	}
-	for _, role := range state.Roles() {
-		if !qualifies(state.RoleRights(role.ID)) {
-			continue
-		}
+	for _, role := range roles {
 		for a := range state.Holders(role.ID, now) {
 			if try(a.Subject, a.Channel) {
 				return enough

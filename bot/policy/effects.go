@@ -3,15 +3,12 @@ package policy
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/grantbot/grantbot/bot"
 	"github.com/grantbot/grantbot/bot/access"
 	"github.com/grantbot/grantbot/bot/chain"
-	"github.com/grantbot/grantbot/bot/shiro"
 )
 
 // The two subjects that stand for people who are not named.
@@ -40,7 +37,7 @@ const (
 // forms returns the things to compare, given the grants that are in play.
 func Effects(tx *access.Tx, forms func(grants []string) []chain.Form) []Effect {
 	r := reachOf(tx)
-	compared := forms(r.grants)
+	compared := indexForms(forms(r.grants))
 	var effects []Effect
 	for subject, groups := range r.subjects {
 		var found []Effect
@@ -61,88 +58,7 @@ func Effects(tx *access.Tx, forms func(grants []string) []chain.Form) []Effect {
 }
 
 func leaveOut(names, said []string) []string {
-	return slices.DeleteFunc(names, func(name string) bool { return slices.Contains(said, name) })
-}
-
-// A reach is whom a change may affect, and the grants that it may give or take.
-type reach struct {
-	subjects map[string][]string // each with the platform groups that a block knows it to be in
-	grants   []string
-}
-
-func reachOf(tx *access.Tx) *reach {
-	r := &reach{subjects: map[string][]string{}}
-	roles, changed := map[string]bool{}, map[string]bool{}
-	for before, after := range tx.Changed {
-		for _, side := range []access.Record{before, after} {
-			switch record := side.(type) {
-			case *access.Role:
-				roles[record.ID], changed[record.ID] = true, true
-			case *access.Assignment:
-				roles[record.Role] = true
-				r.add(record.Subject)
-			case *access.Block:
-				r.addBlock(tx, record)
-			}
-		}
-	}
-	ids := slices.Collect(maps.Keys(changed))
-	for _, sides := range [][2]*access.State{{tx.Before, tx.State}, {tx.State, tx.Before}} {
-		state, other := sides[0], sides[1]
-		r.grants = append(r.grants, state.RoleRights(slices.Collect(maps.Keys(roles))...).WithTakeable().Grants()...)
-		for _, role := range state.Roles() {
-			if gives := state.RoleRights(role.ID).WithTakeable(); slices.ContainsFunc(ids, gives.Includes) {
-				r.grants = append(r.grants, missing(gives.Grants(), other.RoleRights(role.ID).WithTakeable().Grants())...) // such as a manager's
-				r.addHolders(state, role.ID, tx.Now)
-			}
-		}
-	}
-	for _, subject := range slices.Collect(maps.Keys(r.subjects)) {
-		for _, member := range tx.MembersOf(subject, tx.Now) {
-			r.add(member.ID)
-		}
-	}
-	slices.Sort(r.grants)
-	r.grants = slices.Compact(r.grants)
-	return r
-}
-
-func (r *reach) add(subject string, groups ...string) {
-	r.subjects[subject] = union(r.subjects[subject], groups)
-}
-
-// addBlock also puts in play what the block's people have under its grants, which may be narrower than they are.
-func (r *reach) addBlock(tx *access.Tx, b *access.Block) {
-	r.grants = append(r.grants, b.Grants...)
-	for _, id := range b.Binds {
-		if tx.UserOf(id) == nil {
-			r.add(id, b.Groups...)
-		}
-	}
-	for _, state := range []*access.State{tx.Before, tx.State} {
-		for _, grant := range state.Reach(tx.Now, slices.Concat(b.Binds, b.Groups)...).WithTakeable().Grants() {
-			if slices.ContainsFunc(b.Grants, func(blocked string) bool { return shiro.Overlaps(grant, blocked) }) {
-				r.grants = append(r.grants, grant)
-			}
-		}
-	}
-}
-
-func (r *reach) addHolders(state *access.State, roleID string, now time.Time) {
-	switch roleID {
-	case access.Everyone:
-		r.add(anyCaller)
-	case access.Member:
-		r.add(anyUser)
-	}
-	for a := range state.Holders(roleID, now) {
-		r.add(a.Subject)
-	}
-	for login := range access.All[*access.Login](state) {
-		if slices.Contains(login.Roles, roleID) {
-			r.add(login.User)
-		}
-	}
+	return append([]string{}, missing(names, said)...)
 }
 
 func channels(tx *access.Tx, subjects []string) (found []string) {
@@ -157,7 +73,7 @@ func channels(tx *access.Tx, subjects []string) (found []string) {
 }
 
 // compare returns the effect on a subject now, and then any more that there is later or by break-glass.
-func compare(tx *access.Tx, forms []chain.Form, subject string, groups []string, channel string) (effects []Effect) {
+func compare(tx *access.Tx, forms formIndex, subject string, groups []string, channel string) (effects []Effect) {
 	who := tx.SubjectName(subject)
 	if who == subject {
 		who = tx.GroupName(tx.Before.SubjectName(subject))
@@ -171,12 +87,14 @@ func compare(tx *access.Tx, forms []chain.Form, subject string, groups []string,
 		}
 		was, is = held, holds
 		e := Effect{Who: who, Channel: channel, When: when, Gains: []string{}, Loses: []string{}}
-		for _, f := range forms {
-			switch had, has := was.holds(f.Sample()), is.holds(f.Sample()); {
+		candidates := forms.under(differing(was, is))
+		hadIt, hasIt := was.holder(len(candidates)), is.holder(len(candidates))
+		for _, f := range candidates {
+			switch had, has := hadIt(f.sample), hasIt(f.sample); {
 			case has && !had:
-				e.Gains = append(e.Gains, f.Name)
+				e.Gains = append(e.Gains, f.name)
 			case had && !has:
-				e.Loses = append(e.Loses, f.Name)
+				e.Loses = append(e.Loses, f.name)
 			}
 		}
 		effects = append(effects, e)
@@ -190,8 +108,34 @@ type holding struct {
 	bound  *access.Rights // has further blocks; nil for none
 }
 
-func (h holding) holds(permission string) bool {
-	return h.rights.Holds(permission) && (h.bound == nil || h.bound.Block(permission) == nil)
+func (h holding) holder(questions int) func(permission string) bool {
+	holds := h.rights.Holder(questions)
+	return func(permission string) bool {
+		return holds(permission) && (h.bound == nil || h.bound.Block(permission) == nil)
+	}
+}
+
+func (h holding) isBlocked() bool {
+	return h.rights.Block("*") != nil || h.bound != nil && h.bound.Block("*") != nil
+}
+
+// differing returns grants that cover all that one side holds and the other does not.
+func differing(was, is holding) []string {
+	had, has := was.rights.Grants(), is.rights.Grants()
+	if was.isBlocked() || is.isBlocked() {
+		return slices.Concat(had, has)
+	}
+	return slices.Concat(lacking(had, has), lacking(has, had))
+}
+
+// lacking is missing for sorted lists.
+func lacking(a, b []string) (rest []string) {
+	for _, item := range a {
+		if _, found := slices.BinarySearch(b, item); !found {
+			rest = append(rest, item)
+		}
+	}
+	return rest
 }
 
 func (h holding) counting(when string) holding {

@@ -149,10 +149,7 @@ func candidates(state *access.State, r *Request, now time.Time) []string {
 		}
 		return true
 	}
-	for _, role := range state.Roles() {
-		if !qualifies(state.RoleRights(role.ID), r) {
-			continue
-		}
+	for _, role := range qualifying(state, r) {
 		for a := range state.Holders(role.ID, now) {
 			if !tryAll(state.Addressees(a.Subject, now), a.Channel) {
 				break
@@ -171,17 +168,21 @@ func candidates(state *access.State, r *Request, now time.Time) []string {
 	return slices.Compact(found)
 }
 
-// qualifies reports whether a role has the one thing that every approver of a request needs.
-func qualifies(role *access.Rights, r *Request) bool {
+// qualifying returns the roles with the one thing that every approver of a request needs.
+func qualifying(state *access.State, r *Request) []*access.Role {
 	switch {
 	case r.Command == nil:
-		asked := role.State.Role(r.Role)
-		return asked != nil && role.Granted(access.AssignPermission(asked))
+		if asked := state.Role(r.Role); asked != nil {
+			return state.RolesGranting(access.AssignPermission(asked))
+		}
 	case r.Command.By != "":
-		by := role.State.RoleNamed(r.Command.By)
-		return by != nil && role.Includes(by.ID)
+		if by := state.RoleNamed(r.Command.By); by != nil {
+			return state.RolesIncluding(by.ID)
+		}
+	default:
+		return state.RolesGranting(r.Command.Permission)
 	}
-	return role.Granted(r.Command.Permission)
+	return nil
 }
 
 // Offer returns the next steps that would get a caller a permission, or "". Each names the narrowest role.

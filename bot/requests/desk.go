@@ -179,15 +179,17 @@ func checkRoom(tx *access.Tx, next *Request) error {
 		return [2]bool{r.Command != nil, r.Command == nil && isStranger(tx, r.Asker.User)}
 	}
 	var alike, own, recent int
-	for r := range access.All[*Request](tx.State) {
-		pending, theirs := r.Status == Pending && tx.Now.Before(r.Due), r.Asker.User == next.Asker.User
-		if pending && pool(r) == pool(next) {
+	isPending := func(r *Request) bool { return r.Status == Pending && tx.Now.Before(r.Due) }
+	for r := range tx.Unsettled() {
+		if isPending(r) && pool(r) == pool(next) {
 			alike++
 		}
-		if pending && theirs {
+	}
+	for _, r := range access.Owned[*Request](tx.State, next.Asker.User) {
+		if isPending(r) {
 			own++
 		}
-		if theirs && tx.Now.Sub(r.Created) < time.Hour {
+		if tx.Now.Sub(r.Created) < time.Hour {
 			recent++
 		}
 	}

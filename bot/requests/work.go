@@ -50,7 +50,7 @@ func (d *Desk) Work(ctx, work context.Context) {
 		if _, err := d.Engine.State(); err != nil {
 			inTouchSince = now
 		}
-		for r := range access.All[*Request](d.Engine.LastKnown()) {
+		for r := range d.Engine.LastKnown().Unsettled() {
 			start(r, r.ID, d.task(r, now, now.Sub(inTouchSince)))
 			if len(r.Messages) > 0 {
 				start(r, r.ID+" messages", d.editTask(r))

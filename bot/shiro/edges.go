@@ -20,7 +20,7 @@ func (e *edges) find(sum uint32, value string) *node {
 	}
 	for i := spread(sum); ; i++ {
 		slot := &e.slots[i&uint32(len(e.slots)-1)]
-		if slot.to == nil || slot.hash == sum && (slot.value == value || foldsTo(value, slot.value)) {
+		if slot.to == nil || slot.hash == sum && (slot.value == value || sameValue(value, slot.value)) {
 			return slot.to
 		}
 	}
@@ -66,18 +66,6 @@ func hash(value string) (sum uint32) {
 		sum = mix(sum, lower(value[i]))
 	}
 	return sum
-}
-
-func foldsTo(value, folded string) bool {
-	if len(value) != len(folded) {
-		return false
-	}
-	for i := range len(value) {
-		if lower(value[i]) != folded[i] {
-			return false
-		}
-	}
-	return true
 }
 
 func lower(c byte) byte {

@@ -64,10 +64,41 @@ func Intersect(a, b string) (string, bool) {
 	return strings.Join(sections, ":"), true
 }
 
-// Overlaps reports whether two well-formed grants allow any permission in common.
+// Overlaps reports whether two well-formed grants allow any permission in common. It does not allocate.
 func Overlaps(a, b string) bool {
-	_, ok := Intersect(a, b)
-	return ok
+	for a != "" && b != "" {
+		var first, second string
+		first, a, _ = strings.Cut(a, ":")
+		second, b, _ = strings.Cut(b, ":")
+		if !shareValue(first, second) {
+			return false
+		}
+	}
+	return true
+}
+
+// shareValue reports whether two sections have a value in common.
+func shareValue(a, b string) bool {
+	for x := range strings.SplitSeq(a, ",") {
+		for y := range strings.SplitSeq(b, ",") {
+			if x == wildcard || y == wildcard || sameValue(x, y) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func sameValue(a, b string) bool {
+	if len(a) != len(b) {
+		return false
+	}
+	for i := range len(a) {
+		if lower(a[i]) != lower(b[i]) {
+			return false
+		}
+	}
+	return true
 }
 
 // Implies reports whether one grant allows a permission. It is false if either is malformed.

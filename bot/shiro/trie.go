@@ -6,6 +6,7 @@ package shiro
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -88,6 +89,29 @@ func (t *Trie) checkEach(permission string, start int, path []value) bool {
 		start += len(item) + 1
 	}
 	return true
+}
+
+// Overlaps reports whether the Trie and a well-formed grant allow any permission in common.
+func (t *Trie) Overlaps(grant string) bool { return t.root.overlaps(grant) }
+
+// overlaps takes the sections that are left, if any.
+func (n *node) overlaps(sections string) bool {
+	if n.granted || sections == "" {
+		return n.granted || n.star != nil || n.edges.count > 0
+	}
+	section, rest, _ := strings.Cut(sections, ":")
+	if n.star != nil && n.star.overlaps(rest) {
+		return true
+	}
+	for item := range strings.SplitSeq(section, ",") {
+		if item == wildcard {
+			return slices.ContainsFunc(n.edges.slots, func(e edge) bool { return e.to != nil && e.to.overlaps(rest) })
+		}
+		if child := n.edges.find(hash(item), item); child != nil && child.overlaps(rest) {
+			return true
+		}
+	}
+	return false
 }
 
 // A value is one section of a permission: where it stands, and its hash.

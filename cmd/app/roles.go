@@ -23,13 +23,17 @@ func (b *Bot) rolesFeature(desk *requests.Desk) feature {
 	}
 }
 
-// keepUses stores what has been used each minute, and when the bot stops.
+// keepUses stores what has been used each minute, sooner if that is much, and when the bot stops.
 func (b *Bot) keepUses(ctx context.Context) {
+	many := b.core.Engine.ManyUses()
 	for minutely, hourly := time.Tick(time.Minute), time.Tick(time.Hour); ; {
 		var err error
 		stopping := false
 		select {
 		case <-minutely:
+			many = b.core.Engine.ManyUses()
+			err = b.core.Engine.StoreUses(ctx)
+		case <-many:
 			err = b.core.Engine.StoreUses(ctx)
 		case <-hourly:
 			err = b.core.Engine.ForgetUses(ctx)
@@ -40,6 +44,7 @@ func (b *Bot) keepUses(ctx context.Context) {
 			}
 		}
 		if err != nil {
+			many = nil // a store that fails is tried once a minute
 			b.log.Warn("cannot store when things were last used", "err", err)
 		}
 		if stopping {

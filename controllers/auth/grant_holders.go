@@ -64,6 +64,9 @@ func holdersOf(state *access.State, now time.Time, permission, channel string) (
 		}
 	}
 	for _, role := range state.Roles() {
+		if state.HolderCount(role.ID) == 0 && role.ID != access.Everyone && role.ID != access.Member {
+			continue
+		}
 		rights := state.RoleRights(role.ID)
 		gives := shareOf(rights, permission)
 		if len(gives.parts) > 0 {

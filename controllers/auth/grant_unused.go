@@ -133,7 +133,7 @@ func removal(state *access.State, a *access.Assignment, now time.Time) string {
 	if a.Channel != "" {
 		command += " --in " + a.Channel
 	}
-	isOther := func(other *access.Assignment) bool { return other.Role == a.Role && other != a }
+	isOther := func(other *access.Assignment) bool { return other.Role == a.Role && other.Key() != a.Key() }
 	switch {
 	case !slices.ContainsFunc(state.Assignments(a.Subject, now), isOther):
 		return command
@@ -156,7 +156,7 @@ func (g grants) unusedNote(state *access.State, a *access.Assignment, now time.T
 	}
 	var others []string
 	for _, other := range state.Assignments(a.Subject, now) {
-		if other != a && access.Started(other, now) && len(gives.Grants()) > 0 && state.RoleRights(other.Role).MustHold(gives.Grants(), "") == nil {
+		if other.Key() != a.Key() && access.Started(other, now) && len(gives.Grants()) > 0 && state.RoleRights(other.Role).MustHold(gives.Grants(), "") == nil {
 			others = append(others, state.Role(other.Role).Name+terms(viewAssignment(state, other)))
 		}
 	}

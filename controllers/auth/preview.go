@@ -72,15 +72,20 @@ func (r changeReport) lines(call *bot.Call) (text string) {
 
 // formsUnder returns every command that the grants tell apart, and the grants that are about something else.
 func formsUnder(catalog *bot.Catalog, grants []string) (forms []chain.Form) {
+	var commands []string
 	for _, spec := range catalog.Specs() {
 		forms = append(forms, chain.Forms(spec, grants)...)
+		commands = append(commands, spec.Permission())
 	}
+	seen := map[string]bool{}
 	for _, grant := range grants {
-		if !slices.ContainsFunc(catalog.Specs(), func(spec *bot.Spec) bool { return shiro.Overlaps(grant, spec.Permission()) }) {
-			for _, part := range shiro.Expand(grant) {
-				if f := (chain.Form{Name: part, Permission: part}); !slices.Contains(forms, f) {
-					forms = append(forms, f)
-				}
+		if slices.ContainsFunc(commands, func(command string) bool { return shiro.Overlaps(grant, command) }) {
+			continue
+		}
+		for _, part := range shiro.Expand(grant) {
+			if !seen[part] {
+				seen[part] = true
+				forms = append(forms, chain.Form{Name: part, Permission: part})
 			}
 		}
 	}

@@ -116,13 +116,13 @@ func vouch(state *access.State, as *bot.Caller, name string) (err error) {
 		}
 	case as.Owner && linked == nil:
 		return bot.Errorf(bot.Invalid, "Say as whom: `!!login --name NAME`.")
-	case linked == nil || name != "" && state.UserNamed(name) != linked:
+	case linked == nil || name != "" && !linked.Is(state.UserNamed(name)):
 		return bot.Errorf(bot.Unauthenticated, "You are not linked to that user, so you need `--token` or `--password`, in private. New here? Use `!!join`.")
 	case linked.Authenticator != "" && !as.Owner:
 		return bot.Errorf(bot.Unauthenticated, "%s has an outside login, so it needs `--password`, in private.", linked.Name)
 	}
 	as.UserID, as.User, as.Proof = u.ID, u.Name, bot.ByLink
-	if u != linked || u.Authenticator != "" {
+	if !u.Is(linked) || u.Authenticator != "" {
 		as.Proof = bot.ByOwner
 	}
 	return nil

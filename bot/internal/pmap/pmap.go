@@ -89,15 +89,6 @@ func (m Map[V]) Get(key string) (value V) {
 	return value
 }
 
-// Share points text at the Map's own copy, if it is a key, so that it is in memory once. It reports whether it is.
-func (m Map[V]) Share(text *string) bool {
-	e := m.find(*text)
-	if e != nil {
-		*text = e.key
-	}
-	return e != nil
-}
-
 // Set stores a value.
 func (m *Map[V]) Set(edit *Edit, key string, value V) {
 	var added bool

@@ -48,11 +48,11 @@ func TestAMapGrowsAndEmpties(t *testing.T) {
 	full, edit := m, &Edit{}
 	for i := range size {
 		key := strconv.Itoa(i)
-		if m.Get(key) != i+1 || !m.Share(&key) || key != strconv.Itoa(i) {
+		if m.Get(key) != i+1 {
 			t.Fatalf("%d is lost", i)
 		}
 		m.Delete(edit, key)
-		if m.Get(key) != 0 || m.Share(&key) || full.Get(key) != i+1 {
+		if m.Get(key) != 0 || full.Get(key) != i+1 {
 			t.Fatalf("%d was not deleted from the copy alone", i)
 		}
 	}
