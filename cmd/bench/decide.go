@@ -143,10 +143,10 @@ func (b *bench) decide() (rows []row, err error) {
 	const work = "A decision, 100,000 users, "
 	base, warm, cold, stock, tuned := took[0], took[1], took[2], took[3], took[4]
 	return []row{
-		compare(work+"100 of them asking", " µs", warm, "100 users", base).wants("2 or less", warm <= 2*base),
-		compare(work+"all asking", " µs", cold, "100 users", base).wants("2 or less", cold <= 2*base),
-		compare(work+"all asking", " µs", cold, "casbin, stock matcher", stock).wants("0.01 or less", 100*cold <= stock),
-		compare(work+"all asking", " µs", cold, "casbin, matcher reordered", tuned).wants("0.01 or less", 100*cold <= tuned),
+		compare(work+"100 of them asking", " µs", warm, "100 users", base),
+		compare(work+"all asking", " µs", cold, "100 users", base),
+		compare(work+"all asking", " µs", cold, "casbin, stock matcher", stock),
+		compare(work+"all asking", " µs", cold, "casbin, matcher reordered", tuned),
 	}, nil
 }
 

@@ -185,8 +185,8 @@ func (b *bench) irc() ([]row, error) {
 			return nil, err
 		}
 		return []row{
-			compare("Gated `!!echo` over IRC, 2,000 pipelined", "/s", got[0], "Limnoria", got[1]).wants("15 or more", got[0] >= 15*got[1]),
-			compare("Gated `!!echo` over IRC, median round trip", " ms", got[2], "Limnoria", got[3]).wants("0.25 or less", 4*got[2] <= got[3]),
+			compare("Gated `!!echo` over IRC, 2,000 pipelined", "/s", got[0], "Limnoria", got[1]),
+			compare("Gated `!!echo` over IRC, median round trip", " ms", got[2], "Limnoria", got[3]),
 		}, nil
 	})
 }

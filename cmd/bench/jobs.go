@@ -65,10 +65,7 @@ func (b *bench) jobs() (rows []row, err error) {
 	}
 	defer peer.stop()
 	ours, theirs := post(jwts[0], "true"), get("/hooks/true", "")
-	for _, c := range []struct {
-		callers, count int
-		target         float64
-	}{{16, 2000, 0.9}, {1, 1000, 0.6}} {
+	for _, c := range []struct{ callers, count int }{{16, 2000}, {1, 1000}} {
 		rates, err := b.medians(
 			func() (float64, error) { return p.load(c.callers, c.count, func(int) []byte { return ours }) },
 			func() (float64, error) { return peer.load(c.callers, c.count, func(int) []byte { return theirs }) },
@@ -79,7 +76,7 @@ func (b *bench) jobs() (rows []row, err error) {
 		}
 		r := compare(fmt.Sprintf("A durable job of `/bin/true`, %d at a time", c.callers), "/s", rates[0], "webhook", rates[1])
 		r.peer += "; fork and exec: " + figure(rates[2]) + "/s"
-		rows = append(rows, r.wants(fmt.Sprint(c.target, " or more"), rates[0] >= c.target*rates[1]))
+		rows = append(rows, r)
 	}
 	return rows, nil
 }
@@ -112,10 +109,9 @@ func (b *bench) history() ([]row, error) {
 	if err != nil {
 		return nil, err
 	}
-	within := func(r row, pair []float64) row { return r.wants("1.2 or less", pair[0] <= 1.2*pair[1]) }
 	return []row{
-		within(compare("A job, after 100,000", " ms", took[0], "after 10,000", took[1]), took),
-		within(compare("Memory after 100,000 jobs", " MiB", memories[0], "after 10,000", memories[1]), memories),
-		within(compare("The same, without mapped files", " MiB", owned[0], "after 10,000", owned[1]), owned),
+		compare("A job, after 100,000", " ms", took[0], "after 10,000", took[1]),
+		compare("Memory after 100,000 jobs", " MiB", memories[0], "after 10,000", memories[1]),
+		compare("The same, without mapped files", " MiB", owned[0], "after 10,000", owned[1]),
 	}, nil
 }

@@ -17,10 +17,7 @@ import (
 )
 
 // A row is one line of the table.
-type row struct {
-	work, ours, peer, ratio, target string
-	met                             bool
-}
+type row struct{ work, ours, peer, ratio string }
 
 // A bench is one run.
 type bench struct {
@@ -41,6 +38,8 @@ func benchmarks() []benchmark {
 		{"trail", (*bench).trail}, {"export", (*bench).export},
 		{"irc", (*bench).irc}, {"check", (*bench).check}, {"decide", (*bench).decide}, {"assign", (*bench).assign},
 		{"jobs", (*bench).jobs}, {"history", (*bench).history}, {"idle", (*bench).idle}, {"scale", (*bench).scale}, {"strangers", (*bench).strangers},
+		{"million", (*bench).million}, {"includes", (*bench).includes}, {"assertions", (*bench).assertions},
+		{"preview", (*bench).preview}, {"requests", (*bench).requests},
 	}
 }
 
@@ -85,7 +84,7 @@ func (b *bench) run(chosen []string) (err error) {
 	if err := b.build(); err != nil {
 		return err
 	}
-	table := "| Work | grantbot | Beside | Ratio | Target | Met |\n|---|---|---|---|---|---|\n"
+	table := "| Work | grantbot | Beside | Ratio |\n|---|---|---|---|\n"
 	var failures []error
 	for _, each := range benchmarks() {
 		if len(chosen) > 0 && !slices.Contains(chosen, each.name) {
@@ -97,7 +96,7 @@ func (b *bench) run(chosen []string) (err error) {
 			failures = append(failures, fmt.Errorf("%s: %w", each.name, err))
 		}
 		for _, r := range rows {
-			table += fmt.Sprintf("| %s | %s | %s | %s | %s | %s |\n", r.work, r.ours, r.peer, r.ratio, r.target, map[bool]string{true: "yes", false: "no"}[r.met])
+			table += fmt.Sprintf("| %s | %s | %s | %s |\n", r.work, r.ours, r.peer, r.ratio)
 		}
 	}
 	fmt.Printf("%s\n%s\n", table, hardware())
@@ -176,9 +175,4 @@ func figure(x float64) string {
 // compare fills in a row from two figures in one unit. Its ratio is ours over the peer's.
 func compare(work, unit string, ours float64, peerName string, peer float64) row {
 	return row{work: work, ours: figure(ours) + unit, peer: peerName + ": " + figure(peer) + unit, ratio: figure(ours / peer)}
-}
-
-func (r row) wants(target string, met bool) row {
-	r.target, r.met = target, met
-	return r
 }

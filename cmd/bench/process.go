@@ -134,11 +134,12 @@ func (b *bench) folder(name string, files ...string) (string, error) {
 
 var listening = regexp.MustCompile(`listening.*http://([\d.:]+)`)
 
-// serve runs `grantbot serve` in a folder, and returns once /readyz says so.
-func (b *bench) serve(dir string) (*process, error) {
+// serve runs `grantbot serve` in a folder, with any more variables, and returns once /readyz says so.
+func (b *bench) serve(dir string, variables ...string) (*process, error) {
 	command := exec.CommandContext(b.ctx, b.program, "serve")
+	command.Env = append(os.Environ(), variables...)
 	if b.profiles != "" {
-		command.Env = append(os.Environ(), profileVariable+"="+filepath.Join(b.profiles, filepath.Base(dir)))
+		command.Env = append(command.Env, profileVariable+"="+filepath.Join(b.profiles, filepath.Base(dir)))
 	}
 	p, err := spawn(command, dir)
 	if err != nil {
