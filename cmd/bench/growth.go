@@ -1,12 +1,10 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"strings"
 	"time"
@@ -61,22 +59,9 @@ func (s *served) apply(policy string, flags ...string) (float64, error) {
 	if err != nil {
 		return 0, err
 	}
-	request, err := http.NewRequestWithContext(s.bench.ctx, http.MethodPost, "http://"+s.address+"/v1/commands", bytes.NewReader(body))
-	if err != nil {
-		return 0, err
-	}
-	request.Header.Set("Authorization", "Bearer "+s.admin)
 	began := time.Now()
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return 0, err
-	}
-	answer, err := io.ReadAll(response.Body)
-	took := time.Since(began)
-	if response.StatusCode != http.StatusOK {
-		err = fmt.Errorf("got status %d: %.500s", response.StatusCode, answer)
-	}
-	return took.Seconds() * 1000, errors.Join(err, response.Body.Close())
+	_, err = s.answer(postJSON(s.admin, string(body)))
+	return time.Since(began).Seconds() * 1000, err
 }
 
 // each measures the milliseconds that one of the admin's commands takes. No two of them get the same number.

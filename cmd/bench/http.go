@@ -25,8 +25,9 @@ func get(path, token string) []byte {
 }
 
 // post takes a command with nothing that JSON would escape.
-func post(token, command string) []byte {
-	body := `{"text":"` + command + `"}`
+func post(token, command string) []byte { return postJSON(token, `{"text":"`+command+`"}`) }
+
+func postJSON(token, body string) []byte {
 	return fmt.Appendf(nil, "POST /v1/commands HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\n\r\n%s", token, len(body), body)
 }
 
