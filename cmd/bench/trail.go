@@ -12,7 +12,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/grantbot/grantbot/bot/audit"
@@ -138,8 +137,8 @@ func (b *bench) runOn(p *process, token, input string, args ...string) (usage, e
 
 // A usage is what one run of the program printed and cost.
 type usage struct {
-	output       string
-	seconds, mib float64
+	output  string
+	seconds float64
 }
 
 func (b *bench) runIn(dir, input string, args ...string) (usage, error) {
@@ -154,8 +153,7 @@ func (b *bench) runIn(dir, input string, args ...string) (usage, error) {
 		return usage{}, fmt.Errorf("%s: %w: %.500s", args[:2], err, &stderr)
 	}
 	note("  %s: %s of CPU", args[:2], (command.ProcessState.UserTime() + command.ProcessState.SystemTime()).Round(time.Millisecond))
-	peak := command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss
-	return usage{stdout.String(), time.Since(began).Seconds(), float64(peak) / 1024}, nil
+	return usage{stdout.String(), time.Since(began).Seconds()}, nil
 }
 
 // rareRuns is how many entries have the permission that is searched for. They are the oldest.
@@ -225,7 +223,7 @@ func (b *bench) search(trail *audit.Trail, grant string, times int) measure {
 // export moves a store's policy to an empty one with the program's subcommands, and fails unless all of it arrives.
 func (b *bench) export() ([]row, error) {
 	var measures []measure
-	var exported, applied [2]usage
+	var exported [2]usage
 	var targets [2]string
 	for i, t := range []team{{users: 100_000, roles: 1000, bare: true}, {users: 10_000, roles: 100, bare: true}} {
 		dir, err := b.folder(fmt.Sprint("export-", t.users), "grantbot.yml", api)
@@ -241,12 +239,12 @@ func (b *bench) export() ([]row, error) {
 		measures = append(measures, func() (_ float64, err error) {
 			exported[i], err = b.runIn(dir, "", "policy", "export")
 			return exported[i].seconds, err
-		}, func() (_ float64, err error) {
+		}, func() (float64, error) {
 			if err := os.RemoveAll(filepath.Join(targets[i], "grantbot-data")); err != nil {
 				return 0, err
 			}
-			applied[i], err = b.runIn(targets[i], exported[i].output, "policy", "apply", "-")
-			return applied[i].seconds, err
+			applied, err := b.runIn(targets[i], exported[i].output, "policy", "apply", "-")
+			return applied.seconds, err
 		})
 	}
 	took, err := b.medians(measures...)
@@ -263,6 +261,5 @@ func (b *bench) export() ([]row, error) {
 	return []row{
 		compare("`policy export`, 100,000 users", " s", took[0], "10,000 users", took[2]),
 		compare("`policy apply` of that to an empty store", " s", took[1], "10,000 users", took[3]),
-		compare("Peak memory of that apply", " MiB", applied[0].mib, "10,000 users", applied[1].mib),
 	}, nil
 }
