@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"strings"
 	"testing"
 	"time"
 
@@ -52,4 +53,17 @@ func TestTakingARoleAndGivingItBack(t *testing.T) {
 	v.get(v.link("Revoke the role rescue"), http.StatusOK, "taken by break-glass")
 	v.post("/revoke", v.form("Revoke"), http.StatusOK, "You gave up rescue")
 	v.get("/person?name=kim", http.StatusForbidden, "You need")
+}
+
+func TestAPrivateJobsOutputIsForItsStarter(t *testing.T) {
+	t.Parallel()
+	b := deployers(t, bottest.API+deploys+"      - {noun: db, verb: key, run: [echo, plum], private: true}\n")
+	b.Do("ada", "!!role assign admin joy")
+	job := "/job?id=" + bottest.Field[string](t, b.Do("kim/dm", "!!db key").Data, "job")
+	visitAs(t, b, "kim").get(job, http.StatusOK, "plum")
+	const why = "Its output is for its starter alone"
+	text := visitAs(t, b, "joy").get(job, http.StatusOK, why)
+	if strings.Contains(text, "plum") || strings.Count(text, why) != 1 {
+		t.Errorf("another admin sees %s", text)
+	}
 }

@@ -163,7 +163,7 @@ func TestCancellingLocksAndSchedules(t *testing.T) {
 	v.post("/run", v.form("Pause"), http.StatusOK, "Paused schedule")
 	v.post("/run", v.form("Remove web/prod"), http.StatusOK, "lock delete --key web/prod")
 	v.post("/run", v.form("Do it"), http.StatusOK, "Nothing is locked.")
-	lacks(t, visitAs(t, b, "lin").get("/jobs", http.StatusOK, "no such job"), "Schedules", "Lock something")
+	lacks(t, visitAs(t, b, "lin").get("/jobs", http.StatusOK, "no job that you may see"), "Schedules", "Lock something")
 }
 
 func TestAskingForARole(t *testing.T) {
