@@ -39,7 +39,7 @@ func TestFaultsOfALargePolicy(t *testing.T) {
 		text, want string
 		tooLarge   bool
 	}{
-		{users + "  - nmae: a", `f.yml:8802: unknown key "nmae"`, false},
+		{users + "  - nick: a", `f.yml:8802: unknown key "nick"`, false},
 		{users + "  - name: \"a", "f.yml:8802: not valid YAML: a quote that opens here is never closed", false},
 		{users + "  - name: &a a", "f.yml:8802: a policy of over 4 MiB can have no anchors", false},
 		{"roles: [{name: a}]\n" + users + "roles: [{name: b}]", "f.yml:8803: roles is given twice", false},

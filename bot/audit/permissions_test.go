@@ -114,7 +114,8 @@ func (h *history) want(f Filter, limit int) {
 		}
 		f.Before = next
 	}
-	if want = want[:min(len(want), 3*limit)]; !slices.Equal(got, want) {
+	want = want[:min(len(want), 3*limit)]
+	if !slices.Equal(got, want) {
 		h.Fatalf("%+v in pages of %d\n got %v\nwant %v", f, limit, got, want)
 	}
 }
