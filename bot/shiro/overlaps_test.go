@@ -33,3 +33,13 @@ func TestOverlapsAgreesWithIntersect(t *testing.T) {
 		}
 	}
 }
+
+// The audit trail may hold a malformed permission. Its empty section is a value like any other, and no end of the grant.
+func TestAnEmptySectionIsNoWildcard(t *testing.T) {
+	t.Parallel()
+	for _, pair := range [][2]string{{"a:", "a:b"}, {"a:b", "a:"}, {"", "a"}} {
+		if Overlaps(pair[0], pair[1]) {
+			t.Errorf("%q overlaps %q", pair[0], pair[1])
+		}
+	}
+}

@@ -66,10 +66,10 @@ func Intersect(a, b string) (string, bool) {
 
 // Overlaps reports whether two well-formed grants allow any permission in common. It does not allocate.
 func Overlaps(a, b string) bool {
-	for a != "" && b != "" {
+	for moreOfA, moreOfB := true, true; moreOfA && moreOfB; {
 		var first, second string
-		first, a, _ = strings.Cut(a, ":")
-		second, b, _ = strings.Cut(b, ":")
+		first, a, moreOfA = strings.Cut(a, ":")
+		second, b, moreOfB = strings.Cut(b, ":")
 		if !shareValue(first, second) {
 			return false
 		}

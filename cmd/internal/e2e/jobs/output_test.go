@@ -220,9 +220,11 @@ func TestAFileIsFrozenWithItsRequestAndPrunedWithItsJob(t *testing.T) {
 	w.Advance(2 * 24 * time.Hour)
 	w.Restart()
 	bottest.Eventually(t, "the job to be pruned", func() bool { return w.post("lin", "job get "+id).Status == http.StatusNotFound })
-	if all := w.stored(); strings.Contains(all, "drop nothing") || strings.Contains(all, `"bytes"`) {
-		t.Error("something of the job is still on the shelf")
-	}
+	// Reading the store stops the bot, perhaps before it has pruned the last index. The next start goes on with that.
+	bottest.Eventually(t, "nothing of the job to be on the shelf", func() bool {
+		all := w.stored()
+		return !strings.Contains(all, "drop nothing") && !strings.Contains(all, `"bytes"`)
+	})
 }
 
 func TestWhatAChildWritesLateGoesWithNoOtherJob(t *testing.T) {
