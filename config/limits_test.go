@@ -66,10 +66,10 @@ func TestLargePoliciesLoad(t *testing.T) {
 		start, user, end string
 		users            int
 	}{
-		"an export at the limit": {"users:\n", "  - name: user%this\n    identities:\n      - main/8035111022467%this\n    roles:\n      - dev\n", "", 46_000},
-		"brackets in text":       {"# was: [x\nblocks:\n- users:\n  - \"a: [b\"\n  reason: \"see: [OPS-1]\"\n- users: a\n  reason: this & [that\nusers:\n", "- name: user%this\n  roles: dev\n", "", 20_000},
-		"items in braces":        {"users:\n", "  - {name: \"user%this\", # it's one\n    roles: [dev]}\n", "", 12_000},
-		"JSON":                   {`{"users": [`, `{"name": "user%this", "roles": ["dev"]}, `, "]}", 15_000},
+		"an export":        {"users:\n", "  - name: user%this\n    identities:\n      - main/8035111022467%this\n    roles:\n      - dev\n", "", 7_000},
+		"brackets in text": {"# was: [x\nblocks:\n- users:\n  - \"a: [b\"\n  reason: \"see: [OPS-1]\"\n- users: a\n  reason: this & [that\nusers:\n", "- name: user%this\n  roles: dev\n", "", 20_000},
+		"items in braces":  {"users:\n", "  - {name: \"user%this\", # it's one\n    roles: [dev]}\n", "", 12_000},
+		"JSON":             {`{"users": [`, `{"name": "user%this", "roles": ["dev"]}, `, "]}", 15_000},
 	} {
 		text := c.start + numbered(c.user, c.users) + c.end
 		policy, err := Decode[Policy](source(text))

@@ -57,6 +57,10 @@ func DecodePolicy(name, text string) (*Policy, error) {
 	if err := CheckPolicySize(text); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	return decodeInParts(name, text)
+}
+
+func decodeInParts(name, text string) (*Policy, error) {
 	whole := partReader{name: name, keys: map[string]bool{}}
 	for part := range partsOf(text) {
 		if err := whole.add(part); err != nil {

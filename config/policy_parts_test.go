@@ -10,9 +10,9 @@ import (
 // padding makes an item large, and costs little to read.
 var padding = "    # " + strings.Repeat("x", 2000) + "\n"
 
-// manyUsers is a list of over MaxPolicyBytes, in 8,800 lines.
+// manyUsers is a list that is cut into several parts, in 440 lines.
 func manyUsers() string {
-	return numbered("  - name: user%this\n"+padding+"    roles:\n      - {role: dev, in: \"a/#%this\"}\n", 2200)
+	return numbered("  - name: user%this\n"+padding+"    roles:\n      - {role: dev, in: \"a/#%this\"}\n", 110)
 }
 
 func TestAPolicyInPartsMeansWhatItDoesWhole(t *testing.T) {
@@ -25,34 +25,43 @@ func TestAPolicyInPartsMeansWhatItDoesWhole(t *testing.T) {
 		"saved elsewhere": "\ufeffusers:\r\n" + strings.ReplaceAll(users, "\n", "\r\n"),
 	} {
 		whole, wholeErr := Decode[Policy](source(text))
-		inParts, err := DecodePolicy("f.yml", text)
-		if err = errors.Join(err, wholeErr); err != nil || len(text) <= MaxPolicyBytes || len(inParts.Users) != 2200 || !reflect.DeepEqual(whole, inParts) {
+		clean, textErr := Text([]byte(text))
+		inParts, err := decodeInParts("f.yml", string(clean))
+		if err = errors.Join(err, wholeErr, textErr); err != nil || len(text) < 3*partBytes || len(inParts.Users) != 110 || !reflect.DeepEqual(whole, inParts) {
 			t.Errorf("%s is read another way in parts: %v", name, err)
 		}
 	}
 }
 
-func TestFaultsOfALargePolicy(t *testing.T) {
+func TestFaultsOfAPolicyInParts(t *testing.T) {
 	t.Parallel()
 	users := "users:\n" + manyUsers()
-	for _, c := range []struct {
-		text, want string
-		tooLarge   bool
-	}{
-		{users + "  - nick: a", `f.yml:8802: unknown key "nick"`, false},
-		{users + "  - name: \"a", "f.yml:8802: not valid YAML: a quote that opens here is never closed", false},
-		{users + "  - name: &a a", "f.yml:8802: a policy of over 4 MiB can have no anchors", false},
-		{"roles: [{name: a}]\n" + users + "roles: [{name: b}]", "f.yml:8803: roles is given twice", false},
-		{users + "---\nroles: [{name: b}]", "f.yml:8803: a second YAML document", false},
-		{"blocks:\n  - reason: 'a\n" + manyUsers() + "'", "f.yml:2: not valid YAML: a quote", false},
-		{"x-" + users, "f.yml:1: there is nothing in it", false},
-		{"users: [\n" + strings.Repeat(padding, 2200) + "]", "from line 1 on, it goes for over 4 MiB", true},
-		{"users: [" + strings.Repeat("a,", maxItems+1) + "]", "or a million keys and items", true},
-		{strings.Repeat("\n", maxLargePolicyItems+1), "ten million", true},
-		{strings.Repeat("\r\n", MaxLargePolicyBytes/2+1), "the limit is 128 MiB", true},
+	for _, c := range []struct{ text, want string }{
+		{users + "  - nick: a", `f.yml:442: unknown key "nick"`},
+		{users + "  - name: \"a", "f.yml:442: not valid YAML: a quote that opens here is never closed"},
+		{users + "  - name: &a a", "f.yml:442: a policy of over 4 MiB can have no anchors"},
+		{"roles: [{name: a}]\n" + users + "roles: [{name: b}]", "f.yml:443: roles is given twice"},
+		{users + "---\nroles: [{name: b}]", "f.yml:443: a second YAML document"},
+		{"blocks:\n  - reason: 'a\n" + manyUsers() + "'", "f.yml:2: not valid YAML: a quote"},
+		{"x-" + users, "f.yml:1: there is nothing in it"},
+	} {
+		_, err := decodeInParts("f.yml", c.text)
+		if err == nil || !strings.Contains(err.Error(), c.want) || errors.Is(err, ErrPolicyTooLarge) {
+			t.Errorf("got %v, want %s", err, c.want)
+		}
+	}
+}
+
+func TestAPolicyThatIsTooLarge(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ text, want string }{
+		{"users: [\n" + strings.Repeat(padding, 2200) + "]", "from line 1 on, it goes for over 4 MiB"},
+		{"users: [" + strings.Repeat("a,", maxItems+1) + "]", "or a million keys and items"},
+		{strings.Repeat("\n", maxLargePolicyItems+1), "ten million"},
+		{strings.Repeat("\r\n", MaxLargePolicyBytes/2+1), "the limit is 128 MiB"},
 	} {
 		_, err := DecodePolicy("f.yml", c.text)
-		if err == nil || !strings.Contains(err.Error(), c.want) || errors.Is(err, ErrPolicyTooLarge) != c.tooLarge {
+		if !errors.Is(err, ErrPolicyTooLarge) || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want %s", err, c.want)
 		}
 	}

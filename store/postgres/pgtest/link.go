@@ -13,7 +13,7 @@ import (
 // A Fault is what a Link does to its traffic.
 type Fault int32
 
-// The faults. Silent, Frozen and Refusing last; the others strike once, and then the Link is Sound.
+// The faults. Silent, Frozen, Refusing and Paused last; the others strike once, and then the Link is Sound.
 const (
 	Sound      Fault = iota
 	Silent           // all is dropped, and no connection is closed
@@ -22,6 +22,7 @@ const (
 	Stall            // the connection falls silent in the middle of a message that holds StallAt
 	Frozen           // all is held back, and goes on once the Link is set to anything else
 	Refusing         // each connection breaks as soon as it is used
+	Paused           // as Frozen, but a transaction that has begun may end, so that the client is left holding no lock
 )
 
 // StallAt marks the place for a Stall.
@@ -53,8 +54,9 @@ func (s *Server) Link(t testing.TB, url string) *Link {
 				_ = client.Close()
 				continue
 			}
-			go l.carry(client, server, LoseCommit, "commit\x00")
-			go l.carry(server, client, LoseAnswer, "COMMIT\x00")
+			var busy atomic.Bool
+			go l.carry(client, server, &busy, LoseCommit, "commit\x00")
+			go l.carry(server, client, &busy, LoseAnswer, "COMMIT\x00")
 		}
 	}()
 	return l
@@ -66,21 +68,26 @@ func (l *Link) Set(fault Fault) { l.fault.Store(int32(fault)) }
 // Fault returns what the Link does now.
 func (l *Link) Fault() Fault { return Fault(l.fault.Load()) }
 
-func (l *Link) holdWhileFrozen() {
-	for l.Fault() == Frozen {
+// serverIsIdle is the message with which the server ends an answer outside a transaction.
+const serverIsIdle = "Z\x00\x00\x00\x05I"
+
+// holdBack returns when a connection's bytes may go on. It is busy from the start of a transaction to its end.
+func (l *Link) holdBack(busy *atomic.Bool) {
+	for l.Fault() == Frozen || l.Fault() == Paused && !busy.Load() {
 		time.Sleep(5 * time.Millisecond)
 	}
 }
 
 // carry copies one way. A connection that has lost bytes stays silent for good, as behind a lost NAT entry.
-func (l *Link) carry(from, to net.Conn, breaks Fault, at string) {
+func (l *Link) carry(from, to net.Conn, busy *atomic.Bool, breaks Fault, at string) {
 	defer func() { _, _ = from.Close(), to.Close() }()
 	for buffer, dead := make([]byte, 32<<10), false; ; {
 		n, err := from.Read(buffer)
 		if err != nil || l.Fault() == Refusing || bytes.Contains(buffer[:n], []byte(at)) && l.fault.CompareAndSwap(int32(breaks), int32(Sound)) {
 			return
 		}
-		l.holdWhileFrozen()
+		l.holdBack(busy)
+		busy.Store(!bytes.HasSuffix(buffer[:n], []byte(serverIsIdle)))
 		dead = dead || l.Fault() == Silent
 		if dead {
 			continue

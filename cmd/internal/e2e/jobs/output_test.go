@@ -223,7 +223,8 @@ func TestAFileIsFrozenWithItsRequestAndPrunedWithItsJob(t *testing.T) {
 	// Reading the store stops the bot, perhaps before it has pruned the last index. The next start goes on with that.
 	bottest.Eventually(t, "nothing of the job to be on the shelf", func() bool {
 		all := w.stored()
-		return !strings.Contains(all, "drop nothing") && !strings.Contains(all, `"bytes"`)
+		ofJobs := strings.Count(all, `"bytes"`) - strings.Count(all, `"audit/indexed"`)
+		return !strings.Contains(all, "drop nothing") && ofJobs == 0
 	})
 }
 

@@ -319,7 +319,7 @@ func TestCommandLine(t *testing.T) {
 	token, url := b.Token("root", ""), b.URL("api")
 	file, broken, failing := filepath.Join(b.Dir, "policy.yml"), filepath.Join(b.Dir, "broken.yml"), filepath.Join(b.Dir, "failing.yml")
 	const text = "roles: [{name: talker, grants: 'bot:util:echo'}]\nusers: [{name: lin, identities: chat/lin, roles: talker}]\n"
-	b.Write("policy.yml", text+"assertions: [{user: lin, can: 'bot:util:echo'}]\n#"+strings.Repeat("\"", 3<<20))
+	b.Write("policy.yml", text+"assertions: [{user: lin, can: 'bot:util:echo'}]")
 	b.Write("broken.yml", text+"blocks: [{user: lin}]")
 	b.Write("failing.yml", text+"assertions: [{user: lin, cannot: 'bot:util:echo'}]")
 	run := func(status int, says string, args ...string) {

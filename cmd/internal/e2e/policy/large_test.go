@@ -81,10 +81,12 @@ func TestUndoSeesALaterChangeInWhatTheEntryLeftOut(t *testing.T) {
 func TestAnExportOfOverFourMiBApplies(t *testing.T) {
 	t.Parallel()
 	from, to := bottest.Start(t, bottest.Setup{}), bottest.Start(t, bottest.Setup{})
-	grants := numbered("  - g%d"+strings.Repeat("x", 490)+"\n", 900)
-	for i := range 10 {
-		want(t, command(from, "ada", "apply", fmt.Sprintf("users: [{name: u%d, roles: r%[1]d}]\nroles:\n- name: r%[1]d\n  grants:\n%s", i, grants)), "")
+	grants := strings.Fields(numbered("g%d"+strings.Repeat("x", 490)+" ", 30))
+	for i := range 285 {
+		args := bot.Args{"name": {fmt.Sprint("r", i)}, "grants": grants}
+		want(t, from.Run("ada/dm", bot.Command{Noun: "role", Verb: "create", Args: args}), "")
 	}
+	from.Do("ada", "!!role assign r284 @lin")
 	text := export(t, from)
 	to.Stop()
 	if status, _, stderr := to.CLI(text, "policy", "apply", "-"); status != 0 || len(text) <= 4<<20 {
@@ -100,7 +102,8 @@ func TestOnlyThoseWhoMayApplyAPolicyMaySendALargeOne(t *testing.T) {
 	t.Parallel()
 	b := bottest.Start(t, bottest.Setup{})
 	b.Do("lin", "!!join")
-	text := "users:\n" + numbered("- name: u%d\n  # "+strings.Repeat("x", 100_000)+"\n", 100)
+	// The file is saved as Windows would, and JSON doubles its quotes.
+	text := "\ufeffusers:\r\n" + numbered("- name: u%d\r\n  # "+strings.Repeat(`"`, 48_000)+"\r\n", 100)
 	if status, stdout, stderr := b.CLI(text, "policy", "apply", "-", "--url", b.URL("api"), "--token", b.Admin()); status != 0 || !strings.Contains(stdout, "Made 100 changes.") {
 		t.Fatalf("%.300s%.300s", stdout, stderr)
 	}

@@ -29,7 +29,7 @@ func testRevokedWhileWaiting(t *testing.T, server *pgtest.Server) {
 	deploy := withDeploy(bot.Spec{
 		// The gate asks this between its decision and the audit write.
 		Approvals: &bot.Approvals{Count: 1, When: func(*bot.Call) (bool, error) {
-			link.Set(pgtest.Frozen)
+			link.Set(pgtest.Paused)
 			allowed <- struct{}{}
 			return false, nil
 		}},
