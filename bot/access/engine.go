@@ -56,7 +56,7 @@ func Open(ctx context.Context, s store.Store, trail *audit.Trail, now func() tim
 	shared, isShared := s.(store.Shared)
 	e := &Engine{store: s, trail: trail, now: now, log: log, shared: isShared, changed: make(chan struct{}), jobs: make(chan *job)}
 	e.polled, e.wake = make(chan struct{}), make(chan struct{}, 1)
-	e.uses.seed, e.uses.many, e.uses.unstored = maphash.MakeSeed(), make(chan struct{}, 1), map[string]*store.Use{}
+	e.uses.seed, e.uses.many = maphash.MakeSeed(), make(chan struct{}, 1)
 	e.state.Store(&State{})
 	e.Attach(Surroundings{})
 	if err := e.refresh(ctx); err != nil {

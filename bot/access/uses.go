@@ -3,21 +3,24 @@ package access
 import (
 	"context"
 	"hash/maphash"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/grantbot/grantbot/bot"
+	"github.com/grantbot/grantbot/bot/access/internal/table"
+	"github.com/grantbot/grantbot/bot/internal/pmap"
 	"github.com/grantbot/grantbot/store"
 )
 
 const (
 	// maxUses is where the uses by single people in groups stop being added. The others are as many as their records.
 	maxUses = 200_000
-	// manyUses is how many may wait to be stored, in about 50 MiB.
+	// manyUses is how many may wait for their time to be stored, in about 15 MiB.
 	manyUses = 200_000
+	// usesInBatch keeps the changes that wait behind a write of uses from waiting long.
+	usesInBatch = 2000
 	// forgetSeen is how long someone who was seen in a group is remembered.
 	forgetSeen = 400 * 24 * time.Hour
 	inGroup    = "group"
@@ -29,8 +32,12 @@ type uses struct {
 	noted [1 << 15]atomic.Uint64 // hashes of a use and its hour; one that is pushed out is only looked up again
 	many  chan struct{}
 
-	mu       sync.Mutex
-	unstored map[string]*store.Use
+	oneAtATime sync.Mutex // held while uses are stored
+
+	mu      sync.Mutex
+	edit    pmap.Edit
+	waiting table.Table
+	storing table.Table // those that waited when StoreUses began; it is not changed
 }
 
 // A useKey is a record, or else a group; and perhaps one person.
@@ -61,16 +68,35 @@ func (e *Engine) noteUse(r *Rights, key useKey) {
 	}
 }
 
+// add makes a use wait to be stored, unless a later one does.
 func (u *uses) add(use *store.Use) {
+	entry := table.Prepare(use)
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	u.unstored[use.Key()] = use
-	if len(u.unstored) >= manyUses {
+	if known, ok := u.waiting.Get(entry.Key).(*store.Use); ok && !known.Hour.Before(use.Hour) {
+		return
+	}
+	u.waiting.Set(&u.edit, entry)
+	if u.waiting.Len() >= manyUses {
 		select {
 		case u.many <- struct{}{}:
 		default:
 		}
 	}
+}
+
+// beginStoring returns the uses that wait. They can still be looked up until endStoring.
+func (u *uses) beginStoring() table.Table {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.storing, u.waiting = u.waiting, table.Table{}
+	return u.storing
+}
+
+func (u *uses) endStoring() {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.storing = table.Table{}
 }
 
 // ManyUses returns a channel that says when StoreUses should not wait for its time, or the uses would fill the memory.
@@ -136,8 +162,8 @@ func (e *Engine) LastUsedBy(r Record, person string) (hour time.Time) {
 	key := new(useKey{record: r, by: person}.use(hour)).Key()
 	e.uses.mu.Lock()
 	defer e.uses.mu.Unlock()
-	for _, use := range []*store.Use{e.uses.unstored[key], Get[*store.Use](e.LastKnown(), key)} {
-		if use != nil && use.Hour.After(hour) {
+	for _, known := range []table.Table{e.uses.waiting, e.uses.storing, e.LastKnown().table(new(store.Use).Kind())} {
+		if use, ok := known.Get(key).(*store.Use); ok && use.Hour.After(hour) {
 			hour = use.Hour
 		}
 	}
@@ -161,34 +187,44 @@ func (s *State) SeenInGroups() map[string][]*store.Use {
 	return seen
 }
 
-// StoreUses writes the uses that have been noted since it last did. It leaves no audit entry.
-func (e *Engine) StoreUses(ctx context.Context) error {
-	e.uses.mu.Lock()
-	unstored := slices.Collect(maps.Values(e.uses.unstored))
-	e.uses.mu.Unlock()
-	for some := range slices.Chunk(unstored, 500) {
-		err := e.Maintain(ctx, &bot.Caller{}, "", func(tx *Tx) error {
-			for _, use := range some {
-				old := Get[*store.Use](tx.State, use.Key())
-				hasRoom := use.By == "" || tx.table(use.Kind()).Len() < maxUses
-				if old == nil && hasRoom || old != nil && old.Hour.Before(use.Hour) {
-					tx.Put(use)
-				}
-			}
-			return nil
-		})
+// StoreUses writes the uses that have been noted since it last did. It leaves no audit entry. What it cannot write waits for the next time.
+func (e *Engine) StoreUses(ctx context.Context) (err error) {
+	e.uses.oneAtATime.Lock()
+	defer e.uses.oneAtATime.Unlock()
+	storing := e.uses.beginStoring()
+	defer e.uses.endStoring()
+	var batch []*store.Use
+	left := storing.Len()
+	for record := range storing.Values() {
+		batch = append(batch, record.(*store.Use))
+		left--
+		if len(batch) < usesInBatch && left > 0 {
+			continue
+		}
+		if err == nil {
+			err = e.storeUses(ctx, batch)
+		}
 		if err != nil {
-			return err
-		}
-		e.uses.mu.Lock()
-		for _, use := range some {
-			if e.uses.unstored[use.Key()] == use {
-				delete(e.uses.unstored, use.Key())
+			for _, use := range batch {
+				e.uses.add(use)
 			}
 		}
-		e.uses.mu.Unlock()
+		batch = nil
 	}
-	return nil
+	return err
+}
+
+func (e *Engine) storeUses(ctx context.Context, batch []*store.Use) error {
+	return e.Maintain(ctx, &bot.Caller{}, "", func(tx *Tx) error {
+		for _, use := range batch {
+			old := Get[*store.Use](tx.State, use.Key())
+			hasRoom := use.By == "" || tx.table(use.Kind()).Len() < maxUses
+			if old == nil && hasRoom || old != nil && old.Hour.Before(use.Hour) {
+				tx.Put(use)
+			}
+		}
+		return nil
+	})
 }
 
 // ForgetUses clears away the uses of what is gone, and of people who have long not been seen.
@@ -197,8 +233,13 @@ func (e *Engine) ForgetUses(ctx context.Context) error {
 		e.uses.noted[i].Store(0)
 	}
 	s, now := e.LastKnown(), e.Now()
-	spent := slices.DeleteFunc(slices.Collect(All[*store.Use](s)), func(use *store.Use) bool { return !s.spentUse(use, now) })
-	for some := range slices.Chunk(spent, 500) {
+	var spent []*store.Use
+	for use := range All[*store.Use](s) {
+		if s.spentUse(use, now) {
+			spent = append(spent, use)
+		}
+	}
+	for some := range slices.Chunk(spent, usesInBatch) {
 		err := e.Maintain(ctx, &bot.Caller{}, "", func(tx *Tx) error {
 			for _, use := range some {
 				if current := Get[*store.Use](tx.State, use.Key()); current != nil && tx.spentUse(current, now) {

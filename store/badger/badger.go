@@ -50,6 +50,7 @@ type Store struct {
 	broken  error // a write that may be half applied; reopening mends it
 
 	loaded atomic.Bool // the first full read is covered by Open's check for damage
+	tables trimmer
 
 	pruning sync.Mutex
 	waste   int64 // bytes pruned, and not yet given back
@@ -117,7 +118,7 @@ func (s *Store) writeMarker() error {
 }
 
 func openAsIs(dir string, free func(string) (uint64, error)) (*Store, error) {
-	s := &Store{dir: dir, free: free, recent: recentLog{sync: syncData}}
+	s := &Store{dir: dir, free: free, recent: recentLog{sync: syncData}, tables: trimmer{dir: dir}}
 	s.writers = group.New(s.writeGroup)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, fmt.Errorf("cannot make the data folder: %w", err)
@@ -159,8 +160,11 @@ func openAsIs(dir string, free func(string) (uint64, error)) (*Store, error) {
 
 // profile trades bulk speed for memory and disk: Badger's defaults map 2 GiB.
 // Tables are mapped too, and all are read at the start, so compressing them saves memory.
+// They have one size at every level, because Badger takes about 16 times a table's size to build it, and builds several at once.
 func profile(dir string) badger.Options {
-	return badger.DefaultOptions(dir).WithLogger(nil).WithSyncWrites(true).WithDetectConflicts(false).
+	defaults := badger.DefaultOptions(dir)
+	defaults.TableSizeMultiplier = 1
+	return defaults.WithLogger(nil).WithSyncWrites(true).WithDetectConflicts(false).
 		WithMemTableSize(8 << 20).WithNumMemtables(2).WithValueThreshold(64 << 10).WithValueLogFileSize(16 << 20).
 		WithCompression(options.Snappy).WithBlockCacheSize(1 << 20).WithNumCompactors(2).
 		WithNumLevelZeroTables(2).WithNumLevelZeroTablesStall(8).WithMetricsEnabled(false).

@@ -146,6 +146,7 @@ func chunks(writes []write) (parts [][]write) {
 }
 
 func (s *Store) commit(writes []write) error {
+	s.tables.wrote(costOf(writes))
 	return s.db.Update(func(txn *badger.Txn) error { return stage(txn, writes) })
 }
 

@@ -10,9 +10,8 @@ import (
 
 const (
 	textWidth = 5 // bits of the hash for each level, from the low end
-	pageSize  = 32
-	pageBytes = 2048 // a change copies its page, so only a single entry may be larger
-	hashBits  = 55   // the rest is for the tag
+	pageSize  = 64
+	pageBytes = 4096 // a change copies its page, so only a single entry may be larger
 )
 
 // A Text is a Map of strings for millions of entries. It keeps the entries of a leaf, here a page, in one string,
@@ -36,26 +35,24 @@ type branch struct {
 }
 
 type page struct {
-	tags  [pageSize]byte
-	count int
-	data  strings.Builder // each entry is its key's length, its key and its value; written bytes never change
-	ends  [pageSize]uint32
-	bits  int // how many bits of the hash its keys agree in
-	edit  *Edit
+	tags   [pageSize]byte
+	count  int
+	data   strings.Builder // each entry is its key's length, its key and its value; written bytes never change
+	starts [pageSize]uint16
+	bits   int // how many bits of the hash its keys agree in
+	edit   *Edit
 }
 
 func (b *branch) slotFor(hash uint64, shift int) *slot {
 	return &b.slots[hash>>shift&(1<<textWidth-1)]
 }
 
-func (p *page) start(i int) int {
-	if i == 0 {
-		return 0
+func (p *page) raw(i int) string {
+	if i == p.count-1 {
+		return p.data.String()[p.starts[i]:]
 	}
-	return int(p.ends[i-1])
+	return p.data.String()[p.starts[i]:p.starts[i+1]]
 }
-
-func (p *page) raw(i int) string { return p.data.String()[p.start(i):p.ends[i]] }
 
 func (p *page) entry(i int) (key, value string) { return CutCounted(p.raw(i)) }
 
@@ -173,42 +170,46 @@ func (t *Text) Set(edit *Edit, key, value string) {
 	if at.page.edit != edit || at.page.data.Cap()-at.page.data.Len() < size {
 		at.put(at.page.copy(edit, -1, size), hash)
 	}
+	at.page.beginEntry(tag(hash))
 	at.page.data.Write(length)
 	at.page.data.WriteString(key)
 	at.page.data.WriteString(value)
-	at.page.endEntry(tag(hash))
 	t.size++
 }
 
 func (p *page) isFull(more int) bool {
-	return p.count == pageSize || p.count > 0 && p.data.Len()+more > pageBytes && p.bits < hashBits
+	return p.count == pageSize || p.count > 0 && p.data.Len()+more > pageBytes
 }
 
-func (p *page) endEntry(tag byte) {
-	p.tags[p.count], p.ends[p.count] = tag, uint32(p.data.Len())
+// beginEntry makes the bytes that are written next an entry.
+func (p *page) beginEntry(tag byte) {
+	p.tags[p.count], p.starts[p.count] = tag, uint16(p.data.Len())
 	p.count++
 }
 
+// spare returns the room to leave in a page that is growing. It is wasted once the page stops, so it is little.
+func spare(size int) int { return min(size, pageBytes) / 10 }
+
 // copy returns a page for an edit, without the entry at skip and with room for more bytes.
-// One that grows within an edit is likely to go on growing, and gets a quarter to spare.
+// One that grows within an edit is likely to go on growing, and gets room to spare.
 func (p *page) copy(edit *Edit, skip, more int) *page {
 	size := p.data.Len() + more
 	if skip >= 0 {
 		size -= len(p.raw(skip))
 	} else if p.edit == edit {
-		size += min(size, pageBytes) / 4
+		size += spare(size)
 	}
 	next := &page{bits: p.bits, edit: edit}
 	next.data.Grow(size)
 	if skip < 0 {
-		next.tags, next.ends, next.count = p.tags, p.ends, p.count
+		next.tags, next.starts, next.count = p.tags, p.starts, p.count
 		next.data.WriteString(p.data.String())
 		return next
 	}
 	for i := range p.count {
 		if i != skip {
+			next.beginEntry(p.tags[i])
 			next.data.WriteString(p.raw(i))
-			next.endEntry(p.tags[i])
 		}
 	}
 	return next
@@ -273,11 +274,11 @@ func (at *place) split(edit *Edit, hash uint64) {
 	}
 	for side := range uint64(2) {
 		half := &page{bits: full.bits + 1, edit: edit}
-		half.data.Grow(sizes[side] + min(sizes[side], pageBytes)/4)
+		half.data.Grow(sizes[side] + spare(sizes[side]))
 		for i := range full.count {
 			if sides[i] == side {
+				half.beginEntry(full.tags[i])
 				half.data.WriteString(full.raw(i))
-				half.endEntry(full.tags[i])
 			}
 		}
 		at.put(half, hash&^(1<<full.bits)|side<<full.bits)

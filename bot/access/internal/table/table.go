@@ -17,6 +17,9 @@ import (
 // recentSize is how many unpacked records of a kind are at hand: enough for the people who are at work at one time.
 const recentSize = 1 << 14
 
+// usualSize is room for most packed records.
+const usualSize = 96
+
 // A Table is empty at its zero value.
 type Table struct {
 	whole  pmap.Map[store.Record]
@@ -48,8 +51,7 @@ func Prepare(r store.Record) Entry {
 	entry := Entry{Key: r.Key(), Record: r}
 	switch r.(type) {
 	case *store.User, *store.Identity, *store.Session, *store.Token, *store.Assignment, *store.Use:
-		var room [256]byte
-		entry.packed = string(pack(room[:0], entry.Key, reflect.ValueOf(r)))
+		entry.packed = string(pack(make([]byte, 0, usualSize), entry.Key, reflect.ValueOf(r)))
 	}
 	return entry
 }
