@@ -163,7 +163,7 @@ func openAsIs(dir string, free func(string) (uint64, error)) (*Store, error) {
 // They have one size at every level, because Badger takes about 16 times a table's size to build it, and builds several at once.
 func profile(dir string) badger.Options {
 	defaults := badger.DefaultOptions(dir)
-	defaults.TableSizeMultiplier = 1
+	defaults.BaseTableSize, defaults.TableSizeMultiplier = 1<<20, 1
 	return defaults.WithLogger(nil).WithSyncWrites(true).WithDetectConflicts(false).
 		WithMemTableSize(8 << 20).WithNumMemtables(2).WithValueThreshold(64 << 10).WithValueLogFileSize(16 << 20).
 		WithCompression(options.Snappy).WithBlockCacheSize(1 << 20).WithNumCompactors(2).
@@ -237,6 +237,7 @@ func (s *Store) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	err := s.stopRecent()
+	s.tables.stop()
 	s.broken = errors.New("the store is closed")
 	return errors.Join(err, s.db.Close())
 }

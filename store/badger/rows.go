@@ -71,7 +71,7 @@ func (s *Store) Read(_ context.Context, since store.Revision, each func(store.Ro
 	case since != 0:
 		return 0, store.ErrBehind
 	}
-	defer s.tables.trim()
+	defer s.tables.loaded()
 	return s.revision, s.scan(rowPrefix, func(key string, value []byte) error {
 		kind, id, _ := strings.Cut(key[len(rowPrefix):], "\x00")
 		return each(store.Row{Kind: kind, ID: id, Value: value})
