@@ -117,40 +117,47 @@ func (b *bench) check() ([]row, error) {
 	private := pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)})
 	var rows []row
 	for _, signing := range [][2]string{{"HS256", rand.Text() + rand.Text()}, {"RS256", string(private)}} {
-		r, err := b.checkWith(signing[0], signing[1])
+		more, err := b.checkWith(signing[0], signing[1])
 		if err != nil {
 			return rows, err
 		}
-		rows = append(rows, r)
+		rows = append(rows, more...)
 	}
 	return rows, nil
 }
 
-func (b *bench) checkWith(algorithm, secret string) (row, error) {
+func (b *bench) checkWith(algorithm, secret string) ([]row, error) {
 	const connections, count = 32, 30_000
 	t := team{users: 1000, roles: 100}
 	p, jwts, err := b.serveTeam("check-"+algorithm, t, t.users, "grantbot.yml", api+"tokens: {secret_file: key}\n", "key", secret)
 	if err != nil {
-		return row{}, err
+		return nil, err
 	}
 	defer p.stop()
-	checks, health := make([][]byte, t.users), get("/healthz", "")
+	checks, unchecked, health := make([][]byte, t.users), make([][]byte, t.users), get("/healthz", "")
 	for i, jwt := range jwts {
 		checks[i] = get("/v1/check?permission="+t.permission(i), jwt)
+		unchecked[i] = get("/healthz?permission="+t.permission(i), jwt)
 	}
 	rates, err := b.medians(
 		func() (float64, error) {
 			return p.load(connections, count, func(i int) []byte { return checks[i%t.users] })
 		},
 		func() (float64, error) { return p.load(connections, count, func(int) []byte { return health }) },
+		func() (float64, error) {
+			return p.load(connections, count, func(i int) []byte { return unchecked[i%t.users] })
+		},
 	)
 	if err != nil {
-		return row{}, err
+		return nil, err
 	}
 	if err := errors.Join(p.once(post(jwts[0], "token delete --all --user "+userName(1)), http.StatusOK), p.once(checks[1], http.StatusUnauthorized)); err != nil {
-		return row{}, fmt.Errorf("a revocation was not felt by the next request: %w", err)
+		return nil, fmt.Errorf("a revocation was not felt by the next request: %w", err)
 	}
-	return compare("`GET /v1/check`, "+algorithm, "/s", rates[0], "`/healthz`", rates[1]), nil
+	return []row{
+		compare("`GET /v1/check`, "+algorithm, "/s", rates[0], "`/healthz`", rates[1]),
+		compare("The same", "/s", rates[0], "`/healthz`, sent the same token and query", rates[2]),
+	}, nil
 }
 
 func (b *bench) assign() ([]row, error) {
