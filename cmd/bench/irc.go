@@ -131,8 +131,14 @@ func (a *arena) gate() error {
 	); err != nil {
 		return err
 	}
-	if _, err = a.ada.Until(func(m *irctest.Message) bool { return strings.Contains(m.Text(), "Gave talker") }); err != nil {
-		return err
+	// The reply in the channel, and the notice that ada gets in private, come in either order.
+	for range 2 {
+		_, err = a.ada.Until(func(m *irctest.Message) bool {
+			return strings.Contains(m.Text(), "Gave talker") || strings.Contains(m.Text(), "gave you the role")
+		})
+		if err != nil {
+			return err
+		}
 	}
 	return errors.Join(boss.Send("JOIN 0"), ask(a.ada, "@nickauth auth", "authenticated"))
 }
