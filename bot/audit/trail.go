@@ -129,6 +129,9 @@ func (t *Trail) flushOrLog() {
 	}
 }
 
+// maxAppend is how many short entries fit one transaction of the data folder. It writes a larger batch twice, to keep it whole.
+const maxAppend = 400
+
 // Flush stores what Record has been given. If it cannot, it keeps the newest entries for another try.
 func (t *Trail) Flush(ctx context.Context) error {
 	t.flushing.Lock()
@@ -140,10 +143,14 @@ func (t *Trail) Flush(ctx context.Context) error {
 	}
 	t.pending, t.timer = nil, nil
 	t.mu.Unlock()
-	if len(batch) == 0 {
-		return nil
+	var err error
+	for len(batch) > 0 && err == nil {
+		part := batch[:min(len(batch), maxAppend)]
+		err = t.store.Append(ctx, part)
+		if err == nil {
+			batch = batch[len(part):]
+		}
 	}
-	err := t.store.Append(ctx, batch)
 	if err != nil {
 		t.mu.Lock()
 		defer t.mu.Unlock()

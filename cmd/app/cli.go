@@ -10,6 +10,7 @@ import (
 	"os/signal"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/alecthomas/kong"
 
@@ -24,6 +25,7 @@ const defaultConfig = "grantbot.yml"
 // Main is the grantbot program, with more commands if they are given. It does not return.
 func Main(extra ...bot.Controller) {
 	tendHeap()
+	time.AfterFunc(startupOver, unmapStartupPages)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
 	os.Exit(Run(ctx, os.Args[1:], Options{Controllers: extra}))

@@ -5,7 +5,11 @@ import (
 	"runtime"
 	"runtime/debug"
 	runtimemetrics "runtime/metrics"
+	"time"
 )
+
+// startupOver is when a bot has usually read its config and connected.
+const startupOver = 2 * time.Second
 
 // tendHeap sets the collector's pace after each collection, unless the environment has. Go lets a heap
 // double between collections, which is wasteful once most of it is records that never become garbage.

@@ -14,14 +14,23 @@ const settle = 3 * time.Second
 
 func (b *bench) idle() ([]row, error) {
 	return b.enter("idle", func(a *arena) ([]row, error) {
-		time.Sleep(settle)
-		ours, _, err := a.grantbot.memory()
-		peer, _, peerErr := a.limnoria.memory()
-		if err := errors.Join(err, peerErr); err != nil {
+		fresh, err := a.idleMemory("Idle memory, empty store")
+		if err == nil {
+			err = a.gate()
+		}
+		if err != nil {
 			return nil, err
 		}
-		return []row{compare("Idle memory, empty store", " MiB", ours, "Limnoria", peer)}, nil
+		used, err := a.idleMemory("The same, after a refusal, a new role and an assignment")
+		return []row{fresh, used, compare("The same, without mapped files", " MiB", a.grantbot.ownMemory(), "Limnoria", a.limnoria.ownMemory())}, err
 	})
+}
+
+func (a *arena) idleMemory(work string) (row, error) {
+	time.Sleep(settle)
+	ours, _, err := a.grantbot.memory()
+	peer, _, peerErr := a.limnoria.memory()
+	return compare(work, " MiB", ours, "Limnoria", peer), errors.Join(err, peerErr)
 }
 
 // A crowd plays the server, since no real one here takes a million clients.

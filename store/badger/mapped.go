@@ -7,7 +7,7 @@ import (
 
 const (
 	// maxMapped is how much of mapped files, the program's own among them, may stay resident after bulk work. A small store never reaches it.
-	maxMapped = 96 << 20
+	maxMapped = 64 << 20
 	// Badger compacts in the background, and may go on for a while after the write that set it off.
 	trimFor   = 30 * time.Second
 	trimEvery = 200 * time.Millisecond
