@@ -1,6 +1,7 @@
 # From the top of a checkout:
 #   docker build -f docs/examples/docker/Dockerfile -t grantbot .
-#   docker run -v "$PWD/config:/etc/grantbot:ro" -v grantbot:/var/lib/grantbot --env-file env grantbot
+# Then, from the folder that has your grantbot.yml, with its secrets in ../grantbot.env:
+#   docker run -v "$PWD:/etc/grantbot:ro" -v grantbot:/var/lib/grantbot --env-file ../grantbot.env grantbot
 # This file has not been built by the tests. They build the program in the same way.
 FROM golang:1.26 AS build
 WORKDIR /src
