@@ -93,7 +93,7 @@ type Tokens struct {
 	Audience   []string `yaml:"audience"`
 	Secret     Secret   `yaml:"secret"`
 	SecretFile Path     `yaml:"secret_file"`
-	OldSecrets []Secret `yaml:"old_secrets"` // for verifying only
+	OldSecrets []Secret `yaml:"old_secrets"` // for verifying tokens and reading what was sealed
 	OldFiles   []Path   `yaml:"old_secret_files"`
 }
 

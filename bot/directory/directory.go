@@ -75,6 +75,8 @@ type Parts struct {
 	Log    *slog.Logger
 	Digest func(string) string // the install's keyed hash
 	Owners []string            // identities
+	// OldDigests are Digest under the old secrets, whose refresh tokens can still be used.
+	OldDigests []func(string) string
 	// Tell sends a direct message to an identity, and reports whether that worked.
 	Tell func(ctx context.Context, identity string, reply bot.Reply) bool
 }
@@ -191,7 +193,9 @@ func (s *Service) keepRefresh(a *access.Account, token string) {
 	}
 }
 
-func (s *Service) cipher(a *access.Account) cipher.AEAD { return seal.For(s.Digest, "account "+a.ID) }
+func (s *Service) cipher(a *access.Account) cipher.AEAD {
+	return seal.For(s.Digest, "account "+a.ID, s.OldDigests...)
+}
 
 func subjects(directory string, groups []Group) (all []string) {
 	for _, g := range groups {

@@ -43,7 +43,7 @@ func (s *Service) recheck(ctx context.Context, src *source) (problem error) {
 
 func (s *Service) recheckOne(ctx context.Context, src *source, asked *access.Account) error {
 	token, err := s.cipher(asked).Open(nil, nil, asked.Refresh, nil)
-	if err != nil { // the signing secret has changed, so the last sign-in runs out by itself
+	if err != nil { // its signing secret has been dropped, so the last sign-in runs out by itself
 		return s.change(ctx, src, "", asked, func(_ *access.Tx, a *access.Account) error {
 			a.Refresh = nil
 			return nil

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -65,7 +66,8 @@ func (s *Service) lookUpKey(ctx context.Context, call *bot.Call) (claim keyClaim
 		return claim, err
 	}
 	who := cmp.Or(call.Caller.UserID, call.Caller.Identity())
-	claim.command = s.Desk.Digest("\x00command " + string(command))
+	described := "\x00command " + string(command)
+	claim.command = s.Desk.Digest(described)
 	if call.KeyLasts > 0 {
 		who += " " + claim.command
 	}
@@ -81,7 +83,7 @@ func (s *Service) lookUpKey(ctx context.Context, call *bot.Call) (claim keyClaim
 		if json.Unmarshal(encoded, &taken) != nil || now.Sub(taken.Time) >= keysLast {
 			continue
 		}
-		if taken.Command != claim.command {
+		if taken.Command != claim.command && !s.isOldDigest(taken.Command, described) {
 			return claim, bot.Errorf(bot.Conflict, "That idempotency key was used for another command, or with other arguments, as job %s. Nothing was run.", bot.Code(taken.Job))
 		}
 		job, err := s.jobWithKey(ctx, taken)
@@ -91,6 +93,11 @@ func (s *Service) lookUpKey(ctx context.Context, call *bot.Call) (claim keyClaim
 		return claim, err
 	}
 	return claim, nil
+}
+
+// isOldDigest reports whether a digest was made of a text before the signing secret was rotated.
+func (s *Service) isOldDigest(digest, text string) bool {
+	return slices.ContainsFunc(s.Desk.OldDigests, func(old func(string) string) bool { return old(text) == digest })
 }
 
 // jobWithKey returns the job that took a key, or nil if it has been pruned. A change is on the shelf a moment before

@@ -105,7 +105,7 @@ type content struct {
 func (s *Service) contentOf(id string, private bool) content {
 	c := content{shelf: s.Shelf, id: id}
 	if private {
-		c.sealer = seal.For(s.Desk.Digest, "job "+id)
+		c.sealer = seal.For(s.Desk.Digest, "job "+id, s.Desk.OldDigests...)
 	}
 	return c
 }

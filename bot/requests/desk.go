@@ -76,6 +76,8 @@ type Desk struct {
 	Owners    []string // identities
 	// Digest is a keyed hash, from which the keys of private output are made.
 	Digest func(string) string
+	// OldDigests are Digest under the old secrets, whose private output can still be read.
+	OldDigests []func(string) string
 	// Alone says that no other process shares the store, so nothing can be running at the start.
 	Alone bool
 

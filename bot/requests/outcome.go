@@ -24,7 +24,9 @@ type said struct {
 }
 
 // sealer encrypts one request's private output.
-func (d *Desk) sealer(id string) cipher.AEAD { return seal.For(d.Digest, "request "+id) }
+func (d *Desk) sealer(id string) cipher.AEAD {
+	return seal.For(d.Digest, "request "+id, d.OldDigests...)
+}
 
 // final returns the kind of a run's failure for whoever waits for it, whom it must not tell to try or to log in again.
 func final(kind bot.Kind) bot.Kind {

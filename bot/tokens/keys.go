@@ -150,10 +150,22 @@ func mac(secret []byte, text string) []byte {
 }
 
 // Digest returns a keyed hash under which to store a short-lived code: the store alone cannot reverse it.
-func (k *Keys) Digest(code string) string {
-	secret := k.all[0].secret
+func (k *Keys) Digest(code string) string { return k.all[0].digest(code) }
+
+// OldDigests returns Digest as it was under each of the old secrets. A public key is no secret, and has none.
+func (k *Keys) OldDigests() (old []func(string) string) {
+	for _, one := range k.all[1:] {
+		if one.secret != nil || one.private != nil {
+			old = append(old, one.digest)
+		}
+	}
+	return old
+}
+
+func (k key) digest(code string) string {
+	secret := k.secret
 	if secret == nil {
-		secret = k.all[0].private.D.Bytes()
+		secret = k.private.D.Bytes()
 	}
 	return encode(mac(mac(secret, "codes"), code))
 }

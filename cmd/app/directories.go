@@ -18,7 +18,10 @@ import (
 
 // directoriesFeature needs b.logins.
 func (b *Bot) directoriesFeature(ctx context.Context) (feature, error) {
-	service := &directory.Service{Parts: directory.Parts{Engine: b.core.Engine, Log: b.log, Digest: b.core.Tokens.Digest, Owners: b.core.Owners, Tell: b.tell}}
+	service := &directory.Service{Parts: directory.Parts{
+		Engine: b.core.Engine, Log: b.log, Owners: b.core.Owners, Tell: b.tell,
+		Digest: b.core.Tokens.Digest, OldDigests: b.core.Tokens.OldDigests(),
+	}}
 	b.logins.Attach(logins.Options{Directories: service, SCIM: b.config.SCIM, Site: b.site, NoLocal: b.config.Passwords.Off})
 	for _, settings := range b.config.Listeners {
 		if settings.MembersOnly {

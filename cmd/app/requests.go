@@ -12,7 +12,8 @@ import (
 func (b *Bot) newDesk() *requests.Desk {
 	desk := &requests.Desk{
 		Engine: b.core.Engine, Gate: b.gate, Settings: b.config.Requests, Prefix: b.config.Prefix, Log: b.log,
-		Listeners: map[string]bot.Listener{}, Owners: b.core.Owners, Digest: b.core.Tokens.Digest, Alone: b.config.Store.Postgres == "",
+		Listeners: map[string]bot.Listener{}, Owners: b.core.Owners, Alone: b.config.Store.Postgres == "",
+		Digest: b.core.Tokens.Digest, OldDigests: b.core.Tokens.OldDigests(),
 		Kinds: b.core.Kinds, Leases: b.leases,
 	}
 	for _, settings := range b.config.Listeners { // whichever replica runs it

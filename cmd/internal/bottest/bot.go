@@ -140,6 +140,13 @@ func (b *Bot) Restart() {
 	Must(b.t, b.Start(context.Background()))
 }
 
+// RotateSecret restarts the bot with a new signing secret, and with the one that it made for itself as an old one.
+func (b *Bot) RotateSecret() {
+	b.t.Helper()
+	b.Write("grantbot.yml", ReadFile(b.t, b.Dir, "grantbot.yml")+"\ntokens: {secret: "+strings.Repeat("new-", 8)+", old_secret_files: data/secret}\n")
+	b.Restart()
+}
+
 // Stop stops the bot, if it runs.
 func (b *Bot) Stop() {
 	if b.Bot == nil {

@@ -54,6 +54,19 @@ func TestARefreshFollowsTheProvider(t *testing.T) {
 	}
 }
 
+func TestARefreshTokenOutlastsARotationOfTheSecret(t *testing.T) {
+	t.Parallel()
+	p := startProvider(t)
+	b := team(t, p.config(""))
+	b.Do("ada", "!!role assign deployer sso/&ops")
+	join(t, b, "lin", "a1")
+	b.RotateSecret()
+	deploys(t, b, "lin", true)
+	p.set("a1", claims{Name: "alice", Groups: []string{}})
+	b.Do("ada", "!!directory sync sso")
+	deploys(t, b, "lin", false)
+}
+
 func TestWithNoRefreshTokenPeopleSignInAgain(t *testing.T) {
 	t.Parallel()
 	p := startProvider(t, "no-refresh")

@@ -169,6 +169,16 @@ func TestSecretsAndPrivateOutputAreNeverStoredInTheClear(t *testing.T) {
 	}
 }
 
+func TestPrivateOutputAndKeysOutlastARotationOfTheSecret(t *testing.T) {
+	w := start(t, "", `{noun: mine, private: true, args: [word], run: [sh, -c, 'echo "$1"; echo "$1$1" > "$GRANTBOT_OUT/key"', sh, "{word}"]}`)
+	id := bottest.Field[string](t, w.is(w.post("lin", "mine plum", "Idempotency-Key", "k"), http.StatusOK).Data, "job")
+	w.RotateSecret()
+	w.is(w.get("lin", "/v1/jobs/"+id+"/log"), http.StatusOK, "plum")
+	w.is(w.get("lin", "/v1/jobs/"+id+"/files/key"), http.StatusOK, "plumplum")
+	w.is(w.post("lin", "mine plum", "Idempotency-Key", "k"), http.StatusOK, id)
+	w.is(w.post("lin", "mine pear", "Idempotency-Key", "k"), http.StatusConflict, id)
+}
+
 func (w *world) upload(text, field, name, data string) bottest.Result {
 	w.t.Helper()
 	var body bytes.Buffer

@@ -308,4 +308,8 @@ func TestPrivateOutputIsForTheAskerAlone(t *testing.T) {
 	if strings.Contains(seen, "swordfish") {
 		t.Errorf("others can see the output:\n%s", seen)
 	}
+	d.RotateSecret()
+	if own := d.Do("lin", "!!request get "+id); !own.Private || !strings.Contains(own.Output, "swordfish") {
+		t.Errorf("after a rotation of the secret, the asker got %+v", own)
+	}
 }
