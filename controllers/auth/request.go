@@ -43,7 +43,7 @@ func (r requestCommands) specs() []bot.Spec {
 		Data: bot.DataOf[requestReport](),
 		Args: []bot.Arg{
 			{Name: "role", Type: bot.Role, Summary: "A role that is marked requestable."},
-			{Name: "for", Type: bot.Duration, Flag: true, Summary: "How long from the approval, such as 1h; else for good."},
+			{Name: "for", Type: bot.Duration, Flag: true, Summary: "How long from the approval, such as 1h; else the longest that the role allows."},
 			reason,
 		},
 	}, {

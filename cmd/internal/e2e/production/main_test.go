@@ -1,4 +1,4 @@
-// Package production tests replicas, backups, monitoring and the examples of docs/production.md.
+// Package production tests replicas, backups, monitoring and the examples of docs/production.md and docs/building.md.
 package production
 
 import (
