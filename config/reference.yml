@@ -67,7 +67,7 @@ tokens:
   # With neither key, one is made and kept in the data folder.
   # secret: "${GRANTBOT_SECRET}"
   # secret_file: signing-key.pem
-  # Earlier secrets, for verifying only, while their tokens run out.
+  # Earlier secrets. Their tokens still work, and private output from their time can still be read.
   # old_secrets: ["${GRANTBOT_OLD_SECRET}"]
   # old_secret_files: [old-key.pem]
 
