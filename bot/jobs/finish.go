@@ -48,24 +48,13 @@ func (r *run) finish(end ending) bot.Reply {
 	job.Outcome = &store.Outcome{Error: string(reply.Error)}
 	r.noteResult(end)
 
-	stored := make(chan struct{})
-	go func() {
-		defer s.drop(r.id)
-		defer close(stored)
-		r.storeEnd(*job, reply, end.fromLog)
-	}()
-	limit := time.NewTimer(resultWait)
-	defer limit.Stop()
-	select {
-	case <-stored:
-	case <-limit.C:
-	}
+	stored := r.storeEndAndWait(*job, reply, end.fromLog)
 	r.showEnd(job)
 	r.task.Ended(r.entry.Result)
 	if s.Observe != nil {
 		s.Observe(job.Command, job.State, job.Ended.Sub(cmp.Or(job.Started, job.Ended)))
 	}
-	if r.display.endStream(closed(stored)) && end.fromLog {
+	if r.display.endStream(stored) && end.fromLog {
 		reply.Output = ""
 	}
 	if r.display.inChat {
@@ -114,6 +103,25 @@ func (r *run) addForChat(reply *bot.Reply, end ending) {
 		reply.Files = append(reply.Files, r.content().blob(logName(job), logPart, size))
 	}
 	reply.Text = strings.TrimSpace(reply.Text + " " + strings.Join(notes, " "))
+}
+
+// storeEndAndWait reports whether the job's end was stored within resultWait. If not, the storing goes on
+// with its own copies of the job and the reply, so the caller is free to change theirs.
+func (r *run) storeEndAndWait(job Job, reply bot.Reply, fromLog bool) bool {
+	stored := make(chan struct{})
+	go func() {
+		defer r.s.drop(r.id)
+		defer close(stored)
+		r.storeEnd(job, reply, fromLog)
+	}()
+	limit := time.NewTimer(resultWait)
+	defer limit.Stop()
+	select {
+	case <-stored:
+		return true
+	case <-limit.C:
+		return false
+	}
 }
 
 // storeEnd keeps trying for as long as the store is away, and only a shutdown that runs out of time ends that.

@@ -79,7 +79,13 @@ type replica struct {
 
 func (in *install) serve(args ...string) replica {
 	in.t.Helper()
-	return replica{bottest.Serve(in.t, in.dir, in.program, args...), in}
+	r := replica{bottest.Serve(in.t, in.dir, in.program, args...), in}
+	in.t.Cleanup(func() {
+		if in.t.Failed() {
+			in.t.Logf("the replica at %s wrote:\n%s", r.URL, r.Output)
+		}
+	})
+	return r
 }
 
 // try runs a command. If the replica is down, the result has no status.
