@@ -116,6 +116,7 @@ func (k *connection) serve(ctx context.Context) error {
 	var helpers sync.WaitGroup
 	k.out.setOnline(true)
 	k.join(func(*room) bool { return true }) // ahead of any reply that has waited for a connection
+	k.claimNick()                            // it may have come free before the bot was in a channel to see that
 	helpers.Go(func() { newWriter(k).run(life) })
 	helpers.Go(func() { k.keepUp(life) })
 	helpers.Go(func() {
@@ -173,9 +174,7 @@ func (k *connection) keepUp(ctx context.Context) {
 			return
 		case <-tick:
 		}
-		if !k.isMe(k.ownNick) {
-			k.claimNick()
-		}
+		k.claimNick()
 		k.join(func(*room) bool { return true })
 	}
 }

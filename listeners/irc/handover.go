@@ -34,9 +34,9 @@ func spareNick(nick string) string {
 	return fmt.Sprintf("%s%03d", nick[:min(len(nick), 6)], rand.N(1000))
 }
 
-// claimNick asks for the bot's own nick, unless that is the next holder's by now.
+// claimNick asks for the bot's own nick, unless the bot has it, or it is the next holder's by now.
 func (k *connection) claimNick() {
-	if k.held() {
+	if !k.isMe(k.ownNick) && k.held() {
 		k.send("NICK " + k.ownNick)
 	}
 }

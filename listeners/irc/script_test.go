@@ -205,6 +205,19 @@ func TestUpkeepTriesForTheNickAndTheChannels(t *testing.T) {
 	s.expect("JOIN ", "#open")
 }
 
+// Until it is in a channel, the bot does not see its nick being given up, as the last holder of the lease does.
+func TestTheBotAsksForItsNickAgainOnceItHasJoined(t *testing.T) {
+	s := newScript(t, func(w *wire) { w.timing.upkeep = time.Hour })
+	s.accept()
+	s.await("USER")
+	s.send(":srv 433 * bot :In use")
+	s.send(":srv 001 " + s.await("NICK ") + " :Welcome")
+	s.await("JOIN")
+	if nick := s.await("NICK "); nick != "bot" {
+		t.Errorf("it asked for %q", nick)
+	}
+}
+
 func TestTheBotNeverGoesOnWithoutItsLogin(t *testing.T) {
 	s := newScript(t, func(w *wire) { w.settings.SASL = &config.SASL{Account: "bot", Password: "secret"} })
 	for _, line := range []string{":srv CAP * LS :account-tag", ":srv 001 bot :Welcome"} {
