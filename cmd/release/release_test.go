@@ -61,7 +61,8 @@ func TestLinuxArchiveAndPackage(t *testing.T) {
 	inCheckout(t)
 	bottest.Need(t, "nfpm", "golang-go, and then: go install "+nfpm)
 	out := t.TempDir()
-	must(t, release(out, []string{"linux/" + runtime.GOARCH}, io.Discard))
+	// As a program of its own, it compresses without the race detector, which makes that many times slower.
+	run(t, ".", "", bottest.Build(t, "./cmd/release"), "-out", out, "linux/"+runtime.GOARCH)
 	archive, _, _ := strings.Cut(run(t, out, "", "sha256sum", "-c", "SHA256SUMS"), ":")
 	run(t, out, "", "tar", "-xzf", archive)
 	folder := filepath.Join(out, strings.TrimSuffix(archive, ".tar.gz"))
