@@ -11,6 +11,15 @@ import (
 	"github.com/grantbot/grantbot/cmd/internal/bottest"
 )
 
+// teamWithLinInOps starts a team in which lin has signed in as the account a1, and may deploy by its group ops.
+func teamWithLinInOps(t *testing.T, config string) *bottest.Bot {
+	t.Helper()
+	b := team(t, config)
+	b.Do("ada", "!!role assign deployer sso/&ops")
+	join(t, b, "lin", "a1")
+	return b
+}
+
 func TestARefreshFollowsTheProvider(t *testing.T) {
 	t.Parallel()
 	for _, claimsIn := range []string{"userinfo", "id-token"} {
@@ -57,9 +66,7 @@ func TestARefreshFollowsTheProvider(t *testing.T) {
 func TestARefreshTokenOutlastsARotationOfTheSecret(t *testing.T) {
 	t.Parallel()
 	p := startProvider(t)
-	b := team(t, p.config(""))
-	b.Do("ada", "!!role assign deployer sso/&ops")
-	join(t, b, "lin", "a1")
+	b := teamWithLinInOps(t, p.config(""))
 	b.RotateSecret()
 	deploys(t, b, "lin", true)
 	p.set("a1", claims{Name: "alice", Groups: []string{}})
@@ -70,9 +77,7 @@ func TestARefreshTokenOutlastsARotationOfTheSecret(t *testing.T) {
 func TestWithNoRefreshTokenPeopleSignInAgain(t *testing.T) {
 	t.Parallel()
 	p := startProvider(t, "no-refresh")
-	b := team(t, p.config("ttl: 8h, "))
-	b.Do("ada", "!!role assign deployer sso/&ops")
-	join(t, b, "lin", "a1")
+	b := teamWithLinInOps(t, p.config("ttl: 8h, "))
 	join(t, b, "ada", "a1")
 	b.Do("ada", "!!login")
 	b.Advance(7 * time.Hour)
@@ -88,9 +93,7 @@ func TestWithNoRefreshTokenPeopleSignInAgain(t *testing.T) {
 func TestAProviderThatIsAwayTakesNothingUntilTheTTL(t *testing.T) {
 	t.Parallel()
 	p := startProvider(t)
-	b := team(t, p.config(""))
-	b.Do("ada", "!!role assign deployer sso/&ops")
-	join(t, b, "lin", "a1")
+	b := teamWithLinInOps(t, p.config(""))
 	p.Stop(os.Kill)
 	wants(t, b.Ask("ada", "!!directory sync sso").Text, "failed")
 	wants(t, b.Do("ada", "!!directory list").Text, "The last sync did not go through")
@@ -204,9 +207,7 @@ func TestGroupsInAnswersAssertionsAndFiles(t *testing.T) {
 func TestAChangeOfProviderGivesNobodyAnothersUser(t *testing.T) {
 	t.Parallel()
 	p := startProvider(t)
-	b := team(t, p.config(""))
-	b.Do("ada", "!!role assign deployer sso/&ops")
-	join(t, b, "lin", "a1")
+	b := teamWithLinInOps(t, p.config(""))
 	b.Stop()
 	b.Write("grantbot.yml", strings.Replace(p.config(""), p.issuer, p.issuer+"/other", 1))
 	_, _, errs := b.CLI("", "chat")
