@@ -161,6 +161,7 @@ func openAsIs(dir string, free func(string) (uint64, error)) (*Store, error) {
 // profile trades bulk speed for memory and disk: Badger's defaults map 2 GiB.
 // Tables are mapped too, and all are read at the start, so compressing them saves memory.
 // They have one size at every level, because Badger takes about 16 times a table's size to build it, and builds several at once.
+// They are no smaller, because each holds a file descriptor and a mapping, and the limits on those bound the folder's size.
 func profile(dir string) badger.Options {
 	defaults := badger.DefaultOptions(dir)
 	defaults.BaseTableSize, defaults.TableSizeMultiplier = 1<<20, 1
