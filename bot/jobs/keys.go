@@ -164,7 +164,7 @@ func (s *Service) repeat(ctx context.Context, call *bot.Call, id string) (bot.Re
 
 // accepted is the answer to a caller who is not given the result.
 func (s *Service) accepted(job *Job) bot.Reply {
-	text := fmt.Sprintf("%s %s shows its result.", Summary(job, s.Engine.Now()), s.hint("get", job.ID+" --wait 10m"))
+	text := fmt.Sprintf("%s%s %s shows its result.", Summary(job, s.Engine.Now()), s.whyQueued(job), s.hint("get", job.ID+" --wait 10m"))
 	return bot.Reply{Text: text, Pending: true, Data: withFields(nil, struct {
 		resultFields
 		Request string `json:"request,omitempty"`

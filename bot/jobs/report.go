@@ -77,9 +77,7 @@ func (s *Service) Report(ctx context.Context, call *bot.Call, job *Job) (reply b
 		reply.Files, reply.Private, fields.Files = s.filesOf(job), job.Private && len(job.Files) > 0, viewFiles(job.Files)
 	default:
 		reply.Buttons = []bot.Button{{Label: "Cancel", Command: "bot:job cancel " + job.ID}}
-		if in := obstacleTo(s.Engine.LastKnown(), job, s.Engine.Now(), s.limits.Load().MaxConcurrent); in != nil && job.State == Queued {
-			reply.Text = " " + in.words + "."
-		}
+		reply.Text = s.whyQueued(job)
 	}
 	if reply.Text == "\n" || reply.Text == "\nDone." {
 		reply.Text = ""

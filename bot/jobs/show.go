@@ -132,11 +132,7 @@ func (r *run) standing(row *Job) string {
 }
 
 func (r *run) waiting(row *Job) string {
-	words := fmt.Sprintf("%s waits its turn, for up to %s.", title(row), brief(r.settings.patience(row)))
-	if in := obstacleTo(r.s.Engine.LastKnown(), row, r.s.Engine.Now(), r.settings.runs.MaxConcurrent); in != nil {
-		words += " " + in.words + "."
-	}
-	return words
+	return fmt.Sprintf("%s waits its turn, for up to %s.%s", title(row), brief(r.settings.patience(row)), r.s.whyQueued(row))
 }
 
 // progress is the live message. That of a private command has no output.

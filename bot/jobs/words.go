@@ -86,6 +86,18 @@ func (s *Service) hint(verb, args string) string {
 	return "`!!" + strings.TrimSpace(s.Catalog().Spell("job", verb)+" "+args) + "`"
 }
 
+// whyQueued returns a sentence, with a space before it, that says what a queued job waits for. Any other job has none.
+func (s *Service) whyQueued(job *Job) string {
+	if job.State != Queued {
+		return ""
+	}
+	in := obstacleTo(s.Engine.LastKnown(), job, s.Engine.Now(), s.limits.Load().MaxConcurrent)
+	if in == nil {
+		return ""
+	}
+	return " " + in.words + "."
+}
+
 func describeHolder(job *Job) string {
 	words := fmt.Sprintf("%s is locked by `!!%s` of %s (job %s)", bot.Code(job.Lock), job.Command, person(job.Label, job.Name), bot.Code(job.ID))
 	if job.State == Lost {

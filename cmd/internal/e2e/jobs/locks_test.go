@@ -25,7 +25,7 @@ func TestOneJobAtATimeHasALockAndTheRestWaitInOrder(t *testing.T) {
 	first := w.begin("lin", "deploy api a", "running")
 	w.awaitRan("a")
 	w.is(w.post("kim", "rollback API x"), http.StatusConflict, "`api/prod` is locked by `!!deploy` of lin", first)
-	w.begin("kim", "deploy api b", "queued")
+	w.is(w.post("kim", "deploy api b", "Prefer", "respond-async"), http.StatusAccepted, `"state":"queued"`, "is queued. `api/prod` is locked by `!!deploy` of lin", first)
 	given := w.begin("kim", "deploy Api x", "queued")
 	last := w.begin("sam", "deploy api c", "queued")
 	other := w.begin("sam", "deploy web w", "running")
